@@ -1,0 +1,1 @@
+"""Bench control and a digital twin for the flexible coupler antenna."""

@@ -1,0 +1,1 @@
+"""The `fca` command. Modules here import heavy libraries inside their functions."""

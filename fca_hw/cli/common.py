@@ -1,0 +1,50 @@
+"""Options and output that every command shares."""
+
+import json
+import math
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+ConfigArgument = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[CONFIG]", help="TOML file. Default: the paper's set-up on the simulated bench."
+    ),
+]
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")
+]
+
+
+def console(as_json: bool = False) -> "Console":
+    """Where text for people goes. Markup is off, so that users' text stays text."""
+    from rich.console import Console
+
+    return Console(stderr=as_json, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return {"re": _plain(value.real), "im": _plain(value.imag)}
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def print_json(payload: Mapping[str, Any]) -> None:
+    """One line of strict JSON. Arrays become lists, complex numbers {re, im}, and NaN null."""
+    sys.stdout.write(json.dumps(_plain(payload)) + "\n")
+    sys.stdout.flush()

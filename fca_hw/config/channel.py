@@ -1,0 +1,79 @@
+"""The tables [channel] and [link]."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import AfterValidator, model_validator
+
+from fca_hw.config import units
+from fca_hw.config.fields import (
+    Angle,
+    ComplexNumber,
+    Integer,
+    KeyProblem,
+    Length,
+    Power,
+    Section,
+    Seed,
+    setting,
+    within,
+)
+from fca_hw.twin.channel import Channel
+
+MAX_PATHS = 256
+DEFAULT_AZIMUTH = np.radians(30)
+
+
+def _bounded(gain: complex) -> complex:
+    if abs(gain) > 1e6:
+        raise ValueError("must have a magnitude of at most 1e6")
+    return gain
+
+
+class PathSettings(Section):
+    azimuth: Angle = setting("30 deg", "From +x towards +y; -720 to 720 deg")
+    gain: Annotated[ComplexNumber, AfterValidator(_bounded)] = setting(
+        "1+0j", "Complex amplitude, used as given; magnitude up to 1e6"
+    )
+
+
+class ChannelSettings(Section):
+    paths: tuple[PathSettings, ...] = setting(
+        (),
+        f"One table per path, at most {MAX_PATHS}; with none, line of sight at 30 deg",
+        max_length=MAX_PATHS,
+    )
+    random_paths: Integer = setting(
+        0, f"Draw this many paths in place of listing them; 0 to {MAX_PATHS}", ge=0, le=MAX_PATHS
+    )
+    seed: Seed = setting(0, "Of the random paths")
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.paths and self.random_paths:
+            raise KeyProblem("random_paths", "cannot be combined with channel.paths; remove one")
+        if self.paths and max(abs(path.gain) for path in self.paths) < 1e-12:
+            raise KeyProblem("paths", "needs a path with a gain of magnitude 1e-12 or more")
+        return self
+
+    def build(self) -> Channel:
+        if self.random_paths:
+            return Channel.random(self.random_paths, np.random.default_rng(self.seed))
+        if not self.paths:
+            return Channel.line_of_sight(DEFAULT_AZIMUTH)
+        return Channel(
+            np.array([path.azimuth for path in self.paths]),
+            np.array([path.gain for path in self.paths], dtype=complex),
+        )
+
+
+class Link(Section):
+    power: Annotated[Power, within("-100 dBm", "100 dBm", units.power)] = setting(
+        "30 dBm", "Transmit power; -100 to 100 dBm"
+    )
+    noise: Annotated[Power, within("-200 dBm", "50 dBm", units.power)] = setting(
+        "-80 dBm", "Noise power at the user; -200 to 50 dBm"
+    )
+    distance: Annotated[Length, within("1 lambda", "1e6 km")] = setting(
+        "250 m", "To the user, for the free-space loss; 1 lambda to 1e6 km"
+    )

@@ -1,0 +1,136 @@
+"""The whole configuration, and the model objects that it describes."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import PrivateAttr, model_validator
+
+from fca_hw.arrays import Complex
+from fca_hw.config import units
+from fca_hw.config.antenna import Couplers, Elements, KeepOut
+from fca_hw.config.channel import ChannelSettings, Link
+from fca_hw.config.fields import Frequency, KeyProblem, Section, setting, within
+from fca_hw.config.loop import Loop
+from fca_hw.config.search import Search
+from fca_hw.config.simulation import Simulation
+from fca_hw.config.stages import Stages
+from fca_hw.config.vna import Vna
+from fca_hw.geometry import Polygon
+from fca_hw.placement.constraints import Constraints
+from fca_hw.placement.problem import Problem
+from fca_hw.twin.channel import Channel, snr_db
+from fca_hw.twin.model import SPEED_OF_LIGHT, Element, Twin
+from fca_hw.twin.observation import Wiring
+
+
+class Config(Section):
+    """Antenna, channel and bench, in SI units. Made by `load_config` or `parse_config`."""
+
+    version: Literal[1] = setting(1, "Of this file format")
+    frequency: Annotated[Frequency, within("1 MHz", "10 THz", units.frequency)] = setting(
+        "7 GHz", "The carrier; 1 MHz to 10 THz"
+    )
+    elements: Elements = setting({}, "The wires, all nominally alike")
+    couplers: Couplers = setting({}, "The passive elements and where they may stand")
+    keep_out: tuple[KeepOut, ...] = setting((), "One table per obstacle; at most 32", max_length=32)
+    channel: ChannelSettings = setting({}, "The paths to the user")
+    link: Link = setting({}, "Turns gain into SNR and rate")
+    search: Search = setting({}, "How placements are found")
+    loop: Loop = setting({}, "The closed loop of `fca run`")
+    stages: Stages = setting({}, "What moves the couplers")
+    vna: Vna = setting({}, "The network analyser")
+    simulation: Simulation = setting({}, "The hidden truth of the simulated bench")
+
+    _source: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    @model_validator(mode="after")
+    def _agree_across_tables(self) -> Self:
+        couplers, stages = self.couplers, self.stages
+        if couplers.clearance <= 2 * self.elements.radius:
+            stated = "clearance" in couplers.model_fields_set
+            raise KeyProblem(
+                "couplers.clearance" if stated else "couplers.min_spacing",
+                "lets the wires touch; the clearance must exceed twice elements.radius",
+            )
+        if couplers.clearance + 2 * self.uncertainty >= couplers.min_spacing:
+            raise KeyProblem(
+                "stages.uncertainty",
+                "is too large: couplers.min_spacing must exceed the clearance plus twice this",
+            )
+        if self.search.bandwidth > 0.2 * self.frequency * (1 + 1e-9):
+            raise KeyProblem("search.bandwidth", "must be at most 20% of the frequency")
+        if stages.controllers and len(stages.couplers) != couplers.count:
+            raise KeyProblem(
+                "stages.couplers",
+                f"has {len(stages.couplers)} tables, but couplers.count is {couplers.count}",
+            )
+        axes = sorted(f"{n + 1}{letter}" for n in range(couplers.count) for letter in "xy")
+        if stages.homing_order and sorted(stages.homing_order) != axes:
+            raise KeyProblem(
+                "stages.homing_order", f'must name every axis once, "1x" to "{couplers.count}y"'
+            )
+        return self
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """The tables as they were written, with units."""
+        return self._source
+
+    @property
+    def folder(self) -> Path:
+        """What relative file names in the configuration start from."""
+        return self._folder
+
+    @property
+    def wavelength(self) -> float:
+        return SPEED_OF_LIGHT / self.frequency
+
+    @property
+    def simulated(self) -> bool:
+        """True if it names no hardware at all."""
+        return not self.stages.controllers and self.vna.resource is None
+
+    @property
+    def uncertainty(self) -> float:
+        """`stages.uncertainty` in metres, with its default filled in."""
+        if self.stages.uncertainty is not None:
+            return self.stages.uncertainty
+        return 0.45 * (self.couplers.min_spacing - self.couplers.clearance)
+
+    @property
+    def loads(self) -> Complex:
+        """(N,) in ohms."""
+        return np.resize(np.array(self.couplers.load, dtype=complex), self.couplers.count)
+
+    @property
+    def wiring(self) -> Wiring:
+        distance = self.vna.receiver_distance if self.vna.receiver else None
+        return Wiring(self.vna.wiring == "multiport", distance)
+
+    def ideal_twin(self) -> Twin:
+        wire = self.elements
+        element = Element(wire.length, wire.radius, wire.kind == "monopole")
+        return Twin.ideal(self.couplers.count, self.frequency, element)
+
+    def constraints(self) -> Constraints:
+        region = Polygon.square(self.couplers.region)
+        reach = [(own and own.intersection(region)) or region for own in self.couplers.own_reach()]
+        zones = tuple(zone.zone() for zone in self.keep_out)
+        return Constraints(tuple(reach), self.couplers.min_spacing, zones)
+
+    def problem(self, twin: Twin | None = None, channel: Channel | None = None) -> Problem:
+        """The search problem, with the ideal twin and the stated channel unless others are given."""
+        return Problem(
+            twin or self.ideal_twin(),
+            channel or self.channel.build(),
+            self.loads,
+            self.constraints(),
+            self.search.objective,
+            self.search.bandwidth,
+        )
+
+    def snr_db(self, gain_db: float) -> float:
+        link = self.link
+        return snr_db(gain_db, link.power, link.noise, link.distance, self.wavelength)

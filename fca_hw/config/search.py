@@ -1,0 +1,25 @@
+"""The table [search]."""
+
+from typing import Annotated, Literal
+
+from fca_hw.config import units
+from fca_hw.config.fields import AnyCase, Frequency, Length, Number, Section, Seed, setting, within
+from fca_hw.placement.problem import Objective
+
+
+class Search(Section):
+    method: Annotated[Literal["global", "paper"], AnyCase] = setting(
+        "global", '"global", or "paper" for the paper\'s Algorithm 1'
+    )
+    seed: Seed = setting(0, "Of the search's random starts")
+    effort: Number = setting(1.0, "Scales the global search's work; 0.01 to 1000", ge=0.01, le=1000)
+    objective: Annotated[Objective, AnyCase] = setting(
+        "gain", '"gain", or "realised_gain" to count the mismatch against 50 ohm'
+    )
+    bandwidth: Annotated[Frequency, within("0 Hz", "1 THz", units.frequency)] = setting(
+        "0 Hz", "Above zero, maximise the worst objective over this band; up to 20% of the carrier"
+    )
+    position_error: Annotated[Length, within("0 lambda", "0.5 lambda")] = setting(
+        "0.005 lambda",
+        "Rms error per axis for which the loss of gain is reported; up to 0.5 lambda",
+    )

@@ -1,0 +1,98 @@
+"""The table [stages]: controllers, and which of their axes carry which coupler."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from fca_hw.config import units
+from fca_hw.config.fields import (
+    MAX_COUPLERS,
+    AnyCase,
+    Duration,
+    Integer,
+    KeyProblem,
+    Length,
+    Section,
+    Speed,
+    setting,
+    within,
+)
+
+Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+
+
+class Controller(Section):
+    name: Name = setting(..., "Yours to choose", min_length=1, max_length=40)
+    driver: Annotated[str, AnyCase] = setting(
+        "native", '"native", "grbl", "zaber", "pi", or the name of a plug-in'
+    )
+    port: str = setting(..., '"COM3", "/dev/ttyACM0" or "socket://host:port"', min_length=1)
+    baudrate: Integer = setting(115200, "300 to 4000000", ge=300, le=4_000_000)
+    timeout: Annotated[Duration, within("10 ms", "60 s", units.duration)] = setting(
+        "0.5 s", "For one reply; 10 ms to 60 s"
+    )
+    step: Annotated[Length, within("0.001 nm", "1 mm")] | None = setting(
+        None, "Length of one step. Zaber needs it; for the others it is checked at connect"
+    )
+    options: dict[str, Any] = setting({}, "Settings of that driver alone")
+
+
+class Axis(Section):
+    controller: Name = setting(..., "Its name")
+    axis: Name = setting(..., "As the controller calls it")
+    origin: Annotated[Length, within("-100 m", "100 m")] = setting(
+        ..., "The controller's reading where the coupler is level with the active antenna"
+    )
+    direction: Literal[1, -1] = setting(1, "-1 if the reading falls as the coordinate grows")
+
+
+class Mount(Section):
+    x: Axis = setting(..., "The axis that moves this coupler along x")
+    y: Axis = setting(..., "The axis that moves it along y")
+
+
+class Stages(Section):
+    speed: Annotated[Speed, within("1 um/s", "1 m/s", units.speed)] = setting(
+        "20 mm/s", "Top speed, where the controller allows it; 1 um/s to 1 m/s"
+    )
+    settle: Annotated[Duration, within("0 s", "60 s", units.duration)] = setting(
+        "200 ms", "Wait between arrival and a sweep; up to 60 s"
+    )
+    uncertainty: Annotated[Length, within("0 lambda", "2 lambda")] | None = setting(
+        None,
+        "How far a true position can be from the commanded one; "
+        "default 45% of min_spacing less clearance",
+    )
+    approach: Annotated[Length, within("0 lambda", "0.1 lambda")] = setting(
+        "0 mm", "Against backlash, arrive from at least this far below the target; up to 0.1 lambda"
+    )
+    homing_order: tuple[Annotated[str, AnyCase], ...] = setting(
+        (),
+        'Axes such as ["1y", "1x", ...] in an order that is safe from any position; '
+        "without it, homing from unknown positions asks first",
+        max_length=2 * MAX_COUPLERS,
+    )
+    controllers: tuple[Controller, ...] = setting(
+        (), "One table per port; with none, the bench is simulated", max_length=2 * MAX_COUPLERS
+    )
+    couplers: tuple[Mount, ...] = setting(
+        (), "One table per coupler, in order", max_length=MAX_COUPLERS
+    )
+
+    @model_validator(mode="after")
+    def _each_axis_once(self) -> Self:
+        names = [controller.name for controller in self.controllers]
+        if len(set(names)) < len(names):
+            raise KeyProblem("controllers", "must have different names")
+        if len({controller.port for controller in self.controllers}) < len(names):
+            raise KeyProblem("controllers", "must be on different ports")
+        used = set()
+        for n, mount in enumerate(self.couplers, 1):
+            for letter, axis in (("x", mount.x), ("y", mount.y)):
+                key = f"couplers[{n}].{letter}"
+                if axis.controller not in names:
+                    raise KeyProblem(key, f"names {axis.controller!r}, not in stages.controllers")
+                if (axis.controller, axis.axis.lower()) in used:
+                    raise KeyProblem(key, "uses an axis that already carries something else")
+                used.add((axis.controller, axis.axis.lower()))
+        return self

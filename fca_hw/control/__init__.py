@@ -1,0 +1,1 @@
+"""The bench and the experiments that run on it."""

@@ -1,0 +1,1 @@
+"""One file per instrument protocol. Only `fca_hw.control` calls these."""

@@ -1,0 +1,39 @@
+"""The errors that users see. Each message gives the cause and the next step."""
+
+
+class FcaError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(FcaError, ValueError):
+    """A configuration, file or argument cannot be used."""
+
+    exit_status = 2
+
+
+class BenchFault(FcaError):
+    """An instrument failed, or cannot be trusted.
+
+    `kind` is a stable snake_case name such as "link_lost". A `passing` fault left the position
+    known and may be gone at the next try.
+    """
+
+    exit_status = 3
+
+    def __init__(self, kind: str, cause: str, remedy: str, passing: bool = False) -> None:
+        super().__init__(kind, cause, remedy, passing)
+        self.kind = kind
+        self.cause = cause
+        self.remedy = remedy
+        self.passing = passing
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.remedy}"
+
+
+class Interrupted(FcaError):
+    """The operator aborted, stopped or cancelled the work."""
+
+    exit_status = 130

@@ -1,0 +1,1 @@
+"""Collision-free path planning. No I/O."""

@@ -1,0 +1,1 @@
+"""Where the couplers should stand. No I/O."""

@@ -1,0 +1,1 @@
+"""Network parameters and the files that hold them."""

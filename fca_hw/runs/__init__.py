@@ -1,0 +1,1 @@
+"""What an experiment emits, the run file that keeps it, and its exports."""

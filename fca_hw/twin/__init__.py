@@ -1,0 +1,1 @@
+"""The circuit model of the antenna and its fit to measurements. No I/O."""

@@ -1,0 +1,1 @@
+"""The wire protocol of the native stage controller. No I/O."""
