@@ -121,7 +121,7 @@ class Config(Section):
         return Constraints(tuple(reach), self.couplers.min_spacing, zones)
 
     def problem(self, twin: Twin | None = None, channel: Channel | None = None) -> Problem:
-        """The search problem, with the ideal twin and the stated channel unless others are given."""
+        """The search problem; by default with the ideal twin and the stated channel."""
         return Problem(
             twin or self.ideal_twin(),
             channel or self.channel.build(),

@@ -1,0 +1,1 @@
+"""What needs no bench: optimising, scoring and fitting to saved measurements."""
