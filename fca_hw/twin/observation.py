@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fca_hw.arrays import Complex, Real
+from fca_hw.rf.sweep import Sweep
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,10 @@ class Wiring:
         return self.receiver_distance is not None
 
     def ports(self, couplers: int) -> int:
-        return 1 + (couplers if self.multiport else 0) + self.receiver
+        return self.antenna_ports(couplers) + self.receiver
+
+    def antenna_ports(self, couplers: int) -> int:
+        return 1 + (couplers if self.multiport else 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +32,10 @@ class Observation:
 
     positions: Real  # (N, 2) m, as the stages report them
     s: Complex  # (n, n) against 50 Ω, in the port order of the wiring
+
+
+def observe(positions: Real, sweep: Sweep, frequency: float) -> Observation:
+    """The sweep taken with couplers at positions (N, 2) in metres, at the carrier in hertz."""
+    from fca_hw.rf.network import at_frequency
+
+    return Observation(np.array(positions, dtype=float), np.array(at_frequency(sweep, frequency)))
