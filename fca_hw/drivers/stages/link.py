@@ -1,0 +1,209 @@
+"""The serial port of one controller: one owner, bounded waits, and errors that name the port."""
+
+import contextlib
+import errno
+import hashlib
+import os
+import select
+import socket
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import filelock
+import serial
+
+from fca_hw.config.stages import Controller
+from fca_hw.drivers import traffic
+from fca_hw.errors import BenchFault, InputError
+
+_READ_SLICE = 0.005  # s; setting a serial port's timeout anew for each read would reconfigure it
+_STOP_PATIENCE = 0.02  # s that a stop waits for another write to end
+_MAX_UNREAD = 65536
+
+
+class Link:
+    """Bytes to and from `settings.port`. One thread uses it, but any may call `interrupt`.
+
+    Failures are `BenchFault`s of the kinds port_busy, no_port, link_lost and write_blocked.
+    """
+
+    def __init__(self, settings: Controller) -> None:
+        self.settings = settings
+        self.label = f'Controller "{settings.name}" on {settings.port}'
+        self._port: serial.SerialBase | None = None
+        self._socket: socket.socket | None = None
+        self._claim: filelock.BaseFileLock | None = None
+        self._writing = threading.Lock()
+        self._unread = bytearray()
+        self._heard = False
+
+    def fault(self, kind: str, cause: str, remedy: str, passing: bool = False) -> BenchFault:
+        """A fault of this controller; `cause` continues the sentence that names it."""
+        return BenchFault(kind, f"{self.label} {cause}", remedy, passing)
+
+    def no_reply(self, passing: bool = True) -> BenchFault:
+        remedy = "Check its power and cable, and that port, driver and baudrate are the right ones."
+        return self.fault("no_reply", "does not answer.", remedy, passing)
+
+    def open(self) -> None:
+        self.close()
+        try:
+            self._claim_port()
+            self._open_port()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Release the port. Never raises."""
+        port, connection, claim = self._port, self._socket, self._claim
+        self._port = self._socket = self._claim = None
+        self._unread.clear()
+        self._heard = False
+        with contextlib.suppress(Exception):  # a port that is gone raises termios.error, too
+            if port and connection:
+                port.is_open = False  # pyserial's own close sleeps for 0.3 s
+                connection.close()
+            elif port:
+                port.close()
+        if claim:
+            with contextlib.suppress(OSError):
+                Path(claim.lock_file).unlink()
+            claim.release()
+
+    def write(self, data: bytes) -> None:
+        with self._writing:
+            self._write(data)
+
+    def interrupt(self, data: bytes) -> None:
+        """Write from any thread, past a read that is waiting. Never raises."""
+        in_turn = self._writing.acquire(timeout=_STOP_PATIENCE)
+        try:
+            with contextlib.suppress(BenchFault):
+                self._write(data)
+        finally:
+            if in_turn:
+                self._writing.release()
+
+    def read(self, timeout: float) -> bytes:
+        """What has arrived, as soon as there is anything; empty after `timeout` seconds."""
+        if not self._unread:
+            self._fill(timeout)
+        data = bytes(self._unread)
+        self._unread.clear()
+        return data
+
+    def read_until(self, end: bytes, timeout: float) -> bytes | None:
+        """The next message without its `end`, or None after `timeout` seconds.
+
+        Part of a message is never returned; it waits for its rest.
+        """
+        deadline = time.monotonic() + timeout
+        overdue = False
+        while (place := self._unread.find(end)) < 0:
+            if overdue:
+                return None
+            left = deadline - time.monotonic()
+            overdue = left <= 0  # one last look, in case this thread was kept from running
+            self._fill(max(left, 0.0))
+        message = bytes(self._unread[:place])
+        del self._unread[: place + len(end)]
+        return message
+
+    def discard(self, quiet: float = 0.0) -> bytes:
+        """Drop and return what arrives until there is a pause of `quiet` seconds."""
+        deadline = time.monotonic() + quiet + self.settings.timeout
+        dropped = self.read(0.0)
+        while (data := self.read(quiet)) and time.monotonic() < deadline:
+            dropped = (dropped + data)[-_MAX_UNREAD:]
+        return dropped
+
+    def _claim_port(self) -> None:
+        # pyserial's own exclusion does nothing for network ports.
+        name = self.settings.port
+        name = name if "://" in name or os.name == "nt" else os.path.realpath(name)
+        digest = hashlib.sha256(name.lower().encode("utf-8", "replace")).hexdigest()[:20]
+        path = Path(tempfile.gettempdir()) / f"fca-hw-port-{digest}.lock"
+        claim = filelock.FileLock(path, mode=0o666, thread_local=False)
+        try:
+            claim.acquire(blocking=False)
+        except filelock.Timeout:
+            raise self._busy() from None
+        except OSError:
+            return  # no place for the lock: the port's own exclusion has to do
+        self._claim = claim
+
+    def _open_port(self) -> None:
+        settings = self.settings
+        networked = settings.port.lower().startswith("socket://")
+        # pyserial's RFC 2217 client refuses a write timeout, and bounds its writes itself.
+        telnet = settings.port.lower().startswith("rfc2217://")
+        try:
+            self._port = serial.serial_for_url(
+                settings.port,
+                baudrate=settings.baudrate,
+                timeout=0 if networked else _READ_SLICE,
+                write_timeout=None if telnet else settings.timeout,
+                exclusive=True,
+            )
+        except ValueError as error:
+            raise InputError(f"{self.label} cannot be used: {error}. Correct its table.") from None
+        except Exception as error:
+            if getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY) or (
+                os.name == "nt" and "PermissionError" in str(error)
+            ):
+                raise self._busy() from None
+            reason = str(error.__context__ or error).rstrip(".")
+            remedy = "Check its cable and the name of the port; `fca doctor` lists the ports."
+            if getattr(error, "errno", None) == errno.EACCES:
+                remedy = "Join the group that owns the port (often dialout), and log in again."
+            raise self.fault("no_port", f"cannot be opened: {reason}.", remedy) from None
+        self._socket = getattr(self._port, "_socket", None) if networked else None
+        if self._socket:
+            with contextlib.suppress(OSError):  # already hung up: the first read says so
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _busy(self) -> BenchFault:
+        return self.fault("port_busy", "is in use.", "Close the other program that has it open.")
+
+    def _lost(self) -> BenchFault:
+        if self._socket and not self._heard:
+            remedy = "Check that it is plugged in and that no other program has it open."
+            return self.fault("link_lost", "hung up at once.", remedy)
+        return self.fault("link_lost", "is disconnected.", "Check its cable and power.")
+
+    def _write(self, data: bytes) -> None:
+        if (port := self._port) is None:
+            raise self._lost()
+        traffic.record(self.settings.name, ">", data)
+        try:
+            if self._socket and not select.select([], [self._socket], [], self.settings.timeout)[1]:
+                raise serial.SerialTimeoutException
+            port.write(data)
+        except serial.SerialTimeoutException:
+            remedy = "Switch it off and on, and check its cable."
+            raise self.fault("write_blocked", "takes no more bytes.", remedy) from None
+        except Exception:
+            raise self._lost() from None
+
+    def _fill(self, timeout: float) -> None:
+        port, connection = self._port, self._socket
+        if port is None:
+            raise self._lost()
+        try:
+            if connection:
+                ready = select.select([connection], [], [], timeout)[0]
+                data = port.read(4096) if ready else b""
+            else:
+                deadline = time.monotonic() + timeout
+                data = port.read(port.in_waiting)
+                while not data and time.monotonic() < deadline:
+                    data = port.read(max(1, port.in_waiting))
+        except Exception:
+            raise self._lost() from None
+        traffic.record(self.settings.name, "<", data)
+        self._heard |= bool(data)
+        self._unread += data
+        del self._unread[:-_MAX_UNREAD]

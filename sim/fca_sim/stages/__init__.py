@@ -1,0 +1,1 @@
+"""Emulators of stage controllers, one file per protocol."""

@@ -1,0 +1,58 @@
+"""What the bench needs from an emulator of a stage controller."""
+
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from fca_sim.carriage import Carriage
+from fca_sim.clock import Clock
+from fca_sim.faults import Faults
+
+_EMULATORS = {
+    "native": "native:NativeEmulator",
+    "grbl": "grbl:GrblEmulator",
+    "grblhal": "grbl:GrblHalEmulator",
+    "fluidnc": "grbl:FluidNcEmulator",
+    "zaber": "zaber:ZaberEmulator",
+    "pi": "pi:PiEmulator",
+}
+
+
+class Emulator(ABC):
+    """A controller that drives `carriages`, as a device for `Server`.
+
+    It acts out stage.restart, stage.early_idle, stage.warning, stage.settings_changed and
+    stage.variant. The carriages and the server see to the other faults.
+    """
+
+    driver: ClassVar[str]  # the name of the driver that speaks to it
+    axis_names: ClassVar[tuple[str, ...]]  # as that driver calls them, in the carriages' order
+    pulls_off: ClassVar[bool] = False  # homing ends `mechanics.pull_off` away from the switch
+    sign: ClassVar[int] = 1  # the driver's reading is this times the distance from the switch
+
+    def __init__(
+        self, carriages: Sequence[Carriage], clock: Clock, faults: Faults, serial: int = 1
+    ) -> None:
+        self.carriages = list(carriages)
+        self.clock = clock
+        self.faults = faults
+        self.serial = serial  # tells the controllers of one bench apart
+
+    def settings(self) -> dict[str, Any]:
+        """The keys of its table in `stages.controllers` beyond name and port, as in the file."""
+        return {"driver": self.driver, "step": f"{self.carriages[0].mechanics.step * 1e6:.9g} um"}
+
+    @abstractmethod
+    def connected(self) -> None:
+        """A client has opened the port."""
+
+    @abstractmethod
+    def feed(self, data: bytes) -> bytes:
+        """Take what arrived, which may be nothing, and give what to send."""
+
+
+def emulator_class(dialect: str) -> type[Emulator]:
+    module, name = _EMULATORS[dialect].split(":")
+    found: type[Emulator] = getattr(importlib.import_module(f"fca_sim.stages.{module}"), name)
+    return found
