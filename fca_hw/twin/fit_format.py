@@ -1,0 +1,170 @@
+"""A `Fit` as versioned JSON data. Reading trusts nothing: what it returns is a passive twin."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import numpy as np
+
+from fca_hw.arrays import Real
+from fca_hw.errors import InputError
+from fca_hw.twin.channel import Channel
+from fca_hw.twin.fit import Fit, Parameter
+from fca_hw.twin.model import SPEED_OF_LIGHT, Element, Twin
+from fca_hw.twin.verdict import Verdict
+
+FORMAT, VERSION = "fca-twin", 1
+MAX_COUPLERS, MAX_PATHS = 64, 1024
+HUGE = 1e30
+
+
+def fit_to_dict(fit: Fit) -> dict[str, Any]:
+    twin, channel = fit.twin, fit.channel
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "frequency_hz": twin.frequency,
+        "element": {
+            "kind": "monopole" if twin.element.monopole else "dipole",
+            "length_m": twin.element.length,
+            "radius_m": twin.element.radius,
+        },
+        "scale": twin.scale.tolist(),
+        "reactance_ohm": twin.reactance.tolist(),
+        "loss_ohm": twin.loss.tolist(),
+        "susceptance_siemens": twin.susceptance.tolist(),
+        "delay_s": twin.delay.tolist(),
+        "offsets_m": twin.offsets.tolist(),
+        "channel": channel
+        and {
+            "azimuth_rad": channel.azimuths.tolist(),
+            "gain_re": channel.gains.real.tolist(),
+            "gain_im": channel.gains.imag.tolist(),
+        },
+        "verdict": fit.verdict,
+        "message": fit.message,
+        "residual_ohm": fit.residual_ohm,
+        "held_out_ohm": fit.held_out_ohm,
+        "link_error": fit.link_error,
+        "outliers": list(fit.outliers),
+        "parameters": [vars(parameter).copy() for parameter in fit.parameters],
+    }
+
+
+def fit_from_dict(source: object) -> Fit:
+    """Raises InputError, naming the key, for anything that `fit_to_dict` could not have made."""
+    if not isinstance(source, Mapping) or source.get("format") != FORMAT:
+        raise InputError("It is not a twin. Make one with `fca fit`.")
+    table = _Table(source)
+    version = table.number("version", 1, 1e6)
+    if version != VERSION:
+        raise InputError(
+            f"The twin has format version {version:g}, and this release reads version {VERSION}. "
+            "Upgrade fca-hw, or fit again."
+        )
+    return Fit(
+        twin=_twin(table),
+        channel=None if source.get("channel") is None else _channel(table.table("channel")),
+        residual_ohm=table.number("residual_ohm", 0, HUGE),
+        held_out_ohm=table.number("held_out_ohm", 0, HUGE),
+        parameters=tuple(map(_parameter, table.items("parameters", 0, 7 * MAX_COUPLERS + 5))),
+        outliers=tuple(int(index) for index in table.numbers("outliers", None, 0, 1e9)),
+        verdict=table.choice("verdict", get_args(Verdict)),
+        message=table.text("message"),
+        link_error=None if source.get("link_error") is None else table.number("link_error", 0),
+    )
+
+
+def _twin(table: "_Table") -> Twin:
+    frequency = table.number("frequency_hz", 1e6, 1e13)
+    wavelength = SPEED_OF_LIGHT / frequency
+    wire = table.table("element")
+    monopole = wire.choice("kind", ("dipole", "monopole")) == "monopole"
+    arms = wavelength / 2 if monopole else wavelength
+    element = Element(
+        wire.number("length_m", 0.099 * arms, 0.901 * arms),
+        wire.number("radius_m", 0.99e-6 * wavelength, 0.0201 * wavelength),
+        monopole,
+    )
+    pairs = table.items("offsets_m", 1, MAX_COUPLERS)
+    offsets = [
+        _Table({"offsets_m": pair}).numbers("offsets_m", 2, -wavelength, wavelength)
+        for pair in pairs
+    ]
+    ports = len(pairs) + 1
+    return Twin(
+        frequency,
+        element,
+        scale=table.numbers("scale", ports, 0.01, 100),
+        reactance=table.numbers("reactance_ohm", ports, -1e9, 1e9),
+        loss=table.numbers("loss_ohm", ports, 0, 1e9),
+        susceptance=table.numbers("susceptance_siemens", ports, -1e3, 1e3),
+        delay=table.numbers("delay_s", ports, -1, 1),
+        offsets=np.array(offsets),
+    )
+
+
+def _channel(table: "_Table") -> Channel:
+    paths = len(table.items("azimuth_rad", 1, MAX_PATHS))
+    return Channel(
+        table.numbers("azimuth_rad", paths, -100, 100),
+        table.numbers("gain_re", paths) + 1j * table.numbers("gain_im", paths),
+    )
+
+
+def _parameter(source: object) -> Parameter:
+    table = _Table({"parameters": source}).table("parameters")
+    return Parameter(
+        table.text("name"),
+        table.text("unit"),
+        table.number("value"),
+        table.number("uncertainty", 0),
+    )
+
+
+def _is_within(value: object, low: float, high: float) -> bool:
+    number = isinstance(value, int | float) and not isinstance(value, bool)
+    return number and low <= value <= high  # type: ignore[operator]
+
+
+class _Table:
+    """One JSON object, whose values are checked as they are taken."""
+
+    def __init__(self, source: Mapping[str, Any], prefix: str = "") -> None:
+        self._source, self._prefix = source, prefix
+
+    def _take(self, key: str, good: bool, expected: str) -> Any:
+        if not good:
+            fault = f"must be {expected}" if key in self._source else "is missing"
+            raise InputError(
+                f"The twin is damaged: {self._prefix}{key} {fault}. Make it again with `fca fit`."
+            )
+        return self._source[key]
+
+    def table(self, key: str) -> "_Table":
+        good = isinstance(self._source.get(key), Mapping)
+        return _Table(self._take(key, good, "an object"), f"{key}.")
+
+    def items(self, key: str, least: int, most: float) -> list[Any]:
+        value = self._source.get(key)
+        good = isinstance(value, list) and least <= len(value) <= most
+        return list(self._take(key, good, f"a list of {least} to {most} entries"))
+
+    def number(self, key: str, low: float = -HUGE, high: float = HUGE) -> float:
+        good = _is_within(self._source.get(key), low, high)
+        return float(self._take(key, good, f"a number from {low:g} to {high:g}"))
+
+    def numbers(self, key: str, count: int | None, low: float = -HUGE, high: float = HUGE) -> Real:
+        value = self._source.get(key)
+        good = isinstance(value, list) and count in (None, len(value))
+        good = good and all(_is_within(each, low, high) for each in self._source[key])
+        size = "" if count is None else f"{count} "
+        expected = f"a list of {size}numbers from {low:g} to {high:g}"
+        return np.array(self._take(key, good, expected), dtype=float)
+
+    def text(self, key: str) -> str:
+        value = self._source.get(key)
+        good = isinstance(value, str) and len(value) <= 2000 and value.isprintable()
+        return str(self._take(key, good, "one line of at most 2000 characters"))
+
+    def choice(self, key: str, choices: tuple[str, ...]) -> Any:
+        return self._take(key, self._source.get(key) in choices, " or ".join(choices))

@@ -1,0 +1,118 @@
+"""Learning the channel from a receiver port.
+
+The field over a bounded region is band-limited, so a ring of equally spaced plane waves can
+stand for any channel there. The link is linear in their gains, which makes it a ridge regression.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.twin import dipole
+from fca_hw.twin.channel import Channel, steering
+
+MIN_WAVES, MAX_WAVES = 32, 256
+RIDGES = np.logspace(-5, 2, 36)  # noise power over the mean power of the link
+# A reading is wrong if the others miss it by so many of their own standard errors, and by this
+# share of the rms link.
+SUSPECT_RATIO, SUSPECT_SHARE = 5.0, 0.2
+
+
+def link_fields(s: Complex, distance: float, wavelength: float) -> Complex:
+    """Σ h_n·current_n, (..., n-1), for a wave of 1 √W into each port but the receiver's, the last.
+
+    h is 1 for a half-wave dipole `distance` metres away in free space. The receiver's own
+    mismatch is taken out; its gain and a constant phase stay in the channel.
+    """
+    forward, reverse = s[..., -1, :-1], s[..., :-1, -1]
+    both = np.where(reverse == 0, forward, (forward + reverse) / 2)  # some analysers drive one way
+    accepted = np.maximum(1 - np.abs(s[..., -1:, -1]) ** 2, 1e-3)
+    direct = 4 * dipole.ETA_OVER_4PI * wavelength / (dipole.K * distance)
+    return np.asarray(2 * np.sqrt(dipole.HALF_WAVE_RESISTANCE / accepted) / direct * both)
+
+
+def ring(radius: float, wavelength: float) -> Real:
+    """Azimuths of enough plane waves to make any field within `radius` metres of the origin."""
+    size = dipole.K * radius / wavelength
+    waves = int(np.clip(2 * np.ceil(1.2 * size + 4 * np.cbrt(size)), MIN_WAVES, MAX_WAVES))
+    return np.linspace(-np.pi, np.pi, waves, endpoint=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    channel: Channel
+    kept: np.ndarray  # (M,) bool
+    held_out: float  # rms error of the link at placements left out, as a share of the rms link
+    noise: float  # of one reading, likewise
+    unknown: float  # the share of the field's power that the data leave open, where they reach
+
+
+def learn_channel(
+    points: Real, currents: Complex, fields: Complex, kept: np.ndarray, wavelength: float
+) -> Learnt:
+    """From points (M, n, 2) in metres, currents (M, n, p) and `link_fields` (M, p).
+
+    Only placements in `kept` (M,) count, and those whose link contradicts the rest are dropped.
+    """
+    azimuths = ring(float(np.linalg.norm(points, axis=-1).max()), wavelength)
+    design = currents.swapaxes(1, 2) @ steering(points, azimuths, wavelength)
+    kept = kept.copy()
+    for remaining in reversed(range(2 + len(kept) // 10)):
+        fit = _regress(design[kept], fields[kept])
+        if fit.suspect is None or not remaining:
+            break
+        kept[np.flatnonzero(kept)[fit.suspect]] = False
+
+    # A line of placements says nothing of the field beside it, so look at a square.
+    middle = (points.max(axis=(0, 1)) + points.min(axis=(0, 1))) / 2
+    side = np.linspace(-0.4, 0.4, 7) * np.ptp(points, axis=(0, 1)).max()
+    probes = steering(middle + np.stack(np.meshgrid(side, side), axis=-1), azimuths, wavelength)
+    unknown = float(np.mean(np.abs(probes @ fit.unexplained) ** 2))
+    return Learnt(Channel(azimuths, fit.gains), kept, fit.held_out, fit.noise, unknown)
+
+
+@dataclass(frozen=True, eq=False)
+class _Regression:
+    gains: Complex  # (L,)
+    unexplained: Complex  # (L, L), a square root of the gains' covariance over their prior's
+    held_out: float
+    noise: float
+    suspect: int | None
+
+
+def _regress(design: Complex, fields: Complex) -> _Regression:
+    """Ridge regression of fields (M, p) on design (M, p, L), with the most probable ridge."""
+    count, ports, waves = design.shape
+    level = max(float(np.sqrt(np.mean(np.abs(fields) ** 2))), 1e-30)
+    fields = fields / level
+    flat = design.reshape(-1, waves)
+    strengths, modes = np.linalg.eigh(flat.conj().T @ flat)
+    strengths = np.maximum(strengths, 0)
+    design = design @ modes
+    projections = fields.ravel() @ design.reshape(-1, waves).conj()
+
+    ridges = RIDGES * max(strengths.sum() / fields.size, 1e-30)
+    explained = (np.abs(projections) ** 2 / (strengths + ridges[:, None])).sum(axis=1)
+    misfits = np.maximum(fields.size - explained, 1e-12)
+    evidence = fields.size * np.log(misfits) + np.log1p(strengths / ridges[:, None]).sum(axis=1)
+    ridge, misfit = ridges[evidence.argmin()], misfits[evidence.argmin()]
+    amplitudes = projections / (strengths + ridge)
+
+    residuals = fields - design @ amplitudes
+    leverage = (design / (strengths + ridge)) @ design.conj().swapaxes(1, 2)
+    held_out = np.linalg.solve(np.eye(ports) - leverage, residuals[..., None])[..., 0]
+    surprise = (residuals.conj() * held_out).real.sum(axis=1)
+    worst = int(surprise.argmax())
+    wrong = (
+        count >= 6
+        and surprise[worst] * (count - 1) > SUSPECT_RATIO**2 * (misfit - surprise[worst])
+        and np.mean(np.abs(held_out[worst]) ** 2) > SUSPECT_SHARE**2
+    )
+    return _Regression(
+        gains=level * (modes @ amplitudes),
+        unexplained=modes * np.sqrt(ridge / (strengths + ridge)),
+        held_out=float(np.sqrt(np.mean(np.abs(held_out) ** 2))),
+        noise=float(np.sqrt(misfit / fields.size)),
+        suspect=worst if wrong else None,
+    )

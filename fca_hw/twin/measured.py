@@ -1,0 +1,66 @@
+"""The gain that one measurement shows, and how directly it shows it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fca_hw.arrays import Complex
+from fca_hw.errors import InputError
+from fca_hw.twin import dipole
+from fca_hw.twin.channel import Channel, decibels
+from fca_hw.twin.circuit import REFERENCE_OHM, Excitation, excite
+from fca_hw.twin.fit import terminal_impedance
+from fca_hw.twin.learning import link_fields
+from fca_hw.twin.model import Twin
+from fca_hw.twin.observation import Observation, Wiring
+from fca_hw.twin.response import feed_turn
+
+Source = Literal["predicted", "impedances", "link"]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """`source` says where `gain_db` comes from.
+
+    "link": measured at the receiver, relative to two half-wave dipoles as far apart.
+    "impedances": calculated from the measured Z_TX and the stated channel.
+    "predicted": the twin's figure, since the feed alone cannot show gain.
+    """
+
+    gain_db: float
+    source: Source
+    feed_impedance: complex  # ohm at the terminals, with the loads in place; always measured
+    z: Complex | None = None  # (N+1, N+1) ohm at the terminals, in the multiport wiring
+    excitation: Excitation | None = None  # likewise
+
+
+def measured_gain(
+    twin: Twin, channel: Channel | None, observation: Observation, wiring: Wiring, loads: Complex
+) -> Reading:
+    """Read one observation. With a receiver, `channel` is not used and may be None."""
+    ports = wiring.antenna_ports(twin.couplers)
+    z = terminal_impedance(twin, observation.s[:ports, :ports])
+    z = (z + z.T) / 2
+    excitation = excite(twin, observation.positions, loads, z) if wiring.multiport else None
+    weights = excitation.weights if excitation else np.ones(1, dtype=complex)
+    voltages = z @ weights
+
+    source: Source
+    power = float(np.vdot(weights, voltages).real)
+    if wiring.receiver_distance is not None:
+        incident = (voltages + REFERENCE_OHM * weights) / (2 * np.sqrt(REFERENCE_OHM))
+        fields = link_fields(observation.s, wiring.receiver_distance, twin.wavelength)
+        source, field = "link", fields @ (incident / feed_turn(twin, ports))
+    elif channel is None:
+        raise InputError("A gain needs a channel or a receiver. State one in the configuration.")
+    elif excitation:
+        source, field = "impedances", excitation.terms(channel).sum()
+    else:
+        predicted = excite(twin, observation.positions, loads)
+        source, field, power = "predicted", predicted.terms(channel).sum(), predicted.power
+    # A sweep by which the antenna takes no power shows no gain.
+    gain = dipole.HALF_WAVE_RESISTANCE * abs(field) ** 2 / power if power > 0 else 0.0
+    return Reading(
+        decibels(gain), source, complex(voltages[0]), z if excitation else None, excitation
+    )

@@ -1,0 +1,134 @@
+"""What the analyser would read from a twin, and how that moves with the twin's parameters.
+
+Every port is terminated, by the analyser's 50 Ω or by a real load. With the terminations folded
+into the diagonal of the core matrix, one solve gives the wire currents, and by reciprocity every
+derivative of S is a product of two of them.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.twin import dipole
+from fca_hw.twin.circuit import REFERENCE_OHM
+from fca_hw.twin.model import Twin
+
+# The parameter vector holds N+1 values of each of these, then the offsets in wavelengths.
+SCALE, REACTANCE, LOSS, SUSCEPTANCE, PHASE = range(5)
+PER_PORT = 5
+CLOSEST = 1e-3  # wavelengths; keeps a trial step that puts two wires in one place finite
+
+
+def to_vector(twin: Twin) -> Real:
+    """The delay becomes a phase in radians."""
+    phase = 2 * np.pi * twin.frequency * twin.delay
+    offsets = twin.offsets.ravel() / twin.wavelength
+    return np.concatenate([twin.scale, twin.reactance, twin.loss, twin.susceptance, phase, offsets])
+
+
+def split(vector: Real) -> tuple[Real, Real]:
+    """Views of a parameter vector: the circuit values (5, N+1) and the offsets (N, 2)."""
+    ports = (len(vector) + 2) // (PER_PORT + 2)
+    return vector[: PER_PORT * ports].reshape(-1, ports), vector[PER_PORT * ports :].reshape(-1, 2)
+
+
+def from_vector(nominal: Twin, vector: Real) -> Twin:
+    circuit, offsets = split(vector)
+    return replace(
+        nominal,
+        scale=circuit[SCALE],
+        reactance=circuit[REACTANCE],
+        loss=circuit[LOSS],
+        susceptance=circuit[SUSCEPTANCE],
+        delay=circuit[PHASE] / (2 * np.pi * nominal.frequency),
+        offsets=offsets * nominal.wavelength,
+    )
+
+
+def feed_turn(twin: Twin, ports: int) -> Complex:
+    """The factor (ports,) that a wave gains from the measurement plane to the terminals."""
+    return np.exp(-2j * np.pi * twin.frequency * twin.delay[:ports])
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A twin at M placements, with n elements of which the first p are on the analyser."""
+
+    twin: Twin
+    s: Complex  # (M, p, p) at the measurement plane
+    currents: Complex  # (M, n, p) A in each wire, for a wave of 1 √W into each port
+    voltages: Complex  # (M, n, p) V across the terminals, likewise
+    array: Complex  # (M, n, n) ohm, the textbook array
+    arms: Real  # (M, n, n, 2) m, from each element to each other
+    spacing: Real  # (M, n, n) m
+
+    @property
+    def radiating(self) -> Complex:
+        """`currents` of the half-wave dipoles that would radiate the same field."""
+        factor = dipole.element_factor(self.twin.dipole_length)
+        return np.asarray(factor * self.twin.scale[:, None] * self.currents)
+
+    def jacobian(self, rows: np.ndarray, columns: np.ndarray) -> Complex:
+        """Derivatives of the E entries s[:, rows, columns] by the parameters: (M, P, E)."""
+        twin, currents = self.twin, self.currents
+        placements, elements, ports = currents.shape
+        first, second = currents[..., rows], currents[..., columns]
+
+        def mixed(emf: Complex) -> Complex:
+            return (first * emf[..., columns] + second * emf[..., rows]) / 2
+
+        scaled = twin.scale[:, None] * currents
+        upper, lower = np.triu_indices(elements, 1)
+        slope = np.zeros_like(self.array)
+        gaps = self.spacing[:, upper, lower]
+        slope[:, upper, lower] = slope[:, lower, upper] = twin.mutual_slope(gaps) / gaps
+        slope *= twin.wavelength * twin.scale[:, None]
+        moved = [mixed((slope * self.arms[..., axis]) @ scaled)[:, 1:] for axis in (0, 1)]
+        series = first * second / 2
+        port = np.arange(elements)[:, None]
+        through = (port == rows).astype(float) + (port == columns)
+        return np.concatenate(
+            [
+                mixed(self.array @ scaled),
+                1j * series,
+                series,
+                -0.5j * self.voltages[..., rows] * self.voltages[..., columns],
+                -1j * through * self.s[:, None, rows, columns],
+                np.stack(moved, axis=2).reshape(placements, -1, len(rows)),
+            ],
+            axis=1,
+        )
+
+
+def respond(twin: Twin, positions: Real, loads: Complex | None) -> Response:
+    """Solve the twin at positions (M, N, 2) in metres.
+
+    With `loads` (N,) in ohms the couplers carry them and only the feed is on the analyser.
+    """
+    elements = twin.couplers + 1
+    ports = elements if loads is None else 1
+    terminations = np.full(elements, REFERENCE_OHM, dtype=complex)
+    if loads is not None:
+        terminations[1:] = loads
+    # A load that resonates with its shunt is an open circuit, not a division by zero.
+    divider = 1 / (1 + 1e-12 + 1j * twin.susceptance * terminations)
+    terminations *= divider
+
+    points = twin.points(positions)
+    arms = points[:, :, None] - points[:, None]
+    spacing = np.maximum(np.hypot(arms[..., 0], arms[..., 1]), CLOSEST * twin.wavelength)
+    upper, lower = np.triu_indices(elements, 1)
+    array = np.full(spacing.shape, twin.self_impedance)
+    array[:, upper, lower] = array[:, lower, upper] = twin.mutual_impedance(
+        spacing[:, upper, lower]
+    )
+    loops = array * np.outer(twin.scale, twin.scale)
+    loops += np.diag(twin.loss + 1j * twin.reactance + terminations)
+
+    turn, root = feed_turn(twin, ports), np.sqrt(REFERENCE_OHM)
+    sources = np.eye(elements, ports) * (2 * root * turn * divider[:ports])
+    currents = np.linalg.solve(loops, sources[None])
+    voltages = sources - terminations[:, None] * currents
+    s = turn[:, None] * (voltages[:, :ports] / root - np.diag(turn))
+    return Response(twin, s, currents, voltages, array, arms, spacing)

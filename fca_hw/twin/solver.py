@@ -1,0 +1,197 @@
+"""Robust least squares of the twin's S against the measured S.
+
+The work is on S, not Z, because an analyser's noise is even in S.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.twin.model import Twin
+from fca_hw.twin.prior import Prior
+from fca_hw.twin.response import Response, from_vector, respond
+
+MAX_STEPS = 60
+SETTLED = 0.05  # a step that promises less χ² than this is not worth taking
+CHUNK = 1_000_000  # entries of the Jacobian that are held at one time
+
+# Until the data say otherwise, the error of S is taken to be this, with the weight of so many data.
+TYPICAL_ERROR, TYPICAL_WEIGHT = 0.003, 4.0
+# A sweep is suspect if its rms error of S passes both this, and so many times the median's.
+SUSPECT_ERROR, SUSPECT_RATIO = 0.02, 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """M placements, with p of the antenna's ports on the analyser."""
+
+    nominal: Twin
+    positions: Real  # (M, N, 2) m
+    s: Complex  # (M, p, p), symmetric
+    loads: Complex | None  # (N,) ohm, if the couplers really carry them
+
+    @cached_property
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        rows, columns = np.triu_indices(self.s.shape[-1])
+        return rows, columns
+
+    @cached_property
+    def counts(self) -> Real:
+        """Weights of `entries` that make their sum of squares that of the whole matrix."""
+        return np.where(np.equal(*self.entries), 1, np.sqrt(2))
+
+    @property
+    def size(self) -> int:
+        """Real numbers that one placement gives."""
+        return 2 * len(self.counts)
+
+    def responses(self, vector: Real) -> Iterator[tuple[slice, Response]]:
+        twin = from_vector(self.nominal, vector)
+        step = max(1, CHUNK // (len(vector) * max(len(vector), self.size)))
+        for first in range(0, len(self.s), step):
+            part = slice(first, first + step)
+            yield part, respond(twin, self.positions[part], self.loads)
+
+    def residuals(self, part: slice, response: Response) -> Real:
+        """Measured less modelled, (m, size)."""
+        rows, columns = self.entries
+        errors = (self.s[part] - response.s)[:, rows, columns] * self.counts
+        return np.ascontiguousarray(errors).view(float)
+
+    def jacobian(self, response: Response) -> Real:
+        """(m, P, size)."""
+        return np.ascontiguousarray(response.jacobian(*self.entries) * self.counts).view(float)
+
+    def squares(self, vector: Real) -> Real:
+        """The sum of squared errors of each placement, (M,)."""
+        return np.concatenate(
+            [(self.residuals(*chunk) ** 2).sum(axis=1) for chunk in self.responses(vector)]
+        )
+
+    def normal_equations(self, vector: Real, weights: Real) -> tuple[Real, Real]:
+        """JᵀWJ and JᵀWr."""
+        matrix, pull = np.zeros((len(vector), len(vector))), np.zeros(len(vector))
+        for part, response in self.responses(vector):
+            roots = np.sqrt(weights[part])[:, None]
+            jacobian = (self.jacobian(response).swapaxes(0, 1) * roots).reshape(len(vector), -1)
+            matrix += jacobian @ jacobian.T
+            pull += jacobian @ (self.residuals(part, response) * roots).ravel()
+        return matrix, pull
+
+    def suspect_level(self, squares: Real) -> float:
+        """The sum of squared errors above which a sweep looks wrong; with few, none can."""
+        if len(squares) < 4:
+            return np.inf
+        floor = (SUSPECT_ERROR * self.s.shape[-1]) ** 2
+        return max(floor, SUSPECT_RATIO**2 * float(np.sort(squares)[len(squares) // 2]))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    prior: Prior
+    vector: Real
+    squares: Real  # (M,)
+    weights: Real  # (M,), 0 to 1
+    variance: float  # of one real residual
+    curvature: Real  # (P, P), the inverse of the posterior covariance
+    free: np.ndarray  # (P,) bool: neither fixed nor held at a limit
+    used: float  # how many parameters the data decided, as against the prior
+
+    def cost(self, variance: float, ceiling: float) -> float:
+        """χ² for comparing solutions; no placement's sum of squares counts above `ceiling`."""
+        misfit = np.minimum(self.squares, ceiling).sum() / variance
+        return float(misfit) + self.prior.cost(self.vector)
+
+
+def solve(data: Data, prior: Prior, start: Real, kept: np.ndarray | None = None) -> Solution:
+    """Levenberg-Marquardt within the prior's limits.
+
+    The noise level is taken from the present residual at every step, so the prior leads while
+    the fit is far off. Unless `kept` (M,) says which placements count, suspect ones fade out.
+    """
+    vector = np.clip(start, prior.low, prior.high)
+    squares = data.squares(vector)
+    damping, used = 0.0, 0.0
+    for remaining in reversed(range(MAX_STEPS)):
+        if kept is None:
+            weights = 1 / (1 + (2 * squares / data.suspect_level(squares)) ** 2)
+        else:
+            weights = kept.astype(float)
+        spare = max(weights.sum() * data.size - used, 0) + TYPICAL_WEIGHT
+        variance = float(weights @ squares + TYPICAL_WEIGHT * TYPICAL_ERROR**2) / spare
+        matrix, pull = data.normal_equations(vector, weights / variance)
+        curvature = matrix + prior.precision
+        pull -= prior.precision @ (vector - prior.mean)
+        free = ~((vector <= prior.low) & (pull <= 0) | (vector >= prior.high) & (pull >= 0))
+        block = np.ix_(free, free)
+        covariance = np.linalg.inv(curvature[block])
+        used, before = float((covariance * matrix[block]).sum()), used
+        if pull[free] @ covariance @ pull[free] < SETTLED and abs(used - before) < 0.5:
+            break
+        if not remaining:
+            break
+
+        cost = weights @ squares / variance + prior.cost(vector)
+        while damping < 1e12:
+            trial = _step(vector, curvature + damping * prior.precision, pull, free, prior)
+            trial_squares = data.squares(trial)
+            if weights @ trial_squares / variance + prior.cost(trial) <= cost:
+                vector, squares, damping = trial, trial_squares, damping / 5
+                break
+            damping = max(1.0, damping * 8)
+        else:
+            break
+    return Solution(prior, vector, squares, weights, variance, curvature, free, used)
+
+
+def _step(vector: Real, curvature: Real, pull: Real, free: np.ndarray, prior: Prior) -> Real:
+    """Newton's step. What it carries past a limit stops there, and the rest is solved again."""
+    step, free = np.zeros_like(vector), free.copy()
+    while True:
+        step[free] = 0
+        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], (pull - curvature @ step)[free])
+        trial = np.clip(vector + step, prior.low, prior.high)
+        stopped = free & (np.abs(trial - vector - step) > 1e-9)
+        if not stopped.any():
+            return np.asarray(trial)
+        step, free = trial - vector, free & ~stopped
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """Each placement against a fit of all the others, to first order in the parameters."""
+
+    fitted: Complex  # (M, p, p), S of the fit of all
+    held_out: Complex  # (M, p, p), S of the fit without this placement
+    surprise: Real  # (M,), its sum of squared errors, less what the other data leave open
+    uncertainty: Real  # (P,), one standard deviation
+
+
+def validate(data: Data, solution: Solution) -> Validation:
+    rows, columns = data.entries
+    free = solution.free
+    curvature = solution.curvature[np.ix_(free, free)]
+    fitted, held_out = np.empty_like(data.s), np.empty_like(data.s)
+    surprise, jackknife = np.empty(len(data.s)), np.zeros(len(free))
+    for part, response in data.responses(solution.vector):
+        jacobian = data.jacobian(response)[:, free]
+        residuals = data.residuals(part, response)
+        weighted = jacobian * (solution.weights[part, None, None] / solution.variance)
+        without = curvature - weighted @ jacobian.swapaxes(1, 2)
+        shifts = np.linalg.solve(without, weighted @ residuals[..., None])
+        jackknife[free] += (shifts[..., 0] ** 2).sum(axis=0)
+        change = (shifts * jacobian).sum(axis=1)
+        surprise[part] = (residuals * (residuals + change)).sum(axis=1)
+        fitted[part] = response.s
+        moved = response.s[:, rows, columns] - change.view(complex) / data.counts
+        held_out[part, rows, columns] = held_out[part, columns, rows] = moved
+
+    # The model's own error is not independent from entry to entry, as the curvature assumes;
+    # the scatter of the fits that each leave one placement out does not assume it.
+    varied = solution.prior.low < solution.prior.high
+    variances = np.zeros(len(free))
+    variances[varied] = np.diag(np.linalg.inv(solution.curvature[np.ix_(varied, varied)]))
+    return Validation(fitted, held_out, surprise, np.sqrt(np.maximum(variances, jackknife)))
