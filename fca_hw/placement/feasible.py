@@ -1,0 +1,213 @@
+"""Placements that meet the constraints: drawn at random, mended, or moved onto the stages' steps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fca_hw.arrays import Real
+from fca_hw.errors import InputError
+from fca_hw.geometry import Polygon, Zone, distances, with_origin
+from fca_hw.placement.constraints import Constraints
+
+_DRAWS = 64  # tried at once for one coupler
+_RELAXATIONS = 12
+_SNAP_TRIES = 3000
+_ROUNDING = 1e-10  # of the spacing; `Constraints.violation` forgives ten times as much
+
+
+def allowed(constraints: Constraints, coupler: int, points: Real, others: Real) -> Real:
+    """The room in metres that a coupler has at points (..., 2); negative where it may not rest.
+
+    `others` (M, 2) are the couplers that stay where they are.
+    """
+    spacing = constraints.min_spacing
+    room = np.linalg.norm(points[..., None, :] - with_origin(others), axis=-1).min(axis=-1)
+    for zone in constraints.keep_out:
+        room = np.minimum(room, zone.distance(points))
+    inside = -constraints.reach[coupler].excess(points)
+    return np.asarray(np.minimum(room - spacing, inside) + _ROUNDING * spacing)
+
+
+def away_from(zone: Zone, points: Real) -> Real:
+    """Unit vectors (..., 2) along which the distance of points (..., 2) to a zone grows."""
+    away = points - zone.nearest(points)
+    away /= np.maximum(np.linalg.norm(away, axis=-1, keepdims=True), 1e-300)
+    return np.where((zone.distance(points) + zone.radius < 0)[..., None], -away, away)
+
+
+def random_placement(constraints: Constraints, rng: np.random.Generator) -> Real:
+    """Feasible positions (N, 2) in metres, or InputError if the couplers do not fit."""
+    if (positions := _scatter(constraints, rng)) is not None:
+        return positions
+    count = len(constraints.reach)
+    if count + 1 <= _capacity(constraints):
+        for sites in _lattices(constraints, rng):
+            if (positions := _occupy(constraints, sites, rng)) is not None:
+                return positions
+        for _ in range(_RELAXATIONS):
+            guess = np.array([_draw(reach, 1, rng)[0] for reach in constraints.reach])
+            if (positions := mend(guess, constraints)) is not None:
+                return positions
+    keys = "lower couplers.count or couplers.min_spacing, or enlarge couplers.region"
+    if len({id(reach) for reach in constraints.reach}) > 1:
+        keys += " or couplers.reach"
+    if constraints.keep_out:
+        keys += ", or shrink keep_out"
+    raise InputError(
+        f"couplers.count: found no way to fit {count} coupler{'s' * (count > 1)} into the region, "
+        f"{constraints.min_spacing * 1e3:.4g} mm apart and from the active antenna; {keys}."
+    )
+
+
+def _draw(reach: Polygon, count: int, rng: np.random.Generator) -> Real:
+    """Points (count, 2) uniform over a polygon, by way of its fan of triangles."""
+    sides = reach.corners[1:] - reach.corners[0]
+    areas = np.cumsum(sides[:-1, 0] * sides[1:, 1] - sides[:-1, 1] * sides[1:, 0])
+    triangle = np.searchsorted(areas, rng.random(count) * areas[-1])
+    shares = rng.random((2, count, 1))
+    shares = np.where(shares.sum(axis=0) > 1, 1 - shares, shares)
+    points = reach.corners[0] + shares[0] * sides[triangle] + shares[1] * sides[triangle + 1]
+    return np.asarray(points)
+
+
+def _scatter(constraints: Constraints, rng: np.random.Generator) -> Real | None:
+    """Drop the couplers one by one, those with the least reach first."""
+    order = np.argsort([reach.area for reach in constraints.reach], kind="stable")
+    positions = np.empty((len(order), 2))
+    for placed, coupler in enumerate(order):
+        for draws in (_DRAWS, 16 * _DRAWS):
+            points = _draw(constraints.reach[coupler], draws, rng)
+            free = points[allowed(constraints, coupler, points, positions[order[:placed]]) >= 0]
+            if len(free):
+                positions[coupler] = free[0]
+                break
+        else:
+            return None
+    return positions
+
+
+def _box(constraints: Constraints) -> Real:
+    """[[x_min, x_max], [y_min, y_max]] around all reaches and the active antenna."""
+    return Polygon(with_origin(np.vstack([reach.corners for reach in constraints.reach]))).bounds
+
+
+def _capacity(constraints: Constraints) -> float:
+    """Oler's bound on the number of points with the minimum spacing in a convex region."""
+    width, height = np.ptp(_box(constraints), axis=1) / constraints.min_spacing
+    return float(2 / np.sqrt(3) * width * height + width + height + 1 + 1e-6)
+
+
+def _lattices(constraints: Constraints, rng: np.random.Generator) -> Iterator[Real]:
+    """Sites (M, 2) of square and staggered lattices through the active antenna."""
+    box, spacing = _box(constraints), constraints.min_spacing
+    half_side = np.abs(box).max()
+    reach = min(int(2 * half_side / spacing) + 1, 24)
+    column, row = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    # Stretched so that sites fall on the region's edge, a staggered lattice often holds more.
+    stretched = half_side / max(int(2 * half_side / spacing), 1) * 2
+    for pitch, shift in ((spacing, 0.0), (spacing, 0.5), (max(stretched, spacing), 0.5)):
+        height = np.sqrt(max(spacing**2 - (shift * pitch) ** 2, spacing**2 / 4))
+        sites = np.stack([(column + shift * (row % 2)) * pitch, row * height], axis=1)
+        yield from rng.permutation([sites, sites[:, ::-1]])
+
+
+def _occupy(constraints: Constraints, sites: Real, rng: np.random.Generator) -> Real | None:
+    """Give each coupler a site of its own that it may rest on."""
+    from scipy.optimize import linear_sum_assignment
+
+    couplers = range(len(constraints.reach))
+    barred = np.array([allowed(constraints, n, sites, sites[:0]) < 0 for n in couplers])
+    rows, chosen = linear_sum_assignment(barred * len(barred) + rng.random(barred.shape))
+    fits = len(rows) == len(barred) and not barred[rows, chosen].any()
+    return sites[chosen] if fits else None
+
+
+def mend(positions: Real, constraints: Constraints, margin: float = 0.0) -> Real | None:
+    """Feasible positions (N, 2) near the given ones, or None if pushing them apart jams.
+
+    Every limit is kept with `margin` metres to spare, if possible.
+    """
+    if not margin and constraints.violation(positions) is None:
+        return positions
+    from scipy.optimize import minimize
+
+    spacing = constraints.min_spacing
+    spare = margin + 1e-5 * spacing
+    normals, limits = stacked_half_planes(constraints)
+
+    def overlap(flat: Real) -> tuple[float, Real]:
+        points = flat.reshape(-1, 2) * spacing
+        outside = np.maximum(np.einsum("nkc,nc->nk", normals, points) - limits + spare, 0)
+        total, slope = np.sum(outside**2), np.einsum("nk,nkc->nc", outside, normals)
+        everyone = with_origin(points)
+        gaps = distances(everyone)
+        np.fill_diagonal(gaps, np.inf)
+        close = np.maximum(spacing + spare - gaps, 0)
+        pull = close / np.maximum(gaps, 1e-300)
+        total += np.sum(close**2) / 2
+        slope -= (pull.sum(axis=1)[:, None] * everyone - pull @ everyone)[1:]
+        for zone in constraints.keep_out:
+            depth = np.maximum(spacing + spare - zone.distance(points), 0)
+            total += np.sum(depth**2)
+            slope -= depth[:, None] * away_from(zone, points)
+        return float(total) / spacing**2, 2 * slope.ravel() / spacing
+
+    # Couplers on one spot have no direction to part in.
+    guess = positions.ravel() / spacing + 1e-6 * np.cos(np.arange(positions.size) ** 2)
+    options = {"maxiter": 300, "ftol": 1e-15, "gtol": 1e-8}
+    found = minimize(overlap, guess, jac=True, method="L-BFGS-B", options=options)
+    mended: Real = found.x.reshape(-1, 2) * spacing
+    return mended if constraints.violation(mended) is None else None
+
+
+def stacked_half_planes(constraints: Constraints) -> tuple[Real, Real]:
+    """Normals (N, K, 2) and limits (N, K) of all reaches, padded with limits that never bind."""
+    planes = [reach.half_planes for reach in constraints.reach]
+    edges = max(len(limits) for _, limits in planes)
+    normals, limits = np.zeros((len(planes), edges, 2)), np.full((len(planes), edges), 1e9)
+    for n, (own_normals, own_limits) in enumerate(planes):
+        normals[n, : len(own_limits)], limits[n, : len(own_limits)] = own_normals, own_limits
+    return normals, limits
+
+
+def snap(positions: Real, constraints: Constraints, origin: Real, step: Real) -> Real:
+    """Feasible positions near the given ones on the grid origin + k·step; all (N, 2) in metres.
+
+    An axis with a step of zero is continuous.
+    """
+    origin, step = np.broadcast_to(origin, positions.shape), np.broadcast_to(step, positions.shape)
+    diagonal = float(np.linalg.norm(step, axis=1).max())
+    # Couplers in a tight cluster may have to give way together, by more than a few steps.
+    for margin in (0.0, diagonal / 4, diagonal / 2, diagonal):
+        eased = mend(positions, constraints, margin) if margin else positions
+        if eased is not None and (snapped := _round(eased, constraints, origin, step)) is not None:
+            return snapped
+    raise InputError(
+        f"The stages' steps of up to {step.max() * 1e3:.4g} mm are too coarse to keep the couplers "
+        "apart and inside their region. Use finer steps, or lower couplers.min_spacing."
+    )
+
+
+def _round(positions: Real, constraints: Constraints, origin: Real, step: Real) -> Real | None:
+    """Try each coupler's neighbouring grid points, nearest first, with backtracking."""
+    steps = np.round((positions - origin) / np.where(step > 0, step, 1))
+    nearest = np.where(step > 0, origin + steps * step, positions)
+    if constraints.violation(nearest) is None:
+        return nearest
+    around = np.mgrid[-1:2, -1:2].reshape(2, -1).T
+    tries = iter(range(_SNAP_TRIES))
+
+    def extend(placed: Real) -> Real | None:
+        n = len(placed)
+        if n == len(positions):
+            return placed
+        points = np.where(step[n] > 0, origin[n] + (steps[n] + around) * step[n], positions[n])
+        points = points[allowed(constraints, n, points, placed) >= 0]
+        for index in np.linalg.norm(points - positions[n], axis=1).argsort(kind="stable"):
+            if next(tries, None) is None:
+                break
+            if (whole := extend(np.vstack([placed, points[index]]))) is not None:
+                return whole
+        return None
+
+    return extend(np.empty((0, 2)))

@@ -1,0 +1,49 @@
+"""Any twin, folded into the textbook array with one impedance in series with each wire.
+
+With the shunts folded into the loads and everything referred through the transformers, the wire
+currents for one volt behind the feed's transformer are i = M⁻¹e₀, where M holds the textbook
+mutual impedances and `diagonal`. Then
+
+    gain = constant · |hᵀi|² / (Re i₀ - Σ dissipation·|i|²)
+    share of a source's power that enters the feed = Re i₀ / |source[0] + source[1]·i₀|²
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.twin import dipole
+from fca_hw.twin.circuit import REFERENCE_OHM
+from fca_hw.twin.model import Twin
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    diagonal: Complex  # (N+1,) ohm: self impedance, loss, reactance and load
+    dissipation: Real  # (N+1,) ohm: the load's part of the diagonal's resistance
+    source: Complex  # (2,)
+    constant: float  # ohm
+
+    @classmethod
+    def of(cls, twin: Twin, loads: Complex) -> "Reduced":
+        load = np.concatenate([[0], loads])
+        shunted = 1 + 1j * twin.susceptance * load
+        # A load in resonance with its shunt is an open circuit.
+        load = load / np.where(shunted == 0, 1e-12, shunted) / twin.scale**2
+        series = (twin.loss + 1j * twin.reactance) / twin.scale**2
+        ratio = twin.scale[0]
+        source = [ratio * (1 + 1j * REFERENCE_OHM * twin.susceptance[0]), REFERENCE_OHM / ratio]
+        return cls(
+            twin.self_impedance + series + load,
+            load.real,
+            np.array(source) / np.sqrt(4 * REFERENCE_OHM),
+            dipole.HALF_WAVE_RESISTANCE * dipole.element_factor(twin.dipole_length) ** 2,
+        )
+
+    def matrix(self, twin: Twin, spacing: Real) -> Complex:
+        """M (N+1, N+1) in ohms, for the distances (N+1, N+1) in metres between the wires."""
+        pairs = np.triu_indices(len(spacing), 1)
+        matrix = np.diag(self.diagonal)
+        matrix[pairs] = matrix.T[pairs] = twin.mutual_impedance(spacing[pairs])
+        return matrix
