@@ -12,6 +12,7 @@ from fca_hw.arrays import Real
 from fca_hw.config.schema import Config
 from fca_hw.errors import Interrupted
 from fca_hw.placement.feasible import random_placement
+from fca_hw.placement.objective import objective_db, placement
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.placement.search import search, solve
 from fca_hw.twin.channel import Channel, decibels
@@ -85,7 +86,7 @@ class Strategy:
             return self._explore(fit, target, best, "The fit needs more placements.")
 
         found = self._optimise(problem, seen, best)
-        promise = found.objective_db - _objective_db(problem, seen[best].positions)
+        promise = found.objective_db - objective_db(problem, seen[best].positions)
         if agreed and promise <= WORTH_A_TRY * self._config.loop.tolerance:
             reason = "Prediction and measurement agree, and no better placement is in sight."
             return replace(self._finish(seen, best, agreed, reason), trace=found.trace)
@@ -109,10 +110,10 @@ class Strategy:
             )
         else:
             found = self._solve(problem, start)
-        found = _scored(problem, self._snap(found.positions), found.trace)
+        found = placement(problem, self._snap(found.positions), found.trace)
         if self._constraints.violation(start) is not None:
             return found
-        stay = _scored(problem, start, found.trace)
+        stay = placement(problem, start, found.trace)
         travel = np.linalg.norm(found.positions - start, axis=1).sum()
         return found if found.objective_db - cost * travel > stay.objective_db else stay
 
@@ -175,8 +176,8 @@ class Strategy:
             if not problem.bandwidth:
                 return at_carrier
             # Only the carrier is read, so the twin says what the edges of the band lose.
-            narrow = _objective_db(replace(problem, bandwidth=0.0), positions)
-            return at_carrier + _objective_db(problem, positions) - narrow
+            narrow = objective_db(replace(problem, bandwidth=0.0), positions)
+            return at_carrier + objective_db(problem, positions) - narrow
 
         return max((index for index in range(len(seen)) if index not in fit.outliers), key=score)
 
@@ -203,7 +204,7 @@ class Strategy:
         elif stated is not None and self._config.search.method == "paper":
             start = np.array(stated)
         found = self._solve(problem, start)
-        return _scored(problem, self._snap(found.positions), found.trace)
+        return placement(problem, self._snap(found.positions), found.trace)
 
     def _solve(self, problem: Problem, start: Real | None) -> Placement:
         if start is not None and self._constraints.violation(start) is not None:
@@ -226,18 +227,3 @@ class Strategy:
 
 def _gain_db(problem: Problem, positions: Real) -> float:
     return excite(problem.twin, positions, problem.loads).gain_db(problem.channel)
-
-
-def _objective_db(problem: Problem, positions: Real) -> float:
-    values = []
-    for shift in {0.0, -problem.bandwidth / 2, problem.bandwidth / 2}:
-        driven = excite(problem.twin.at(problem.twin.frequency + shift), positions, problem.loads)
-        mismatch = driven.mismatch_db if problem.objective == "realised_gain" else 0.0
-        values.append(driven.gain_db(problem.channel) + mismatch)
-    return min(values)
-
-
-def _scored(problem: Problem, positions: Real, trace: Real) -> Placement:
-    return Placement(
-        positions, _gain_db(problem, positions), _objective_db(problem, positions), trace
-    )

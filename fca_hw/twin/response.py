@@ -72,7 +72,7 @@ class Response:
     def jacobian(self, rows: np.ndarray, columns: np.ndarray) -> Complex:
         """Derivatives of the E entries s[:, rows, columns] by the parameters: (M, P, E)."""
         twin, currents = self.twin, self.currents
-        placements, elements, ports = currents.shape
+        placements, elements, _ = currents.shape
         first, second = currents[..., rows], currents[..., columns]
 
         def mixed(emf: Complex) -> Complex:
