@@ -85,7 +85,7 @@ def _checked(workspace: Workspace, positions: Real, what: str) -> Real:
 
 
 def _reachable(workspace: Workspace, target: Real) -> Real:
-    """The target on whole steps; refuses one that is outside the travel or too close to anything."""
+    """The target on whole steps; refuses one outside the travel or too close to anything."""
     low, high = workspace.travel[..., 0], workspace.travel[..., 1]
     slack = workspace.tolerance
     for n, axis in np.argwhere((target < low - slack) | (target > high + slack)):
