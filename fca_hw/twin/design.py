@@ -10,9 +10,8 @@ from fca_hw.twin.learning import ring
 from fca_hw.twin.model import Twin
 from fca_hw.twin.observation import Wiring
 from fca_hw.twin.prior import make_prior
-from fca_hw.twin.response import respond
+from fca_hw.twin.response import TYPICAL_ERROR, respond
 
-EXPECTED_ERROR = 0.005  # of S, the model's own error included
 EXPECTED_LINK_ERROR = 0.05  # as a share of the rms link
 
 
@@ -52,7 +51,8 @@ class Design:
         """How each candidate's readings move with the unknowns, in units of their error."""
         response = respond(self._twin, positions, self._loads)
         jacobian = response.jacobian(*np.triu_indices(response.s.shape[-1]))[:, self._varied]
-        antenna = np.ascontiguousarray(jacobian / EXPECTED_ERROR).view(float).swapaxes(1, 2)
+        errors = TYPICAL_ERROR * np.sqrt(response.leeway)[:, None, None]
+        antenna = np.ascontiguousarray(jacobian / errors).view(float).swapaxes(1, 2)
         if antenna.shape[1] > antenna.shape[2]:
             antenna = np.linalg.qr(antenna, mode="r")  # the same information in fewer rows
         if self._azimuths is None:

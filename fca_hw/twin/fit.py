@@ -74,14 +74,15 @@ def fit_twin(
         trusted = link.kept
 
     z = terminal_impedance(twin, antenna[kept])
+    expected = np.sqrt(solution.leeway)[:, None, None]
 
     evidence = Evidence(
         placements=len(observations),
         outliers=tuple(sorted(set(range(len(observations))) - set(readable[trusted].tolist()))),
         used=solution.used / (kept.sum() * data.size),
         offset_doubt=float(split(checked.uncertainty)[1].max()),
-        error=_rms((checked.fitted - data.s)[kept]),
-        held_out=_rms((checked.held_out - data.s)[kept]),
+        error=_rms(((checked.fitted - data.s) / expected)[kept]),
+        held_out=_rms(((checked.held_out - data.s) / expected)[kept]),
         noise=float(np.median([_rms(part) for part in (antenna - data.s)[kept]])),
         residual_ohm=_rms(terminal_impedance(twin, checked.fitted[kept]) - z),
         held_out_ohm=_rms(terminal_impedance(twin, checked.held_out[kept]) - z),
@@ -143,7 +144,7 @@ def _drop_outliers(data: Data, solution: Solution) -> tuple[Solution, Validation
     """Turn the solver's soft weights into a decision, and fit again without what is dropped."""
     checked = validate(data, solution)
     kept = checked.surprise <= data.suspect_level(checked.surprise)
-    if not kept.all() or solution.weights.min() < 0.9:
+    if not kept.all() or solution.trust.min() < 0.9:
         solution = solve(data, solution.prior, solution.vector, kept)
         checked = validate(data, solution)
     return solution, checked, kept

@@ -19,6 +19,11 @@ SCALE, REACTANCE, LOSS, SUSCEPTANCE, PHASE = range(5)
 PER_PORT = 5
 CLOSEST = 1e-3  # wavelengths; keeps a trial step that puts two wires in one place finite
 
+# Close wires bend each other's currents, which the circuit cannot show. Against NEC-2 that is an
+# error in their mutual impedance of about NEAR_ERROR at NEAR_SPACING, falling with the square.
+NEAR_ERROR, NEAR_SPACING = 1.5, 0.1  # ohm, wavelengths
+TYPICAL_ERROR = 0.004  # of S where no wires are close, noise included
+
 
 def to_vector(twin: Twin) -> Real:
     """The delay becomes a phase in radians."""
@@ -68,6 +73,16 @@ class Response:
         """`currents` of the half-wave dipoles that would radiate the same field."""
         factor = dipole.element_factor(self.twin.dipole_length)
         return np.asarray(factor * self.twin.scale[:, None] * self.currents)
+
+    @property
+    def leeway(self) -> Real:
+        """How many times the typical squared error of S to expect at each placement, (M,)."""
+        twin = self.twin
+        nearness = np.minimum(NEAR_SPACING * twin.wavelength / self.spacing, 2)
+        errors = np.triu((NEAR_ERROR * twin.image_factor * nearness**2) ** 2, 1)
+        strengths = np.mean(np.abs(self.currents) ** 2, axis=-1)
+        near = (errors * strengths[:, :, None] * strengths[:, None]).sum(axis=(1, 2))
+        return np.asarray(1 + near / TYPICAL_ERROR**2)
 
     def jacobian(self, rows: np.ndarray, columns: np.ndarray) -> Complex:
         """Derivatives of the E entries s[:, rows, columns] by the parameters: (M, P, E)."""

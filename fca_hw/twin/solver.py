@@ -12,16 +12,15 @@ import numpy as np
 from fca_hw.arrays import Complex, Real
 from fca_hw.twin.model import Twin
 from fca_hw.twin.prior import Prior
-from fca_hw.twin.response import Response, from_vector, respond
+from fca_hw.twin.response import TYPICAL_ERROR, Response, from_vector, respond
 
 MAX_STEPS = 60
 SETTLED = 0.05  # a step that promises less χ² than this is not worth taking
 CHUNK = 1_000_000  # entries of the Jacobian that are held at one time
 
-# Until the data say otherwise, the error of S is taken to be this, with the weight of so many data.
-TYPICAL_ERROR, TYPICAL_WEIGHT = 0.003, 4.0
+TYPICAL_WEIGHT = 2.0  # the typical error stands for so many data, which keeps few from overfitting
 # A sweep is suspect if its rms error of S passes both this, and so many times the median's.
-SUSPECT_ERROR, SUSPECT_RATIO = 0.02, 5.0
+SUSPECT_ERROR, SUSPECT_RATIO = 0.025, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +64,13 @@ class Data:
         """(m, P, size)."""
         return np.ascontiguousarray(response.jacobian(*self.entries) * self.counts).view(float)
 
-    def squares(self, vector: Real) -> Real:
-        """The sum of squared errors of each placement, (M,)."""
-        return np.concatenate(
-            [(self.residuals(*chunk) ** 2).sum(axis=1) for chunk in self.responses(vector)]
-        )
+    def squares(self, vector: Real) -> tuple[Real, Real]:
+        """The sum of squared errors of each placement (M,), and its `leeway` (M,)."""
+        squares, leeway = np.empty((2, len(self.s)))
+        for part, response in self.responses(vector):
+            squares[part] = (self.residuals(part, response) ** 2).sum(axis=1)
+            leeway[part] = response.leeway
+        return squares, leeway
 
     def normal_equations(self, vector: Real, weights: Real) -> tuple[Real, Real]:
         """JᵀWJ and JᵀWr."""
@@ -94,16 +95,12 @@ class Solution:
     prior: Prior
     vector: Real
     squares: Real  # (M,)
-    weights: Real  # (M,), 0 to 1
+    leeway: Real  # (M,)
+    trust: Real  # (M,), 0 to 1
     variance: float  # of one real residual
     curvature: Real  # (P, P), the inverse of the posterior covariance
     free: np.ndarray  # (P,) bool: neither fixed nor held at a limit
     used: float  # how many parameters the data decided, as against the prior
-
-    def cost(self, variance: float, ceiling: float) -> float:
-        """χ² for comparing solutions; no placement's sum of squares counts above `ceiling`."""
-        misfit = np.minimum(self.squares, ceiling).sum() / variance
-        return float(misfit) + self.prior.cost(self.vector)
 
 
 def solve(data: Data, prior: Prior, start: Real, kept: np.ndarray | None = None) -> Solution:
@@ -113,14 +110,15 @@ def solve(data: Data, prior: Prior, start: Real, kept: np.ndarray | None = None)
     the fit is far off. Unless `kept` (M,) says which placements count, suspect ones fade out.
     """
     vector = np.clip(start, prior.low, prior.high)
-    squares = data.squares(vector)
+    squares, leeway = data.squares(vector)
     damping, used = 0.0, 0.0
     for remaining in reversed(range(MAX_STEPS)):
         if kept is None:
-            weights = 1 / (1 + (2 * squares / data.suspect_level(squares)) ** 2)
+            trust = 1 / (1 + (2 * squares / leeway / data.suspect_level(squares / leeway)) ** 2)
         else:
-            weights = kept.astype(float)
-        spare = max(weights.sum() * data.size - used, 0) + TYPICAL_WEIGHT
+            trust = kept.astype(float)
+        weights = trust / leeway
+        spare = max(trust.sum() * data.size - used, 0) + TYPICAL_WEIGHT
         variance = float(weights @ squares + TYPICAL_WEIGHT * TYPICAL_ERROR**2) / spare
         matrix, pull = data.normal_equations(vector, weights / variance)
         curvature = matrix + prior.precision
@@ -137,14 +135,14 @@ def solve(data: Data, prior: Prior, start: Real, kept: np.ndarray | None = None)
         cost = weights @ squares / variance + prior.cost(vector)
         while damping < 1e12:
             trial = _step(vector, curvature + damping * prior.precision, pull, free, prior)
-            trial_squares = data.squares(trial)
+            trial_squares, trial_leeway = data.squares(trial)
             if weights @ trial_squares / variance + prior.cost(trial) <= cost:
-                vector, squares, damping = trial, trial_squares, damping / 5
+                vector, squares, leeway, damping = trial, trial_squares, trial_leeway, damping / 5
                 break
             damping = max(1.0, damping * 8)
         else:
             break
-    return Solution(prior, vector, squares, weights, variance, curvature, free, used)
+    return Solution(prior, vector, squares, leeway, trust, variance, curvature, free, used)
 
 
 def _step(vector: Real, curvature: Real, pull: Real, free: np.ndarray, prior: Prior) -> Real:
@@ -166,7 +164,7 @@ class Validation:
 
     fitted: Complex  # (M, p, p), S of the fit of all
     held_out: Complex  # (M, p, p), S of the fit without this placement
-    surprise: Real  # (M,), its sum of squared errors, less what the other data leave open
+    surprise: Real  # (M,), its squared errors over its leeway, less what the others leave open
     uncertainty: Real  # (P,), one standard deviation
 
 
@@ -174,17 +172,18 @@ def validate(data: Data, solution: Solution) -> Validation:
     rows, columns = data.entries
     free = solution.free
     curvature = solution.curvature[np.ix_(free, free)]
+    weights = solution.trust / solution.leeway / solution.variance
     fitted, held_out = np.empty_like(data.s), np.empty_like(data.s)
     surprise, jackknife = np.empty(len(data.s)), np.zeros(len(free))
     for part, response in data.responses(solution.vector):
         jacobian = data.jacobian(response)[:, free]
         residuals = data.residuals(part, response)
-        weighted = jacobian * (solution.weights[part, None, None] / solution.variance)
+        weighted = jacobian * weights[part, None, None]
         without = curvature - weighted @ jacobian.swapaxes(1, 2)
         shifts = np.linalg.solve(without, weighted @ residuals[..., None])
         jackknife[free] += (shifts[..., 0] ** 2).sum(axis=0)
         change = (shifts * jacobian).sum(axis=1)
-        surprise[part] = (residuals * (residuals + change)).sum(axis=1)
+        surprise[part] = (residuals * (residuals + change)).sum(axis=1) / solution.leeway[part]
         fitted[part] = response.s
         moved = response.s[:, rows, columns] - change.view(complex) / data.counts
         held_out[part, rows, columns] = held_out[part, columns, rows] = moved

@@ -51,8 +51,13 @@ def _strain(solution: Solution) -> float:
 
 def _cheapest(data: Data, candidates: list[tuple[Solution, float]]) -> Solution:
     closest = min((solution for solution, _ in candidates), key=lambda each: each.variance)
-    ceiling = data.suspect_level(closest.squares)
-    return min(candidates, key=lambda pair: pair[0].cost(closest.variance, ceiling) + pair[1])[0]
+    ceiling = data.suspect_level(closest.squares / closest.leeway)
+
+    def cost(solution: Solution, price: float) -> float:
+        misfit = np.minimum(solution.squares / closest.leeway, ceiling).sum() / closest.variance
+        return float(misfit) + solution.prior.cost(solution.vector) + price
+
+    return min(candidates, key=lambda candidate: cost(*candidate))[0]
 
 
 def _phases(data: Data, prior: Prior) -> Real:
