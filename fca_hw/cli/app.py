@@ -21,7 +21,7 @@ def fca() -> None:
 for module, names in {
     "run": ["run"], "placement": ["optimize", "evaluate"], "files": ["inspect", "fit"],
     "export": ["export"], "show": ["show"], "init": ["init"], "doctor": ["doctor"], "gui": ["gui"],
-    "by_hand": ["home", "move", "measure", "scan"], "sim": [], "study": [], "firmware": [],
+    "by_hand": ["home", "move", "measure"], "scan": ["scan"], "sim": [], "study": [], "firmware": [],
 }.items():  # fmt: skip
     if importlib.util.find_spec(f"fca_hw.cli.{module}"):
         loaded = importlib.import_module(f"fca_hw.cli.{module}")

@@ -21,6 +21,17 @@ ConfigArgument = Annotated[
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")
 ]
+OutOption = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="RUN", help="The new run file. Default: under runs/, by time."),
+]
+YesOption = Annotated[
+    bool, typer.Option("--yes", help="Confirm that homing from unknown positions is safe.")
+]
+DryRunOption = Annotated[
+    bool,
+    typer.Option("--dry-run", help="Connect and show the plan and its duration; move nothing."),
+]
 
 
 def console(as_json: bool = False) -> "Console":

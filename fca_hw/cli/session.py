@@ -1,0 +1,90 @@
+"""A bench for the length of one command: simulated or real, narrated, and stopped by signals."""
+
+import contextlib
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import FrameType
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+
+from fca_hw.cli.narrator import Narrator
+from fca_hw.config import Config
+from fca_hw.control.bench import Bench
+from fca_hw.errors import BenchFault, Interrupted
+
+if TYPE_CHECKING:
+    from fca_sim.world import World
+
+
+@dataclass(frozen=True)
+class Session:
+    bench: Bench
+    world: "World | None"  # the simulator's truth, for display only
+
+
+@contextlib.contextmanager
+def open_session(config: Config, out: Console, analyser: bool = True) -> Iterator[Session]:
+    with contextlib.ExitStack() as stack:
+        if config.simulated:
+            from fca_sim.bench import SimulatedBench
+
+            simulator = stack.enter_context(SimulatedBench(config))
+            session = Session(simulator.bench(), simulator.world)
+        else:
+            session = Session(Bench(config), None)
+        bench, narrator = session.bench, Narrator(out)
+        if sys.stdin and sys.stdin.isatty():
+            bench.ask = _ask
+        bench.subscribe(narrator)
+        stack.enter_context(_signals(bench))
+        stack.callback(bench.close)
+        try:
+            out.print(f"Connecting to the {'SIMULATED' if config.simulated else 'HARDWARE'} bench")
+            bench.connect(analyser)
+            for name, identity in bench.instruments.items():
+                out.print(f"  {name}: {identity}")
+            yield session
+        except BenchFault as fault:
+            remedy = fault.remedy + narrator.way_back
+            raise BenchFault(fault.kind, fault.cause, remedy) from None
+        except KeyboardInterrupt:
+            bench.emergency_stop()
+            raise Interrupted(f"Interrupted; the stages are stopped.{narrator.way_back}") from None
+        except Interrupted as error:
+            raise Interrupted(f"{error}{narrator.way_back}") from None
+
+
+def _ask(question: str) -> bool:
+    sys.stderr.write(f"{question} [y/N] ")
+    sys.stderr.flush()
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+@contextlib.contextmanager
+def _signals(bench: Bench) -> Iterator[None]:
+    """Ctrl-C, SIGTERM and a closed terminal stop the bench; SIGUSR1 pauses and SIGUSR2 resumes."""
+    stopping = False
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        nonlocal stopping
+        if not stopping:  # a second Ctrl-C must not cut the stop short
+            stopping = True
+            bench.latch_stop()
+            raise KeyboardInterrupt
+
+    handlers = {name: stop for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")} | {
+        "SIGUSR1": lambda number, frame: bench.pause(),
+        "SIGUSR2": lambda number, frame: bench.resume(),
+    }
+    with contextlib.ExitStack() as restore:
+        for name, handler in handlers.items():
+            number = getattr(signal, name, None)
+            if number is None or threading.current_thread() is not threading.main_thread():
+                continue
+            if name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield

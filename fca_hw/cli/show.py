@@ -1,0 +1,66 @@
+"""`fca show`: what a run file holds."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fca_hw.cli.common import JsonOption, console, print_json
+
+_SHOWN_WARNINGS = 10
+
+
+def show(
+    run_file: Annotated[Path, typer.Argument(metavar="RUN", help="A run file.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Summarise a run, finished or not."""
+    from collections import Counter
+    from datetime import UTC, datetime
+
+    from fca_hw.cli.narrator import spell_duration
+    from fca_hw.cli.summary import print_loop
+    from fca_hw.runs.reading import open_run
+    from fca_hw.runs.result import LoopResult
+
+    run, out = open_run(run_file), console(as_json)
+    config = run.config
+    started = datetime.fromtimestamp(run.start_time, UTC).isoformat(timespec="seconds")
+    warnings = Counter(note.text for note in run.notes if note.level != "info")
+    warnings.update(flag for measurement in run.measurements for flag in measurement.flags)
+    out.print(f"{run.path}: {run.status}. {run.message}".rstrip(), style="bold")
+    receiver = " with a receiver" if config.wiring.receiver else ""
+    rows = {
+        "kind": f"{run.kind} on the {'SIMULATED' if config.simulated else 'HARDWARE'} bench",
+        "started": f"{started}, last entry {spell_duration(run.end_time - run.start_time)} later",
+        "antenna": f"{config.couplers.count} couplers at {config.frequency / 1e9:g} GHz",
+        "wiring": config.vna.wiring + receiver,
+        **run.instruments,
+        "measurements": str(len(run.measurements)),
+        **({"fit": run.fit.message} if run.fit else {}),
+    }
+    for name, text in rows.items():
+        out.print(f"  {name:<15} {text}")
+    for text, count in warnings.most_common(_SHOWN_WARNINGS):
+        out.print(f"Warning{f' ({count} times)' if count > 1 else ''}: {text}", style="yellow")
+    if len(warnings) > _SHOWN_WARNINGS:
+        out.print(f"and {len(warnings) - _SHOWN_WARNINGS} other warnings; --json lists them all")
+    if run.kind == "loop" and run.result:
+        print_loop(out, LoopResult.from_dict(run.result, run.path), config.wavelength, None)
+    elif run.status not in ("complete", "running") and run.kind != "manual":
+        out.print(f"`fca run --resume {run.path}` carries on.")
+    if as_json:
+        print_json(
+            {
+                **run.result,
+                "status": run.status,
+                "message": run.message,
+                "run_file": run.path,
+                "kind": run.kind,
+                "simulated": config.simulated,
+                "started": started,
+                "instruments": run.instruments,
+                "measurements": len(run.measurements),
+                "warnings": list(warnings),
+            }
+        )

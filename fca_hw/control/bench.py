@@ -1,0 +1,483 @@
+"""The bench: stages and analyser behind one safe interface."""
+
+import contextlib
+import functools
+import itertools
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Self, TypeVar
+
+from numpy.typing import ArrayLike
+
+from fca_hw.arrays import Real
+from fca_hw.config import Config, ConfigError
+from fca_hw.config.stages import Stages
+from fca_hw.config.vna import Vna
+from fca_hw.control.frame import Frame, slot_name
+from fca_hw.control.homing import HomingOrder, declared_order, likely_order
+from fca_hw.control.mover import Mover, Paused
+from fca_hw.control.ownership import owning
+from fca_hw.control.rack import Rack
+from fca_hw.control.signals import Signals
+from fca_hw.drivers.vna.chain import MeasurementChain
+from fca_hw.errors import BenchFault, InputError, Interrupted
+from fca_hw.motion import Plan, plan_move
+from fca_hw.runs.events import (
+    Event,
+    Listener,
+    Measured,
+    Measurement,
+    Note,
+    Planned,
+    Purpose,
+    State,
+    StateChanged,
+)
+
+T = TypeVar("T")
+TRIES = 4  # at a step that meets passing faults
+
+
+class Bench:
+    """Use it as a context manager, which connects and closes.
+
+    One thread at a time works the bench. `pause`, `resume`, `abort`, `emergency_stop`, `plan`
+    and the properties are for any thread. Positions are (N, 2) in metres.
+
+    `ask` puts a yes-or-no question to the operator: before homing from unknown positions, and to
+    have cables changed. `stages`, `vna`, `time_scale` and `parked` are for the simulator: where
+    its instruments listen, how fast its time runs, and that it has just powered up parked.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        *,
+        ask: Callable[[str], bool] | None = None,
+        stages: Stages | None = None,
+        vna: Vna | None = None,
+        time_scale: float = 1.0,
+        parked: bool = False,
+    ) -> None:
+        self.config = config
+        self.ask = ask
+        self._stages, self._vna = stages or config.stages, vna or config.vna
+        if not self._stages.controllers:
+            problem = "names no controller; for the simulated bench use fca_sim.SimulatedBench"
+            if not config.simulated:
+                problem = "is empty although vna.resource is set; name both, or neither to simulate"
+            raise ConfigError({"stages.controllers": problem})
+        self._time_scale = time_scale
+        self._parked = parked
+        self._signals = Signals()
+        self._rack = Rack(self._stages)
+        self._chain: MeasurementChain | None = None
+        self._link: tuple[Frame, Mover] | None = None
+        self._held = contextlib.ExitStack()
+        self._listeners: tuple[Listener, ...] = ()
+        self._working = threading.RLock()
+        self._depth = 0
+        self._halted = False  # a stop has gone out, and the controllers are not yet recovered
+        self._state: State = "disconnected"
+        self.fault: BenchFault | None = None  # latched until `recover`
+        self.measured = 0  # the index of the next measurement
+        self.instruments: dict[str, str] = {}  # name to identity
+        self.notes: list[str] = []  # what the instruments had to say when they connected
+
+    def __enter__(self) -> Self:
+        self.connect()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def subscribe(self, listener: Listener, first: bool = False) -> Callable[[], None]:
+        """Call `listener` with every event, until the function that is returned is called."""
+        others = self._listeners
+        self._listeners = (listener, *others) if first else (*others, listener)
+
+        def unsubscribe() -> None:
+            self._listeners = tuple(other for other in self._listeners if other is not listener)
+
+        return unsubscribe
+
+    def emit(self, event: Event) -> None:
+        for listener in self._listeners:
+            listener(event)
+
+    @property
+    def state(self) -> State:
+        return self._state
+
+    @property
+    def paused(self) -> bool:
+        return self._signals.paused
+
+    @property
+    def cancel(self) -> threading.Event:
+        """Set when the work in hand must end."""
+        return self._signals.cancel
+
+    @property
+    def positions(self) -> Real | None:
+        """As last read, or None while they are unknown."""
+        return self._link[1].positions if self._link else None
+
+    @property
+    def frame(self) -> Frame:
+        """Travel, homes and steps of the stages."""
+        return self._connected()[0]
+
+    @property
+    def measuring_time(self) -> float:
+        """Seconds from arrival to the end of a sweep."""
+        return self._stages.settle + (self._chain.sweep_time if self._chain else 0.0)
+
+    def connect(self, analyser: bool = True) -> None:
+        """Open and check the instruments, unless that is done already. Nothing moves."""
+        if self._link:
+            return
+        self.fault = None
+        try:
+            with self.working("connecting"):
+                self._open(analyser)
+        except BaseException:
+            self.close()
+            raise
+        for text in self.notes:
+            self.emit(Note("warning", text))
+
+    def close(self) -> None:
+        """End any work, stopping the stages if there is some, and release the instruments."""
+        if not self._working.acquire(blocking=False):
+            self.emergency_stop()
+            self._working.acquire()
+        try:
+            self._link = None
+            self._held.close()
+            self._signals.stopped = self._signals.paused = False
+            self.cancel.clear()
+            self._enter("disconnected")
+        finally:
+            self._working.release()
+
+    def pause(self) -> None:
+        """Stop motion and hold until `resume`. A sweep or a search under way ends first."""
+        self._signals.paused = True
+
+    def resume(self) -> None:
+        self._signals.paused = False
+
+    def abort(self) -> None:
+        """End the work in hand, which raises `Interrupted`. The bench stays ready."""
+        if self._depth:
+            self.cancel.set()
+
+    def latch_stop(self) -> None:
+        """Make the working thread stop the stages. Takes no lock, so it suits a signal handler."""
+        self._signals.stopped = True
+
+    def emergency_stop(self) -> None:
+        """Send the stop to every controller now, from this thread. Latched until `recover`."""
+        self.latch_stop()
+        self.cancel.set()
+        self._rack.stop()
+        if not self._depth and self._link:
+            self._enter("fault" if self.fault else "stopped")
+
+    def recover(self) -> None:
+        """Make ready again after a stop or fault. Nothing moves; homing may be needed next."""
+        with self._exclusively():
+            self._connected()
+            self.fault, self._signals.stopped = None, False
+            self.cancel.clear()
+            with self.working("connecting"):
+                self._halted = True
+                self._come_to_rest()
+                if self._chain:
+                    self._reopen(self._chain)
+
+    def plan(self, target: ArrayLike, start: Real | None = None) -> Plan:
+        """The path that `move` would take, or an `InputError` that says why there is none.
+
+        It begins at `start`, else where the couplers are, else at their homes.
+        """
+        frame, present = self.frame, self.positions
+        if start is None:
+            start = frame.homes if present is None else present
+        return plan_move(frame.workspace, start, frame.target(target, start))
+
+    def homing_order(self) -> HomingOrder:
+        """How the axes would be homed if their positions are unknown."""
+        groups = self._rack.homing_groups()
+        if self._stages.homing_order:
+            return declared_order(self._stages.homing_order, groups)
+        return likely_order(self.frame, groups, self._mover.read(), self._mover.whereabouts)
+
+    def remember(self, whereabouts: Real | None) -> None:
+        """Say where the couplers were last seen (K, N, 2), to choose the order of homing."""
+        if self.positions is None and not self._parked:
+            self._mover.whereabouts = whereabouts
+
+    def home(self, confirmed: bool = False) -> None:
+        """Home the stages: along planned paths if the positions are known.
+
+        If they are not, it takes `confirmed`, a yes from `ask`, or `stages.homing_order`.
+        """
+        with self.working("homing"):
+            frame, mover = self._connected()
+            if why := frame.home_conflict():
+                raise ConfigError({"stages.couplers": f"cannot be homed, since at home {why}"})
+            if self._retrying(mover.read).homed.all():
+                self._retrying(lambda: self._travel(frame.homes))
+                groups = self._rack.homing_groups()
+            else:
+                order = self.homing_order()
+                if order.question and not (confirmed or self._parked):
+                    self._confirm(order.question)
+                groups = order.groups
+            self._parked = False
+            for group in groups:
+                self._retrying(functools.partial(mover.home, group))
+            self._retrying(mover.at_rest)
+
+    def ensure_homed(self, confirmed: bool = False) -> None:
+        """Home only if a position is unknown."""
+        with self.working("homing"):
+            if not self._retrying(self._mover.read).homed.all():
+                self.home(confirmed)
+
+    def move(self, target: ArrayLike) -> Real:
+        """Move without a collision, and give the positions that were read back."""
+        with self.working("moving"):
+            goal = self.frame.target(target, self.positions)
+            return self._retrying(lambda: self._travel(goal))
+
+    def measure(self, target: ArrayLike | None = None, purpose: Purpose = "manual") -> Measurement:
+        """Take a sweep once the stages have settled: at `target`, or where they are."""
+        with self.working("measuring"):
+            chain = self.analyser()
+            if target is None:
+                goal = self._retrying(self._mover.at_rest)
+            else:
+                goal = self.frame.target(target, self.positions)
+            measurement = self._retrying(lambda: self._sweep_at(chain, goal, purpose))
+            self.emit(Measured(measurement))
+            self.measured += 1
+            return measurement
+
+    def analyser(self) -> MeasurementChain:
+        self._connected()
+        if self._chain is None:
+            problem = "is missing, and measuring needs it; real stages never use a simulated one"
+            raise ConfigError({"vna.resource": problem})
+        return self._chain
+
+    def checkpoint(self) -> None:
+        """Hold here while paused; raise `Interrupted` after an abort or a stop."""
+        self._signals.check()
+        if self._signals.paused:
+            before = self._state
+            self._enter("paused")
+            self._signals.wait_while_paused()
+            self._enter(before)
+
+    @contextlib.contextmanager
+    def working(self, state: State) -> Iterator[None]:
+        """Own the bench for a piece of work. Whatever goes wrong in it stops all stages."""
+        with self._exclusively():
+            if self.fault:
+                raise self.fault
+            before = self._state
+            self._depth += 1
+            try:
+                self._enter(state)
+                self.checkpoint()
+                yield
+            except BaseException as error:
+                self._after_trouble(error)
+                raise
+            finally:
+                self._depth -= 1
+                self._enter(before if self._depth else self._finish())
+
+    @contextlib.contextmanager
+    def _exclusively(self) -> Iterator[None]:
+        if not self._working.acquire(blocking=False):
+            raise BenchFault("busy", "Another thread is using the bench.", "Wait for it, or abort.")
+        try:
+            yield
+        finally:
+            self._working.release()
+
+    def _open(self, analyser: bool) -> None:
+        config, vna = self.config, self._vna
+        if not config.simulated:
+            for address in [*(c.port for c in self._stages.controllers), vna.resource]:
+                if address:
+                    self._held.enter_context(owning(address))
+        self._held.callback(self._rack.close)
+        self._insisting(self._rack.connect, self._rack.close)
+        frame = Frame(config, self._stages, self._rack.axes)
+        frame.check_region()
+        infos = self._rack.infos.items()
+        self.instruments = {f"stage {name}": info.identity for name, info in infos}
+        self.notes = [f"{name}: {note}" for name, info in infos for note in info.notes]
+        self._chain, self._halted = None, False
+        if analyser and vna.resource:
+            ports = config.wiring.ports(config.couplers.count)
+            chain = MeasurementChain(vna, config.frequency, ports, self._recable, self._time_scale)
+            self._held.callback(chain.close)
+            info = self._insisting(chain.connect, chain.close)
+            self._chain, self.instruments["analyser"] = chain, info.identity
+            self.notes += info.notes
+        self._link = frame, Mover(self._rack, frame, self._signals, self.emit, self._time_scale)
+        try:
+            self._mover.read()
+        except BenchFault as fault:  # latched before our time; `homed` tells what it cost
+            self.notes.append(f"Cleared an earlier fault: {fault.cause}")
+            self._rack.recover()
+            self._mover.read()
+
+    def _connected(self) -> tuple[Frame, Mover]:
+        if not (link := self._link):
+            raise InputError("The bench is not connected. Connect it first.")
+        return link
+
+    @property
+    def _mover(self) -> Mover:
+        return self._connected()[1]
+
+    def _confirm(self, question: str) -> None:
+        if self.ask is None:
+            raise InputError(
+                f"{question} If so, confirm it with --yes (in Python, confirmed=True), "
+                "or state an order that is always safe in stages.homing_order."
+            )
+        if not self.ask(question):
+            raise Interrupted("Homing was not confirmed, so nothing has moved.")
+
+    def _recable(self, instruction: str) -> None:
+        if self.ask is None:
+            raise InputError("Recabling by hand needs an operator. Run this in a terminal.")
+        if not self.ask(instruction):
+            raise Interrupted("Recabling was declined.")
+
+    def _travel(self, goal: Real) -> Real:
+        frame, mover = self._connected()
+        start = mover.at_rest()
+        if frame.same(start, goal):
+            return start
+        plan = plan_move(frame.workspace, start, goal, self.cancel)
+        if plan.short_approaches and not frame.same(goal, frame.homes):
+            axes = ", ".join(map(slot_name, plan.short_approaches))
+            self.emit(Note("info", f"No room for the whole approach against backlash on {axes}."))
+        self.emit(Planned(plan.waypoints))
+        for here, there in itertools.pairwise(plan.waypoints):
+            mover.leg(here, there)
+        return mover.at_rest()
+
+    def _sweep_at(self, chain: MeasurementChain, goal: Real, purpose: Purpose) -> Measurement:
+        frame, mover = self._connected()
+        self._enter("moving")
+        self._travel(goal)
+        self._enter("measuring")
+        arrival = mover.last_motion
+        self._signals.sleep(arrival + self._stages.settle / self._time_scale - time.monotonic())
+        self.checkpoint()
+        before = mover.at_rest()
+        taken = self._insisting(lambda: chain.measure(self.cancel), lambda: self._reopen(chain))
+        after = mover.at_rest()
+        if mover.last_motion != arrival or not (
+            frame.same(before, goal) and frame.same(after, goal)
+        ):
+            raise BenchFault(
+                "moved_during_sweep",
+                "A stage moved during the sweep, so the sweep was discarded.",
+                "Check that nothing else drives the stages, or raise stages.settle.",
+                passing=True,
+            )
+        return Measurement(
+            self.measured, purpose, time.time(), goal, after, taken.sweep, taken.raw, taken.flags
+        )
+
+    def _reopen(self, chain: MeasurementChain) -> None:
+        chain.close()
+        if chain.connect().identity != self.instruments["analyser"]:
+            raise BenchFault(
+                "analyser_changed", "Another analyser now answers.", "Check vna.resource."
+            )
+
+    def _retrying(self, step: Callable[[], T]) -> T:
+        """Do a step on the stages, from wherever they are, over pauses and passing faults."""
+
+        def attempt() -> T:
+            while True:
+                try:
+                    self._come_to_rest()
+                    self.checkpoint()
+                    return step()
+                except Paused:
+                    self._halt()
+                except InputError:
+                    raise
+                except BaseException:
+                    self._halt()
+                    raise
+
+        return self._insisting(attempt, lambda: None)
+
+    def _insisting(self, step: Callable[[], T], before_again: Callable[[], None]) -> T:
+        for tries in itertools.count(1):
+            try:
+                if tries > 1:
+                    before_again()
+                return step()
+            except BenchFault as fault:
+                # A stop cuts commands short; what a driver makes of that is no fault.
+                self._signals.check()
+                if not fault.passing:
+                    raise
+                if tries == TRIES:
+                    cause = f"{fault.cause} That was the last of {TRIES} tries."
+                    raise BenchFault(fault.kind, cause, fault.remedy) from None
+                self.emit(Note("warning", f"{fault.cause} Trying again."))
+        raise AssertionError("unreachable")
+
+    def _halt(self) -> None:
+        if not self._halted:
+            self._rack.stop()
+            self._halted = True
+
+    def _come_to_rest(self) -> None:
+        """After a halt of our own, drop what the controllers had left to do."""
+        if self._halted and not self._signals.stopped:
+            self._halted = False
+            self._rack.recover()
+            self._mover.read()
+
+    def _after_trouble(self, error: BaseException) -> None:
+        if not self._link:
+            return
+        if isinstance(error, BenchFault):
+            self._halt()
+            self.fault, self._mover.positions = error, None
+        elif isinstance(error, Interrupted) and self._halted and not self._signals.stopped:
+            try:
+                self._come_to_rest()
+            except BenchFault as fault:
+                self._after_trouble(fault)
+
+    def _finish(self) -> State:
+        self._signals.paused = False
+        if not self._signals.stopped:
+            self.cancel.clear()
+        if self.fault:
+            return "fault"
+        return "stopped" if self._signals.stopped else "idle" if self._link else "disconnected"
+
+    def _enter(self, state: State) -> None:
+        if state != self._state:
+            self._state = state
+            self.emit(StateChanged(state))

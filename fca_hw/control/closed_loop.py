@@ -1,0 +1,144 @@
+"""The closed loop: survey, then fit, optimise, move and verify; then follow the user, if asked."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fca_hw.arrays import Real
+from fca_hw.control.bench import Bench
+from fca_hw.control.schedule import Schedule, measure_remaining, prepare
+from fca_hw.control.strategy import Decision, Strategy
+from fca_hw.errors import BenchFault, InputError
+from fca_hw.motion import order_placements
+from fca_hw.runs.events import Fitted, Measurement, Note, Progress, Proposed
+from fca_hw.runs.result import LoopResult
+from fca_hw.twin.channel import Channel, decibels, rate
+from fca_hw.twin.circuit import excite, reflection
+from fca_hw.twin.fit import Fit
+from fca_hw.twin.measured import Reading, measured_gain
+from fca_hw.twin.observation import Observation, observe
+
+
+class ClosedLoop:
+    """Each step follows from the measurements so far, so a run can go on from any of them."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._config = bench.config
+        self._strategy = Strategy(bench.config, bench.frame.target, bench.cancel)
+
+    @property
+    def budget(self) -> int:
+        return self._strategy.budget
+
+    def survey(self) -> Schedule:
+        """The first placements, beginning with `couplers.positions` if they are stated."""
+        bench, placements = self._bench, self._strategy.survey()
+        stated = self._config.couplers.positions
+        if stated is None:
+            return prepare(bench, placements)
+        try:
+            first = bench.frame.target(stated)
+        except InputError as error:
+            raise InputError(f"couplers.positions: {error}") from None
+        rest = placements[:-1]
+        order = order_placements(first, np.array(rest)) if rest else []
+        return prepare(bench, [first, *(rest[index] for index in order)], reorder=False)
+
+    def carry_out(self, survey: Real, stored: Sequence[Measurement], path: Path) -> LoopResult:
+        """Measure what `stored` lacks, and end on the best placement that was verified."""
+        bench = self._bench
+        tracked = [measurement for measurement in stored if measurement.purpose == "track"]
+        seen = [self._observe(each) for each in stored if each.purpose != "track"]
+        seen += [self._observe(each) for each in measure_remaining(bench, survey, "survey")]
+        decision = self._decide(seen)
+        while decision.target is not None and not tracked:
+            bench.emit(Proposed(decision.target, decision.predicted_db, decision.trace))
+            bench.emit(Progress("verify", len(seen), self.budget, None))
+            seen.append(self._observe(bench.measure(decision.target, "verify")))
+            decision = self._decide(seen)
+        fit = decision.fit
+        if fit.verdict != "good" or fit.outliers:
+            bench.emit(Note("warning", fit.message))
+        bench.emit(Note("info" if decision.agreed else "warning", decision.reason))
+        result = self._result(decision, seen, path)
+        if not tracked:
+            bench.move(result.positions)
+        track = self._track(fit, tracked)
+        return replace(result, measurements=bench.measured, track=track)
+
+    def _observe(self, measurement: Measurement) -> Observation:
+        return observe(measurement.read_back, measurement.sweep, self._config.frequency)
+
+    def _decide(self, seen: list[Observation]) -> Decision:
+        with self._bench.working("computing"):
+            decision = self._strategy.decide(seen)
+        self._bench.emit(Fitted(decision.fit, len(seen)))
+        return decision
+
+    def _read(self, fit: Fit, channel: Channel, observation: Observation) -> Reading:
+        config = self._config
+        return measured_gain(fit.twin, channel, observation, config.wiring, config.loads)
+
+    def _result(self, decision: Decision, seen: list[Observation], path: Path) -> LoopResult:
+        fit, best = decision.fit, decision.best
+        if best is None:
+            raise BenchFault("no_result", "No sweep could be trusted.", "Run `fca doctor`.")
+        first = next(index for index in range(len(seen)) if index not in fit.outliers)
+        channel = fit.channel or self._config.channel.build()
+        start, final = (self._read(fit, channel, seen[index]) for index in (first, best))
+        snr = self._config.snr_db(final.gain_db)
+        return LoopResult(
+            run_file=path,
+            positions=seen[best].positions,
+            gain_db=final.gain_db,
+            gain_source=final.source,
+            start_gain_db=start.gain_db,
+            predicted_gain_db=decision.predicted_db,
+            snr_db=snr,
+            rate_bps_hz=rate(snr),
+            return_loss_db=-decibels(abs(reflection(final.feed_impedance)) ** 2),
+            measurements=len(seen),
+            best_measurement=best,
+            agreed=decision.agreed,
+            verdict=fit.verdict,
+            residual_ohm=fit.residual_ohm,
+            held_out_ohm=fit.held_out_ohm,
+        )
+
+    def _track(self, fit: Fit, stored: list[Measurement]) -> list[dict[str, Any]]:
+        bench, directions = self._bench, self._config.loop.track
+        steps = []
+        present = stored[-1].read_back if stored else bench.positions
+        for done, azimuth in enumerate(directions):
+            if done < len(stored):
+                measurement = stored[done]
+            else:
+                assert present is not None  # the loop has just moved there
+                bench.emit(Progress("track", done, len(directions), None))
+                with bench.working("computing"):
+                    found = self._strategy.follow(fit, azimuth, present)
+                bench.emit(Proposed(found.positions, found.gain_db, found.trace, azimuth))
+                measurement = bench.measure(found.positions, "track")
+                present = measurement.read_back
+            steps.append(self._track_step(fit, azimuth, measurement))
+        return steps
+
+    def _track_step(self, fit: Fit, azimuth: float, measurement: Measurement) -> dict[str, Any]:
+        config, channel = self._config, Channel.line_of_sight(azimuth)
+        # A receiver stands where it stands, so it says nothing about a direction on the list.
+        wiring = replace(config.wiring, receiver_distance=None)
+        observation = self._observe(measurement)
+        reading = measured_gain(fit.twin, channel, observation, wiring, config.loads)
+        predicted = excite(fit.twin, measurement.read_back, config.loads).gain_db(channel)
+        return {
+            "azimuth_deg": round(math.degrees(azimuth), 9),
+            "positions_m": measurement.read_back.tolist(),
+            "predicted_gain_db": predicted,
+            "gain_db": reading.gain_db,
+            "gain_source": reading.source,
+        }

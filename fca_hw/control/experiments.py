@@ -1,0 +1,96 @@
+"""Whole experiments. Each connects the bench if need be, homes it if need be, and keeps a run file.
+
+`confirmed` is the operator's word that homing from unknown positions is safe.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from fca_hw.arrays import Real
+from fca_hw.control.bench import Bench
+from fca_hw.control.closed_loop import ClosedLoop
+from fca_hw.control.recording import PathLike, new_run_path, recording, resuming
+from fca_hw.control.schedule import measure_remaining, prepare
+from fca_hw.errors import InputError
+from fca_hw.runs.events import Finished
+from fca_hw.runs.reading import Run, open_run
+from fca_hw.runs.result import LoopResult, ScanResult
+
+
+def run(bench: Bench, out: PathLike | None = None, *, confirmed: bool = False) -> LoopResult:
+    """The closed loop. The run file is `out`, or a new file under runs/."""
+    new_run_path(out, "loop")
+    _connect(bench)
+    with bench.working("computing"):
+        loop = ClosedLoop(bench)
+        survey = loop.survey().placements
+        with recording(bench, out, "loop", survey) as path:
+            bench.ensure_homed(confirmed)
+            result = loop.carry_out(survey, [], path)
+            _finish(bench, result)
+            return result
+
+
+def scan(
+    bench: Bench,
+    placements: Sequence[Real] | Real,
+    out: PathLike | None = None,
+    *,
+    reorder: bool = True,
+    confirmed: bool = False,
+) -> ScanResult:
+    """Measure at placements (M, N, 2) in metres, by default in an order that keeps travel short.
+
+    If any of them cannot be reached, nothing moves.
+    """
+    new_run_path(out, "scan")
+    if not len(placements):
+        raise InputError("A scan needs at least one placement.")
+    _connect(bench)
+    with bench.working("computing"):
+        schedule = prepare(bench, placements, reorder).placements
+        with recording(bench, out, "scan", schedule) as path:
+            bench.ensure_homed(confirmed)
+            return _scan(bench, schedule, path)
+
+
+def resume(bench: Bench, path: PathLike, *, confirmed: bool = False) -> LoopResult | ScanResult:
+    """Carry on with a loop or a scan, without measuring again what it holds."""
+    if done := stored_result(open_run(path)):
+        return done
+    _connect(bench)
+    with bench.working("computing"), resuming(bench, path) as stored:
+        if (schedule := stored.schedule) is None:
+            raise InputError(f"{path} records work by hand, which has nothing to carry on with.")
+        bench.ensure_homed(confirmed)
+        if stored.kind == "scan":
+            return _scan(bench, schedule, stored.path)
+        result = ClosedLoop(bench).carry_out(schedule, list(stored.measurements), stored.path)
+        _finish(bench, result)
+        return result
+
+
+def stored_result(stored: Run) -> LoopResult | ScanResult | None:
+    """The result of a run that is complete."""
+    if stored.status != "complete":
+        return None
+    if stored.kind == "loop":
+        return LoopResult.from_dict(stored.result, stored.path)
+    return ScanResult(stored.path, len(stored.measurements))
+
+
+def _connect(bench: Bench) -> None:
+    bench.connect()
+    bench.analyser()  # refuse a bench without one before anything moves
+
+
+def _scan(bench: Bench, schedule: Real, path: Path) -> ScanResult:
+    for _ in measure_remaining(bench, schedule, "scan"):
+        pass
+    result = ScanResult(path, bench.measured)
+    _finish(bench, result)
+    return result
+
+
+def _finish(bench: Bench, result: LoopResult | ScanResult) -> None:
+    bench.emit(Finished("complete", "", result.to_dict()))

@@ -1,0 +1,68 @@
+"""The order in which to home axes whose position is unknown, and whether to ask first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fca_hw.arrays import Real
+from fca_hw.config import ConfigError
+from fca_hw.control.frame import Frame, Slot, slot_name
+from fca_hw.control.rack import Reading
+from fca_hw.motion import plan_homing
+
+Group = tuple[Slot, ...]
+
+
+@dataclass(frozen=True)
+class HomingOrder:
+    groups: list[Group]
+    question: str | None  # for the operator; None if the configuration vouches for the order
+    blocked: bool = False  # it collides if the couplers are where they were last seen
+
+    def __str__(self) -> str:
+        return _spelled(self.groups)
+
+
+def _spelled(groups: Sequence[Group]) -> str:
+    return ", ".join("+".join(map(slot_name, group)) for group in groups)
+
+
+def declared_order(names: Sequence[str], groups: list[Group]) -> HomingOrder:
+    """The configuration's order, provided that the controllers can follow it."""
+    for group in groups:
+        places = [names.index(slot_name(slot)) for slot in group]
+        if max(places) - min(places) >= len(group):
+            problem = (
+                f"must list {_spelled([group])} side by side: one controller homes them at once"
+            )
+            raise ConfigError({"stages.homing_order": problem})
+    return HomingOrder(sorted(groups, key=lambda group: names.index(slot_name(group[0]))), None)
+
+
+def likely_order(
+    frame: Frame, groups: list[Group], reading: Reading, whereabouts: Real | None
+) -> HomingOrder:
+    """An order that is safe if nobody has moved the couplers since they were last seen.
+
+    `whereabouts` (K, N, 2) enclose that place; without them the couplers should be parked.
+    """
+    seen = frame.homes[None] if whereabouts is None else whereabouts
+    low = np.where(reading.homed, reading.positions, seen.min(axis=0))
+    high = np.where(reading.homed, reading.positions, seen.max(axis=0))
+    lost = [group for group in groups if not all(reading.homed[slot] for slot in group)]
+    order = plan_homing(frame.workspace, low, high, frame.homes, lost)
+    if order is None:  # homing the other axes too may clear the way
+        order = plan_homing(frame.workspace, low, high, frame.homes, groups)
+    chosen = lost if order is None else [tuple(group) for group in order]
+    if order is None:
+        advice = "From where the couplers were last seen, this COLLIDES: park them by hand first."
+    elif whereabouts is None:
+        advice = "Nothing checks for collisions on the way; this is safe if they are parked."
+    else:
+        advice = "This is safe if they are still where they were last seen."
+    question = (
+        "The couplers' positions are unknown. Homing drives these axes to their switches in turn: "
+        f"{_spelled(chosen)}. {advice} Are their paths free?"
+    )
+    return HomingOrder(chosen, question, blocked=order is None)

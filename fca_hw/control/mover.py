@@ -1,0 +1,170 @@
+"""Carries out single legs and homing steps, and watches the stages until they are really done."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from fca_hw.arrays import Real
+from fca_hw.control.frame import Frame, Slot, slot_name
+from fca_hw.control.rack import Rack, Reading
+from fca_hw.control.signals import Signals
+from fca_hw.errors import BenchFault
+from fca_hw.runs.events import Listener, Moving, Note
+
+_POLL = 0.025  # s of bench time between two looks at the stages
+_SHORTEST_POLL = 0.001  # s of real time
+_IDLE_PATIENCE = 1.0  # s that a controller may call itself idle short of its target
+_SPARE_TIME = 3.0  # s on top of each timeout
+
+
+class Paused(Exception):
+    """Motion was asked to pause before it was done."""
+
+
+class Mover:
+    def __init__(
+        self, rack: Rack, frame: Frame, signals: Signals, emit: Listener, time_scale: float
+    ) -> None:
+        self._rack = rack
+        self._frame = frame
+        self._signals = signals
+        self._emit = emit
+        self._time_scale = time_scale
+        self._warned: tuple[str, ...] = ()
+        self.last_motion = time.monotonic()
+        self.positions: Real | None = None  # as last read; None while any axis is not homed
+        self.whereabouts: Real | None = None  # (K, N, 2): what encloses the couplers, if known
+
+    def read(self) -> Reading:
+        reading = self._rack.read()
+        self.positions = reading.positions if reading.homed.all() else None
+        if reading.moving:
+            self.last_motion = time.monotonic()
+        for warning in reading.warnings:
+            if warning not in self._warned:
+                self._emit(Note("warning", warning))
+        self._warned = reading.warnings
+        if self.positions is not None:
+            self._emit(Moving(reading.positions))
+        return reading
+
+    def at_rest(self) -> Real:
+        """The positions (N, 2), once two readings in a row show the stages still and agree."""
+        end = time.monotonic() + _SPARE_TIME
+        previous = self._homed(self.read())
+        while True:
+            late = time.monotonic() > end
+            reading = self._homed(self.read())
+            still = not (previous.moving or reading.moving)
+            if still and self._frame.same(reading.positions, previous.positions):
+                self.whereabouts = reading.positions[None]
+                return reading.positions
+            if late:
+                raise BenchFault(
+                    "restless",
+                    "The stages move although they were not told to.",
+                    "Check that no other program, knob or joystick drives them.",
+                    passing=True,
+                )
+            previous = reading
+            self._wait()
+
+    def leg(self, start: Real, target: Real) -> None:
+        """Move from one waypoint to the next; done means idle and at the target."""
+        frame = self._frame
+        distance = np.abs(target - start)
+        slots = [(int(n), int(k)) for n, k in np.argwhere(distance > frame.step / 2)]
+        if not slots:
+            return
+        # A controller may share the speed between its axes, or move them one after another.
+        seconds = distance.sum() / frame.speed + 2 * frame.speed / frame.acceleration
+        margin = 2 * frame.tolerance + frame.step
+        low, high = np.minimum(start, target) - margin, np.maximum(start, target) + margin
+        self._heed()
+        self.whereabouts = np.stack([start, target])
+        self._rack.start_move(target, slots, frame.speed)
+        self.last_motion = time.monotonic()
+        end = self._deadline(2 * seconds)
+        strayed = False
+        while True:
+            self._wait()
+            self._heed()
+            now = time.monotonic()  # before the reading, so that a slow host is no fault
+            gave_up = now - self.last_motion > _IDLE_PATIENCE
+            reading = self._homed(self.read())
+            if not reading.moving and frame.same(reading.positions, target):
+                self.last_motion, self.whereabouts = time.monotonic(), target[None]
+                return
+            outside = (reading.positions < low) | (reading.positions > high)
+            if outside.any() and strayed:  # once can be a garbled report
+                self.whereabouts = None
+                raise BenchFault(
+                    "off_path",
+                    f"Axis {_first(outside)} left its planned path.",
+                    "Check its cable, its units and that nothing else drives it, then home.",
+                )
+            strayed = bool(outside.any())
+            if now > end or (gave_up and not reading.moving):
+                miss = np.abs(reading.positions - target)
+                raise BenchFault(
+                    "not_arrived",
+                    f"The move did not end at its target: axis {_first(miss == miss.max())} is "
+                    f"{miss.max() * 1e3:.4g} mm away.",
+                    "Check that the stage moves freely, and its speed settings.",
+                    passing=True,
+                )
+
+    def home(self, group: Sequence[Slot]) -> None:
+        self._heed()
+        homing = np.zeros(self._frame.homes.shape, dtype=bool)
+        homing[tuple(np.transpose(group))] = True
+        if (seen := self.whereabouts) is not None:
+            seen = np.concatenate([seen, np.where(homing, self._frame.homes, seen[:1])])
+            self.whereabouts = np.stack([seen.min(axis=0), seen.max(axis=0)])
+        self._rack.start_home(group)
+        self.last_motion = time.monotonic()
+        end = self._deadline(self._rack.homing_time(group))
+        while True:
+            self._wait()
+            self._heed()
+            now = time.monotonic()
+            gave_up = now - self.last_motion > _IDLE_PATIENCE
+            reading = self.read()
+            if not reading.moving and reading.homed[homing].all():
+                break
+            if now > end or (gave_up and not reading.moving):
+                raise BenchFault(
+                    "homing_failed",
+                    f"Homing of axis {slot_name(group[0])} did not finish.",
+                    "Check its switch, and that the stage moves freely.",
+                )
+        self.last_motion = time.monotonic()
+        if self.whereabouts is not None:
+            self.whereabouts = np.where(homing, reading.positions, self.whereabouts)
+
+    def _heed(self) -> None:
+        self._signals.check()
+        if self._signals.paused:
+            raise Paused
+
+    def _wait(self) -> None:
+        self._signals.sleep(max(_POLL / self._time_scale, _SHORTEST_POLL))
+
+    def _deadline(self, bench_seconds: float) -> float:
+        return time.monotonic() + bench_seconds / self._time_scale + _SPARE_TIME
+
+    @staticmethod
+    def _homed(reading: Reading) -> Reading:
+        if not reading.homed.all():
+            raise BenchFault(
+                "not_homed",
+                f"The position of axis {_first(~reading.homed)} is unknown.",
+                "Home the stages.",
+            )
+        return reading
+
+
+def _first(marked: np.typing.NDArray[np.bool_]) -> str:
+    n, k = np.argwhere(marked)[0]
+    return slot_name((int(n), int(k)))

@@ -1,0 +1,129 @@
+"""Ties an experiment to its run file: creates or reopens it, and writes how the run ended."""
+
+import contextlib
+import itertools
+import os
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from fca_hw.arrays import Real
+from fca_hw.config import Config, ConfigError
+from fca_hw.config.describing import differences, with_defaults
+from fca_hw.control.bench import Bench
+from fca_hw.errors import BenchFault, InputError, Interrupted
+from fca_hw.runs import writing
+from fca_hw.runs.events import Event, Finished, Kind, Note, Outcome, Scheduled, Started
+from fca_hw.runs.reading import Run, open_run
+from fca_hw.version import __version__
+
+PathLike = str | os.PathLike[str]
+
+# What may change before a run is resumed: addresses, patience, and the simulator's troubles.
+_FREE_KEYS = re.compile(
+    r"stages\.controllers\[\d+\]\.(port|baudrate|timeout)|stages\.(speed|settle|homing_order)"
+    r"|vna\.(resource|timeout|visa_library)|simulation\.(faults|speed)|loop\.budget"
+)
+
+
+def new_run_path(out: PathLike | None, kind: Kind) -> Path:
+    """`out`, which must not exist, or a new name under runs/ made from the time."""
+    if out is not None:
+        writing.refuse_existing(Path(out))
+        return Path(out)
+    stem = f"{'run' if kind == 'loop' else kind}-{time.strftime('%Y%m%d-%H%M%S')}"
+    paths = (Path("runs", f"{stem}{f'-{n}' if n > 1 else ''}.fca") for n in itertools.count(1))
+    return next(path for path in paths if not (path.exists() or writing.lock_path(path).exists()))
+
+
+def check_same_setup(config: Config, run: Run) -> None:
+    changed = [key for key in differences(run.config, config) if not _FREE_KEYS.match(key)]
+    if config.simulated != run.config.simulated:
+        changed = ["stages.controllers"]
+    if changed:
+        problem = f"differs from what {run.path} was measured with; restore it, or start a new run"
+        raise ConfigError(dict.fromkeys(changed, problem))
+
+
+def _started(bench: Bench, kind: Kind, path: Path) -> Started:
+    config = bench.config
+    source = with_defaults(config.source)
+    return Started(kind, source, str(config.folder), bench.instruments, __version__, str(path))
+
+
+@contextlib.contextmanager
+def recording(
+    bench: Bench, out: PathLike | None = None, kind: Kind = "manual", schedule: Real | None = None
+) -> Iterator[Path]:
+    """Keep all that the connected bench does in a new run file, and give its path."""
+    path = new_run_path(out, kind)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path.parent}: {error.strerror}.") from None
+    started = _started(bench, kind, path)
+    first = [] if schedule is None else [Scheduled(schedule)]
+    with writing.owning(path):
+        writing.create(path, started, *first, *(Note("warning", n) for n in bench.notes))
+        bench.measured = 0
+        for event in (started, *first):
+            bench.emit(event)
+        with _appending(bench, path):
+            yield path
+
+
+@contextlib.contextmanager
+def resuming(bench: Bench, path: PathLike) -> Iterator[Run]:
+    """Reopen a run on the connected bench, if that is the bench that began it."""
+    with writing.owning(Path(path)):
+        run = open_run(path)
+        check_same_setup(bench.config, run)
+        for name in sorted({*run.instruments, *bench.instruments}):
+            then, now = run.instruments.get(name), bench.instruments.get(name)
+            if then != now:
+                raise BenchFault(
+                    "other_bench",
+                    f"This is not the bench of {run.path}: its {name} was {then!r} and is {now!r}.",
+                    "Connect the same instruments, or start a new run.",
+                )
+        bench.measured = len(run.measurements)
+        bench.remember(run.last_whereabouts())
+        with _appending(bench, run.path):
+            bench.emit(_started(bench, run.kind, run.path))
+            yield run
+
+
+@contextlib.contextmanager
+def _appending(bench: Bench, path: Path) -> Iterator[None]:
+    writer = writing.RunWriter(path)
+    finished = False
+
+    def store(event: Event) -> None:
+        nonlocal finished
+        writer(event)
+        finished = finished or isinstance(event, Finished)
+
+    # First in line, so that nothing is announced before it is on disk.
+    unsubscribe = bench.subscribe(store, first=True)
+    try:
+        yield
+        if not finished:
+            bench.emit(Finished("complete", "", {}))
+    except BaseException as error:
+        if not finished:
+            ending = Finished(_outcome(error), str(error) or type(error).__name__, {})
+            unsubscribe()
+            with contextlib.suppress(BenchFault):  # the disk may be what failed
+                writer(ending)
+            bench.emit(ending)
+        raise
+    finally:
+        unsubscribe()
+        writer.close()
+
+
+def _outcome(error: BaseException) -> Outcome:
+    if isinstance(error, Interrupted | KeyboardInterrupt):
+        return "interrupted"
+    return "fault" if isinstance(error, BenchFault) else "failed"

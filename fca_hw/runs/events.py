@@ -1,0 +1,132 @@
+"""What a bench and its experiments emit. The run file, the terminal and the window all listen.
+
+Positions are (N, 2) in metres, in the antenna's frame.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from fca_hw.arrays import Real
+from fca_hw.rf.sweep import Sweep
+
+if TYPE_CHECKING:
+    from fca_hw.twin.fit import Fit
+
+State = Literal[
+    "disconnected", "connecting", "idle", "homing", "moving", "measuring", "computing",
+    "paused", "stopped", "fault",
+]  # fmt: skip
+Purpose = Literal["survey", "verify", "track", "scan", "manual"]
+Kind = Literal["loop", "scan", "manual"]
+Outcome = Literal["complete", "interrupted", "fault", "failed"]
+
+# Every gain that is shown says where it comes from.
+GAIN_SOURCES = {
+    "predicted": "predicted by the twin",
+    "impedances": "calculated from measured impedances",
+    "link": "measured over the link",
+    "truth": "the simulator's truth",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    index: int  # from 0 within a run
+    purpose: Purpose
+    time: float  # s since 1970, UTC
+    commanded: Real
+    read_back: Real  # the same before and after the sweep
+    sweep: Sweep  # at the antenna's reference plane, in the port order of the wiring
+    raw: Sweep | None = None  # as the analyser gave it, if that differs
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Started:
+    """An experiment begins, or is resumed."""
+
+    kind: Kind
+    config: Mapping[str, Any]  # the tables as in the file, with every default filled in
+    folder: str  # what file names in the configuration start from
+    instruments: Mapping[str, str]  # name to identity
+    release: str
+    run_file: str
+
+
+@dataclass(frozen=True, eq=False)
+class Scheduled:
+    """The placements (M, N, 2) that will be measured first, in this order."""
+
+    placements: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """A move is about to start along waypoints (K+1, N, 2)."""
+
+    waypoints: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    measurement: Measurement
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    fit: "Fit"
+    measurements: int  # how many it was fitted to
+
+
+@dataclass(frozen=True, eq=False)
+class Proposed:
+    """The twin's best placement, which is measured next."""
+
+    positions: Real
+    predicted_db: float
+    trace: Real  # the search's objective in dB, round by round
+    azimuth: float | None = None  # rad: the user's direction, while tracking
+
+
+@dataclass(frozen=True)
+class Note:
+    level: Literal["info", "warning", "error"]
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    status: Outcome
+    message: str
+    result: Mapping[str, Any]  # the keys of `fca run --json` when a loop is complete
+
+
+# The next three are for display and are not stored. They can come from any thread.
+
+
+@dataclass(frozen=True)
+class StateChanged:
+    state: State
+
+
+@dataclass(frozen=True, eq=False)
+class Moving:
+    """Positions as just read from the stages."""
+
+    positions: Real
+
+
+@dataclass(frozen=True)
+class Progress:
+    phase: Purpose
+    done: int
+    total: int
+    seconds_left: float | None
+
+
+Event = (
+    Started | Scheduled | Planned | Measured | Fitted | Proposed | Note | Finished
+    | StateChanged | Moving | Progress
+)  # fmt: skip
+Listener = Callable[[Event], None]

@@ -1,0 +1,226 @@
+"""Open a stored run: finished, broken off or still being written."""
+
+import contextlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast, overload
+
+from filelock import FileLock, Timeout
+
+from fca_hw.arrays import Real
+from fca_hw.config import Config, parse_config
+from fca_hw.errors import InputError
+from fca_hw.rf.network import to_network
+from fca_hw.runs import format
+from fca_hw.runs.events import (
+    Event,
+    Finished,
+    Fitted,
+    Measured,
+    Measurement,
+    Note,
+    Planned,
+    Proposed,
+    Scheduled,
+    Started,
+)
+from fca_hw.runs.writing import lock_path
+from fca_hw.twin.fit import Fit
+from fca_hw.twin.observation import Observation, observe
+
+if TYPE_CHECKING:
+    import skrf
+
+_SQLITE_MAGIC = b"SQLite format 3\0"
+_ROWS_AT_ONCE = 100  # short reads, so that a running experiment is never kept from committing
+
+
+def is_run_file(path: Path) -> bool:
+    """Whether the file starts as a run file does, whatever its name."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
+    except OSError:
+        return False
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
+    # "rw" lets SQLite undo a transaction that a crash cut short; it falls back to read-only.
+    try:
+        uri = f"{path.resolve().as_uri()}?mode=rw"
+        with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=30)) as database:
+            database.execute("PRAGMA query_only = ON")
+            database.execute("PRAGMA trusted_schema = OFF")
+            yield database
+    except InputError:
+        raise
+    except (sqlite3.Error, ValueError, TypeError, LookupError, ArithmeticError) as error:
+        raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from None
+
+
+class Measurements(Sequence[Measurement]):
+    """The measurements of a run, read from disk when they are asked for."""
+
+    def __init__(self, path: Path, count: int) -> None:
+        self._path = path
+        self._count = count
+
+    def __len__(self) -> int:
+        return self._count
+
+    @overload
+    def __getitem__(self, index: int) -> Measurement: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Measurement]: ...
+    def __getitem__(self, index: int | slice) -> Measurement | list[Measurement]:
+        if isinstance(index, slice):
+            return [self[i] for i in range(self._count)[index]]
+        first = range(self._count)[index]
+        return self._between(first, first + 1)[0]
+
+    def __iter__(self) -> Iterator[Measurement]:
+        for first in range(0, self._count, _ROWS_AT_ONCE):
+            yield from self._between(first, min(first + _ROWS_AT_ONCE, self._count))
+
+    def _between(self, first: int, end: int) -> list[Measurement]:
+        query = "SELECT * FROM measurements WHERE id >= ? AND id < ? ORDER BY id"
+        with _reading(self._path) as database:
+            rows = database.execute(query, (first, end)).fetchall()
+            if len(rows) != end - first:
+                raise LookupError("measurements are missing")
+            return [format.measurement_from(row) for row in rows]
+
+
+class Run:
+    """A run file as it was when opened.
+
+    `status` is "complete", "interrupted", "fault", "failed", "running", or "unfinished" after a
+    crash. `result` holds the keys of `fca run --json` once the run is complete.
+    """
+
+    def __init__(self, path: Path, last_event: int, count: int) -> None:
+        self.path = path
+        self._last_event = last_event
+        self.measurements = Measurements(path, count)
+        starts = self._of_kind("started")
+        if not starts:
+            raise InputError(f"{path} is damaged (it has no beginning). Restore it from a copy.")
+        started = cast(Started, starts[-1])
+        self.kind = started.kind
+        self.instruments = started.instruments
+        self.release = started.release
+        with _reading(path) as database:
+            self.config: Config = parse_config(started.config, Path(started.folder))
+            first = database.execute("SELECT time FROM events ORDER BY id LIMIT 1").fetchone()
+            last = database.execute("SELECT time FROM events WHERE id = ?", (last_event,))
+            self.start_time, self.end_time = float(first[0]), float(last.fetchone()[0])
+        end = self._latest("started", "finished")
+        finished = end if isinstance(end, Finished) else None
+        self.status: str = finished.status if finished else self._open_status()
+        self.message = finished.message if finished else ""
+        self.result: dict[str, Any] = dict(finished.result) if finished else {}
+
+    @cached_property
+    def fits(self) -> list[Fit]:
+        return [cast(Fitted, event).fit for event in self._of_kind("fitted")]
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        """The last fit of the twin."""
+        event = self._latest("fitted")
+        return event.fit if isinstance(event, Fitted) else None
+
+    @cached_property
+    def proposals(self) -> list[Proposed]:
+        return cast(list[Proposed], self._of_kind("proposed"))
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        return cast(list[Note], self._of_kind("note"))
+
+    @property
+    def schedule(self) -> Real | None:
+        """The placements (M, N, 2) in metres that the run set out to measure first."""
+        event = self._latest("scheduled")
+        return event.placements if isinstance(event, Scheduled) else None
+
+    def last_whereabouts(self) -> Real | None:
+        """Positions (K, N, 2) in metres that enclose where the couplers were left, if known."""
+        match self._latest("planned", "measured"):
+            case Planned(waypoints):
+                return waypoints
+            case Measured(measurement):
+                return measurement.read_back[None]
+        return None
+
+    def observations(self) -> list[Observation]:
+        """The measurements at the carrier, as the fit takes them."""
+        return [observe(m.read_back, m.sweep, self.config.frequency) for m in self.measurements]
+
+    def networks(self) -> "list[skrf.Network]":
+        """Each sweep as a scikit-rf network."""
+        return [to_network(measurement.sweep) for measurement in self.measurements]
+
+    def events(self) -> Iterator[Event]:
+        """Replay what was stored, in order."""
+        query = "SELECT kind, body FROM events WHERE id > ? AND id <= ? ORDER BY id"
+        for after in range(0, self._last_event, _ROWS_AT_ONCE):
+            yield from self._select(query, after, min(after + _ROWS_AT_ONCE, self._last_event))
+
+    def _of_kind(self, kind: str) -> list[Event]:
+        query = "SELECT kind, body FROM events WHERE kind = ? AND id <= ? ORDER BY id"
+        return self._select(query, kind, self._last_event)
+
+    def _latest(self, kind: str, other: str = "") -> Event | None:
+        query = (
+            "SELECT kind, body FROM events WHERE kind IN (?, ?) AND id <= ? "
+            "ORDER BY id DESC LIMIT 1"
+        )
+        return next(iter(self._select(query, kind, other, self._last_event)), None)
+
+    def _select(self, query: str, *values: object) -> list[Event]:
+        with _reading(self.path) as database:
+            return [
+                Measured(self.measurements[json.loads(body)["index"]])
+                if kind == "measured"
+                else format.event_from(kind, body)
+                for kind, body in database.execute(query, values).fetchall()
+            ]
+
+    def _open_status(self) -> str:
+        lock = lock_path(self.path.resolve())
+        if lock.exists():
+            try:
+                with FileLock(lock, timeout=0):
+                    pass
+            except Timeout:
+                return "running"
+            except OSError:
+                pass
+        return "unfinished"
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open a run file for reading."""
+    file = Path(path)
+    if not file.exists():
+        raise InputError(f"{file} does not exist. Check the name of the run file.")
+    foreign = InputError(f"{file} is not a run file. `fca run` and `fca scan` write those.")
+    if not is_run_file(file):
+        raise foreign
+    with _reading(file) as database:
+        if database.execute("PRAGMA application_id").fetchone()[0] != format.APPLICATION_ID:
+            raise foreign
+        if (version := database.execute("PRAGMA user_version").fetchone()[0]) != format.VERSION:
+            raise InputError(
+                f"{file} has format version {version}, and this release reads up to "
+                f"{format.VERSION}. Upgrade fca-hw."
+            )
+        counts = "SELECT (SELECT max(id) FROM events), (SELECT count(*) FROM measurements)"
+        last_event, count = database.execute(counts).fetchone()
+    return Run(file, last_event or 0, count)

@@ -1,0 +1,53 @@
+"""How an experiment came out."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fca_hw.arrays import Real
+
+
+@dataclass(frozen=True, eq=False)
+class LoopResult:
+    """The best placement that a closed loop verified."""
+
+    run_file: Path
+    positions: Real  # (N, 2) m
+    gain_db: float  # from the measurement at `positions`
+    gain_source: str  # of `gain_db` and `start_gain_db`: "impedances", "link" or "predicted"
+    start_gain_db: float  # at the first placement
+    predicted_gain_db: float  # by the twin, before `positions` was measured
+    snr_db: float
+    rate_bps_hz: float
+    return_loss_db: float  # measured
+    measurements: int
+    best_measurement: int  # its index, from 0
+    agreed: bool  # the last prediction was borne out
+    verdict: str  # of the fit: "good", "too_few" or "mismatch"
+    residual_ohm: float
+    held_out_ohm: float
+    # For each direction followed: azimuth_deg, positions_m, predicted_gain_db, gain_db, gain_source
+    track: list[dict[str, Any]] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of `fca run --json`."""
+        values = asdict(self) | {"run_file": str(self.run_file)}
+        return {"status": "complete", "positions_m": values.pop("positions").tolist(), **values}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any], run_file: Path) -> "LoopResult":
+        values = {key: stored[key] for key in cls.__dataclass_fields__ if key in stored}
+        return cls(**values | {"run_file": run_file}, positions=np.array(stored["positions_m"]))
+
+
+@dataclass(frozen=True)
+class ScanResult:
+    run_file: Path
+    measurements: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of `fca scan --json`."""
+        return {"status": "complete", **asdict(self), "run_file": str(self.run_file)}
