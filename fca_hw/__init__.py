@@ -1,1 +1,60 @@
-"""Bench control and a digital twin for the flexible coupler antenna."""
+"""Bench control and a digital twin for the flexible coupler antenna. All values are in SI units.
+
+The names here are the public interface, described in docs/python.md. Each is imported when it is
+first used, so that commands start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fca_hw.errors import BenchFault, FcaError, InputError, Interrupted
+from fca_hw.version import __version__
+
+if TYPE_CHECKING:
+    from fca_hw.config import Config, load_config, parse_config, with_values
+    from fca_hw.control.bench import Bench
+    from fca_hw.control.experiments import resume, run, scan
+    from fca_hw.offline.placing import evaluate, optimize
+    from fca_hw.offline.twin_file import load_twin, save_twin
+    from fca_hw.runs.reading import open_run
+
+_HOMES = {
+    "config": ("Config", "load_config", "parse_config", "with_values"),
+    "control.bench": ("Bench",),
+    "control.experiments": ("resume", "run", "scan"),
+    "offline.placing": ("evaluate", "optimize"),
+    "offline.twin_file": ("load_twin", "save_twin"),
+    "runs.reading": ("open_run",),
+}
+
+__all__ = [
+    "Bench",
+    "BenchFault",
+    "Config",
+    "FcaError",
+    "InputError",
+    "Interrupted",
+    "__version__",
+    "evaluate",
+    "load_config",
+    "load_twin",
+    "open_run",
+    "optimize",
+    "parse_config",
+    "resume",
+    "run",
+    "save_twin",
+    "scan",
+    "with_values",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,10 +1,13 @@
 """Helpers that tests in every folder share."""
 
+import contextlib
+import io
 import json
 import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -25,6 +28,27 @@ def fca(*arguments, cwd=None, timeout=200, **options):
 
 def fca_json(*arguments, cwd=None):
     done = fca(*arguments, "--json", cwd=cwd)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def invoke(*arguments):
+    """The same command inside this process, which saves its start-up."""
+    from fca_hw.cli.app import main
+
+    words, out, err = list(map(str, arguments)), io.StringIO(), io.StringIO()
+    with (
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        mock.patch("sys.stdin", io.StringIO()),
+        pytest.raises(SystemExit) as end,
+    ):
+        main(words)
+    return subprocess.CompletedProcess(words, end.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def invoke_json(*arguments):
+    done = invoke(*arguments, "--json")
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 

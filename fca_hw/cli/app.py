@@ -2,18 +2,38 @@
 
 import importlib
 import importlib.util
+import io
+import os
 import sys
+from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
 from fca_hw.cli.common import print_json
-from fca_hw.errors import FcaError
+from fca_hw.errors import BenchFault, FcaError, InputError, Interrupted
+from fca_hw.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fca-hw {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def fca() -> None:
+def fca(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the release.")
+    ] = False,
+) -> None:
     """Bench control and a digital twin for the flexible coupler antenna."""
 
 
@@ -21,7 +41,8 @@ def fca() -> None:
 for module, names in {
     "run": ["run"], "placement": ["optimize", "evaluate"], "files": ["inspect", "fit"],
     "export": ["export"], "show": ["show"], "init": ["init"], "doctor": ["doctor"], "gui": ["gui"],
-    "by_hand": ["home", "move", "measure"], "scan": ["scan"], "sim": [], "study": [], "firmware": [],
+    "by_hand": ["home", "move", "measure"], "scan": ["scan"],
+    "sim": [], "study": [], "firmware": [],
 }.items():  # fmt: skip
     if importlib.util.find_spec(f"fca_hw.cli.{module}"):
         loaded = importlib.import_module(f"fca_hw.cli.{module}")
@@ -31,11 +52,40 @@ for module, names in {
             app.add_typer(loaded.app, name=module)
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command, and exit with its status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):  # a Windows code page lacks most of our symbols
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="fca")
-    except FcaError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        if "--json" in sys.argv:
-            print_json({"status": "error", "error": str(error)})
+        app(words, prog_name="fca")
+    except (Exception, KeyboardInterrupt) as caught:
+        if os.environ.get("FCA_TRACEBACK"):
+            raise
+        error = _as_sentence(caught)
+        label = "" if isinstance(error, Interrupted) else "Error: "
+        print(f"{label}{error}", file=sys.stderr)
+        if "--json" in words:
+            print_json(_as_json(error))
         sys.exit(error.exit_status)
+
+
+def _as_sentence(error: BaseException) -> FcaError:
+    if isinstance(error, FcaError):
+        return error
+    if isinstance(error, KeyboardInterrupt):
+        return Interrupted("Interrupted.")
+    if isinstance(error, OSError) and error.filename:
+        return InputError(f"{error.filename}: {error.strerror}. Check the name and its folder.")
+    return FcaError(
+        f"fca met a defect of its own ({type(error).__name__}: {error}). "
+        "Please report it, with the output of the same command under FCA_TRACEBACK=1."
+    )
+
+
+def _as_json(error: FcaError) -> dict[str, str]:
+    if isinstance(error, BenchFault):
+        return {"status": "fault", "fault": error.kind, "error": str(error)}
+    status = "interrupted" if isinstance(error, Interrupted) else "error"
+    return {"status": status, "error": str(error)}

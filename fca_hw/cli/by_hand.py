@@ -9,6 +9,7 @@ from fca_hw.cli.common import (
     DryRunOption,
     JsonOption,
     OutOption,
+    TrafficOption,
     YesOption,
     console,
     print_json,
@@ -99,6 +100,7 @@ def home(
     config_file: ConfigArgument = None,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
+    traffic_log: TrafficOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Home the stages, which also parks the couplers."""
@@ -106,7 +108,7 @@ def home(
     from fca_hw.config import load_config
 
     terminal = console(as_json)
-    with open_session(load_config(config_file), terminal, analyser=False) as session:
+    with open_session(load_config(config_file), terminal, traffic_log, analyser=False) as session:
         bench = session.bench
         if dry_run:
             return _show_move(terminal, bench, bench.frame.homes, as_json)
@@ -119,6 +121,7 @@ def move(
     to: ToOption = None,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
+    traffic_log: TrafficOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Move couplers along a safe path: as --to says, or else to couplers.positions."""
@@ -130,7 +133,7 @@ def move(
     terminal, config = console(as_json), load_config(config_file)
     if not (wishes := _wishes(config, to)):
         raise InputError('Say where to: --to "1=-8mm,0.2lambda", or set couplers.positions.')
-    with open_session(config, terminal, analyser=False) as session:
+    with open_session(config, terminal, traffic_log, analyser=False) as session:
         bench = session.bench
         target = _target(bench, wishes)
         if dry_run:
@@ -148,6 +151,7 @@ def measure(
     out: OutOption = None,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
+    traffic_log: TrafficOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Take one sweep and show Z: as --to says, else at couplers.positions, else in place."""
@@ -159,7 +163,7 @@ def measure(
 
     terminal, config = console(as_json), load_config(config_file)
     wishes = _wishes(config, to)
-    with open_session(config, terminal) as session:
+    with open_session(config, terminal, traffic_log) as session:
         target = _target(session.bench, wishes)
         if dry_run:
             return _show_move(terminal, session.bench, target, as_json)

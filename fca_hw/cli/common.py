@@ -32,6 +32,10 @@ DryRunOption = Annotated[
     bool,
     typer.Option("--dry-run", help="Connect and show the plan and its duration; move nothing."),
 ]
+TrafficOption = Annotated[
+    Path | None,
+    typer.Option("--traffic-log", metavar="FILE", help="Append all instrument traffic to a file."),
+]
 
 
 def console(as_json: bool = False) -> "Console":

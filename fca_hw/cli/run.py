@@ -10,6 +10,7 @@ from fca_hw.cli.common import (
     DryRunOption,
     JsonOption,
     OutOption,
+    TrafficOption,
     YesOption,
     console,
     print_json,
@@ -32,6 +33,7 @@ def run(
     ] = None,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
+    traffic_log: TrafficOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run the closed loop: measure, fit the twin, optimise, move and verify."""
@@ -57,7 +59,7 @@ def run(
     if stored and (result := experiments.stored_result(stored)):
         terminal.print(f"{stored.path} is complete already.")
     else:
-        with open_session(config, terminal) as session:
+        with open_session(config, terminal, traffic_log) as session:
             if dry_run:
                 plan = _dry_run(terminal, session, stored)
                 return print_json(plan) if as_json else None

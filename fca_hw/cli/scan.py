@@ -10,6 +10,7 @@ from fca_hw.cli.common import (
     DryRunOption,
     JsonOption,
     OutOption,
+    TrafficOption,
     YesOption,
     console,
     print_json,
@@ -46,6 +47,7 @@ def scan(
     out: OutOption = None,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
+    traffic_log: TrafficOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Measure along a line, over a grid, at a table's placements, or a pair against distance."""
@@ -67,7 +69,7 @@ def scan(
             f"{table} places {rows.shape[1]} couplers, but couplers.count is "
             f"{config.couplers.count}. Make them agree."
         )
-    with open_session(config, terminal) as session:
+    with open_session(config, terminal, traffic_log) as session:
         bench = session.bench
         if rows is not None:
             placements = rows

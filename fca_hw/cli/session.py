@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from rich.console import Console
 from fca_hw.cli.narrator import Narrator
 from fca_hw.config import Config
 from fca_hw.control.bench import Bench
+from fca_hw.drivers import traffic
 from fca_hw.errors import BenchFault, Interrupted
 
 if TYPE_CHECKING:
@@ -27,8 +29,11 @@ class Session:
 
 
 @contextlib.contextmanager
-def open_session(config: Config, out: Console, analyser: bool = True) -> Iterator[Session]:
+def open_session(
+    config: Config, out: Console, traffic_log: Path | None, analyser: bool = True
+) -> Iterator[Session]:
     with contextlib.ExitStack() as stack:
+        stack.enter_context(traffic.logging_to(traffic_log))
         if config.simulated:
             from fca_sim.bench import SimulatedBench
 
@@ -76,7 +81,7 @@ def _signals(bench: Bench) -> Iterator[None]:
             bench.latch_stop()
             raise KeyboardInterrupt
 
-    handlers = {name: stop for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")} | {
+    handlers = dict.fromkeys(("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"), stop) | {
         "SIGUSR1": lambda number, frame: bench.pause(),
         "SIGUSR2": lambda number, frame: bench.resume(),
     }

@@ -152,7 +152,7 @@ def _nearest_key(parts: list[str]) -> str:
     table = ".".join(parts[:-1])
     siblings = {key.rpartition(".")[2]: key for key in keys if key.rpartition(".")[0] == table}
     elsewhere = [key for key in keys if key.rpartition(".")[2] == parts[-1]]
-    close = difflib.get_close_matches(parts[-1][:100], siblings, 1, 0.6 if elsewhere else 0)
+    close = difflib.get_close_matches(parts[-1][:100], siblings, 1, 0.8 if elsewhere else 0)
     return siblings[close[0]] if close else elsewhere[0]
 
 

@@ -66,6 +66,8 @@ class Config(Section):
                 "stages.couplers",
                 f"has {len(stages.couplers)} tables, but couplers.count is {couplers.count}",
             )
+        if problem := self.vna.problem(self.wiring.ports(couplers.count), self.frequency):
+            raise KeyProblem(f"vna.{problem.key}", str(problem))
         axes = sorted(f"{n + 1}{letter}" for n in range(couplers.count) for letter in "xy")
         if stages.homing_order and sorted(stages.homing_order) != axes:
             raise KeyProblem(

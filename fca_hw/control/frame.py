@@ -111,7 +111,9 @@ class Frame:
 
     def home_conflict(self) -> str | None:
         """Say why the couplers cannot all stand at their homes, or None."""
-        anywhere = tuple(Polygon.box(*(travel + [-1, 1]).ravel()) for travel in self.travel)
+        anywhere = tuple(
+            Polygon.box(*(travel + np.array([-1, 1])).ravel()) for travel in self.travel
+        )
         apart = Constraints(anywhere, self.workspace.spacing, self.constraints.keep_out)
         return apart.violation(self.homes)
 

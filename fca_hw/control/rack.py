@@ -1,7 +1,7 @@
 """All stage controllers of a bench, addressed as one in the antenna's frame."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +23,17 @@ class Reading:
     homed: NDArray[np.bool_]  # (N, 2)
     moving: bool
     warnings: tuple[str, ...]
+
+
+def homing_groups(
+    axes: Sequence[MountedAxis], infos: Mapping[str, ControllerInfo]
+) -> list[tuple[Slot, ...]]:
+    """The smallest sets of axes that can be homed by themselves."""
+    groups: dict[object, list[Slot]] = {}
+    for axis in axes:
+        together = infos[axis.controller].homes_together
+        groups.setdefault(axis.controller if together else axis.slot, []).append(axis.slot)
+    return [tuple(group) for group in groups.values()]
 
 
 class Rack:
@@ -62,12 +73,7 @@ class Rack:
             self._controllers[name].start_home([axis.name for axis in axes])
 
     def homing_groups(self) -> list[tuple[Slot, ...]]:
-        """The smallest sets of axes that can be homed by themselves."""
-        groups: dict[object, list[Slot]] = {}
-        for axis in self.axes:
-            together = self.infos[axis.controller].homes_together
-            groups.setdefault(axis.controller if together else axis.slot, []).append(axis.slot)
-        return [tuple(group) for group in groups.values()]
+        return homing_groups(self.axes, self.infos)
 
     def homing_time(self, slots: Sequence[Slot]) -> float:
         """Seconds that homing can take: a search over 1.5 travels and a slow second touch."""

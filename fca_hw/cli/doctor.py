@@ -1,0 +1,58 @@
+"""`fca doctor`: is the bench what the configuration says?"""
+
+import contextlib
+from dataclasses import asdict
+
+import typer
+
+from fca_hw.cli.common import ConfigArgument, JsonOption, TrafficOption, console, print_json
+from fca_hw.errors import BenchFault
+
+_STYLES = {"ok": None, "warning": "yellow", "error": "bold red"}
+
+
+def doctor(
+    config_file: ConfigArgument = None,
+    traffic_log: TrafficOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Check ports, stages and analyser against the configuration. Nothing moves."""
+    from fca_hw.config import load_config
+    from fca_hw.control.doctor import examine, serial_ports
+    from fca_hw.drivers import traffic
+
+    out, config, ports = console(as_json), load_config(config_file), serial_ports()
+    out.print("Serial ports" if ports else "This computer shows no serial port.", style="bold")
+    for device, description in ports.items():
+        out.print(f"  {device}  {description}")
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(traffic.logging_to(traffic_log))
+        if config.simulated:
+            from fca_sim.bench import SimulatedBench
+
+            out.print("The configuration names no hardware, so this is the SIMULATED bench.")
+            simulator = stack.enter_context(SimulatedBench(config))
+            report = examine(config, simulator.stages, simulator.vna)
+        else:
+            report = examine(config)
+    for subject, findings in report.items():
+        out.print(subject[0].upper() + subject[1:], style="bold")
+        for finding in findings:
+            out.print(f"  {finding.level:<8}{finding.text}", style=_STYLES[finding.level])
+            if finding.remedy:
+                out.print(f"{'':10}{finding.remedy}")
+    rows = [{"subject": subject, **asdict(f)} for subject, found in report.items() for f in found]
+    errors = sum(row["level"] == "error" for row in rows)
+    verdict = f"{errors} error{'s' * (errors != 1)} to mend." if errors else "Ready to run."
+    out.print(verdict, style="bold")
+    if as_json:
+        print_json(
+            {
+                "status": "fault" if errors else "complete",
+                "simulated": config.simulated,
+                "serial_ports": ports,
+                "findings": rows,
+            }
+        )
+    if errors:
+        raise typer.Exit(BenchFault.exit_status)

@@ -1,0 +1,140 @@
+"""Checks each instrument against the configuration. Nothing moves, and no setting is changed."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+from serial.tools import list_ports
+
+from fca_hw.config import Config
+from fca_hw.config.stages import Controller, Stages
+from fca_hw.config.vna import Vna
+from fca_hw.control.frame import Frame, mount_axes
+from fca_hw.control.homing import declared_order
+from fca_hw.control.rack import homing_groups
+from fca_hw.drivers.diagnosis import Diagnosis
+from fca_hw.drivers.ownership import owning
+from fca_hw.drivers.stages.base import ControllerInfo
+from fca_hw.drivers.stages.registry import create_controller
+from fca_hw.drivers.vna.chain import MeasurementChain
+from fca_hw.errors import BenchFault, InputError
+
+Findings = list[Diagnosis]
+
+
+def serial_ports() -> dict[str, str]:
+    """The serial ports of this computer and what the system says of each. None is opened."""
+    return {port.device: port.description for port in sorted(list_ports.comports())}
+
+
+def examine(
+    config: Config, stages: Stages | None = None, vna: Vna | None = None
+) -> dict[str, Findings]:
+    """Findings by subject. `stages` and `vna` stand in for the configuration's, as in `Bench`."""
+    stages, vna = stages or config.stages, vna or config.vna
+    report: dict[str, Findings] = {}
+    infos: dict[str, ControllerInfo] = {}
+    for settings in stages.controllers:
+        with _noting(report, f"stage {settings.name}") as findings, owning(settings.port):
+            infos[settings.name] = _examine_controller(settings, stages, findings)
+    with _noting(report, "geometry") as findings:
+        if not stages.controllers:
+            text = "No stage controller is named, so nothing can move."
+            findings.append(Diagnosis("error", text, "Add [[stages.controllers]]."))
+        elif len(infos) < len(stages.controllers):
+            text = "Travel is not checked."
+            findings.append(Diagnosis("warning", text, "Mend the errors above first."))
+        else:
+            _examine_geometry(config, stages, infos, findings)
+    with _noting(report, "analyser") as findings:
+        if vna.resource is None:
+            text = "No analyser is named, so only `fca home` and `fca move` will work."
+            findings.append(Diagnosis("warning", text, "Set vna.resource."))
+        else:
+            ports = config.wiring.ports(config.couplers.count)
+            with owning(vna.resource):
+                findings += MeasurementChain(vna, config.frequency, ports).diagnose()
+    return report
+
+
+@contextlib.contextmanager
+def _noting(report: dict[str, Findings], subject: str) -> Iterator[Findings]:
+    """An error ends the checks of one subject only."""
+    findings = report[subject] = []
+    try:
+        yield findings
+    except BenchFault as fault:
+        findings.append(Diagnosis("error", fault.cause, fault.remedy))
+    except InputError as error:
+        findings.append(Diagnosis("error", str(error), "Correct the configuration."))
+
+
+def _examine_controller(settings: Controller, stages: Stages, findings: Findings) -> ControllerInfo:
+    used = {
+        axis.axis.lower()
+        for mount in stages.couplers
+        for axis in (mount.x, mount.y)
+        if axis.controller == settings.name
+    }
+    with contextlib.closing(create_controller(settings)) as controller:
+        info = controller.connect()
+        findings.append(Diagnosis("ok", f"{info.identity}, on {settings.port}."))
+        axes = {name: axis for name, axis in info.axes.items() if name.lower() in used}
+        for name, axis in axes.items():
+            text = (
+                f"Axis {name}: {axis.minimum * 1e3:.6g} to {axis.maximum * 1e3:.6g} mm "
+                f"in steps of {axis.resolution * 1e6:.4g} um, home at {axis.home * 1e3:.6g} mm."
+            )
+            findings.append(Diagnosis("ok", text))
+        findings += [_as_warning(note) for note in info.notes]
+        if not info.watchdog:
+            text = "It has no host watchdog: if this computer dies, it ends the leg that it is on."
+            findings.append(Diagnosis("warning", text, "Keep a switch for motor power at hand."))
+        try:
+            status = controller.status()
+        except BenchFault as fault:  # latched earlier; the next connection clears it
+            findings.append(Diagnosis("warning", fault.cause, fault.remedy))
+            return info
+    findings += [
+        Diagnosis("warning", f"It reports: {w}", "See its manual.") for w in status.warnings
+    ]
+    if lost := [name for name in axes if name not in status.homed]:
+        text = f"Not homed: axis {', '.join(lost)}."
+        findings.append(Diagnosis("warning", text, "Run `fca home`; a run also homes first."))
+    else:
+        readings = ", ".join(f"{name} at {status.positions[name] * 1e3:.6g} mm" for name in axes)
+        findings.append(Diagnosis("ok", f"Homed: axis {readings}."))
+    return info
+
+
+def _as_warning(note: str) -> Diagnosis:
+    """A driver's note ends with its remedy."""
+    text, stop, remedy = note.rpartition(". ")
+    return Diagnosis("warning", text + ".", remedy) if stop else Diagnosis("warning", note)
+
+
+def _examine_geometry(
+    config: Config, stages: Stages, infos: dict[str, ControllerInfo], findings: Findings
+) -> None:
+    axes = mount_axes(stages, infos)
+    frame = Frame(config, stages, axes)
+    for n, (travel, home) in enumerate(zip(frame.travel * 1e3, frame.homes * 1e3, strict=True), 1):
+        (left, right), (bottom, top) = travel
+        text = (
+            f"Coupler {n}: x from {left:.4g} to {right:.4g} mm, y from {bottom:.4g} to "
+            f"{top:.4g} mm, home at ({home[0]:.4g}, {home[1]:.4g}) mm."
+        )
+        findings.append(Diagnosis("ok", text))
+    if why := frame.home_conflict():
+        remedy = "Check each axis's origin and direction; the couplers must park apart."
+        findings.append(Diagnosis("error", f"At home, {why}.", remedy))
+    frame.check_region()
+    findings.append(Diagnosis("ok", "The stages cover the region."))
+    if (step := float(np.max(frame.step))) > config.uncertainty:
+        text = f"A step of {step * 1e3:.4g} mm is more than stages.uncertainty allows for."
+        findings.append(Diagnosis("warning", text, "Use finer steps, or raise that key."))
+    if stages.homing_order:
+        declared_order(stages.homing_order, homing_groups(axes, infos))
+    else:
+        text = "Homing from unknown positions will ask first, which an unattended run cannot do."
+        findings.append(Diagnosis("warning", text, "Home beforehand, or set stages.homing_order."))
