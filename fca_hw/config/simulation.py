@@ -108,7 +108,12 @@ class Simulation(Section):
     settling: Annotated[Duration, within("0 s", "60 s", units.duration)] | None = setting(
         None, "How long a stage rings after a move; to 60 s, default 100 ms (MEMS: 10 ms)"
     )
-    noise: Number = setting(0.001, "Root mean square on each S-parameter; 0 to 0.1", ge=0, le=0.1)
+    noise: Number = setting(
+        0.001,
+        "Standard deviation of the real and imaginary part of each S-parameter; 0 to 0.1",
+        ge=0,
+        le=0.1,
+    )
     receiver_snr: Annotated[Decibels, within("-20 dB", "300 dB", units.ratio_db)] = setting(
         "40 dB", "Of transmission to the receiver; -20 to 300 dB"
     )

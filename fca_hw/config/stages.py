@@ -40,7 +40,7 @@ class Controller(Section):
 class Axis(Section):
     controller: Name = setting(..., "Its name")
     axis: Name = setting(..., "As the controller calls it")
-    origin: Annotated[Length, within("-100 m", "100 m")] = setting(
+    origin: Annotated[Length, within("-100 km", "100 km")] = setting(
         ..., "The controller's reading where the coupler is level with the active antenna"
     )
     direction: Literal[1, -1] = setting(1, "-1 if the reading falls as the coordinate grows")

@@ -158,6 +158,12 @@ class Carriage:
             self._knots.append(self._cut(None)._replace(counter=value))
             self.target = value
 
+    def place(self, position: float) -> None:
+        """Lift the carriage to another place, which leaves no path and the counter unchanged."""
+        with self._lock:
+            self._knots = [self._cut(None)._replace(screw=position, position=position)]
+            self._drift, self._creep = 0.0, []
+
     def forget_home(self) -> None:
         self._present()
         self._homed = False

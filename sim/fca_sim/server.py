@@ -82,6 +82,7 @@ class Server:
     ) -> None:
         self.device = device
         self.error: Exception | None = None  # what the emulator raised, if it has a bug
+        self.lock = threading.RLock()  # hold it to touch the device from another thread
         self._faults = faults or Faults()
         self._serial = serial
         self._terminal = _Terminal() if pty else None
@@ -156,12 +157,13 @@ class Server:
             self._bell.recv(4096)
         if time.monotonic() < self._unplugged_until:
             self._hang_up()
-        if self._listener and self._listener in ready:
-            self._accept(self._listener)
-        elif client in ready:
-            self._receive()
-        else:
-            self._queue(self.device.feed(b""))
+        with self.lock:
+            if self._listener and self._listener in ready:
+                self._accept(self._listener)
+            elif client in ready:
+                self._receive()
+            else:
+                self._queue(self.device.feed(b""))
         self._send()
 
     def _accept(self, listener: socket.socket) -> None:

@@ -2,16 +2,12 @@
 
 import contextlib
 import errno
-import hashlib
 import os
 import select
 import socket
-import tempfile
 import threading
 import time
-from pathlib import Path
 
-import filelock
 import serial
 
 from fca_hw.config.stages import Controller
@@ -34,7 +30,6 @@ class Link:
         self.label = f'Controller "{settings.name}" on {settings.port}'
         self._port: serial.SerialBase | None = None
         self._socket: socket.socket | None = None
-        self._claim: filelock.BaseFileLock | None = None
         self._writing = threading.Lock()
         self._unread = bytearray()
         self._heard = False
@@ -49,17 +44,12 @@ class Link:
 
     def open(self) -> None:
         self.close()
-        try:
-            self._claim_port()
-            self._open_port()
-        except BaseException:
-            self.close()
-            raise
+        self._open_port()
 
     def close(self) -> None:
         """Release the port. Never raises."""
-        port, connection, claim = self._port, self._socket, self._claim
-        self._port = self._socket = self._claim = None
+        port, connection = self._port, self._socket
+        self._port = self._socket = None
         self._unread.clear()
         self._heard = False
         with contextlib.suppress(Exception):  # a port that is gone raises termios.error, too
@@ -68,10 +58,6 @@ class Link:
                 connection.close()
             elif port:
                 port.close()
-        if claim:
-            with contextlib.suppress(OSError):
-                Path(claim.lock_file).unlink()
-            claim.release()
 
     def write(self, data: bytes) -> None:
         with self._writing:
@@ -119,21 +105,6 @@ class Link:
         while (data := self.read(quiet)) and time.monotonic() < deadline:
             dropped = (dropped + data)[-_MAX_UNREAD:]
         return dropped
-
-    def _claim_port(self) -> None:
-        # pyserial's own exclusion does nothing for network ports.
-        name = self.settings.port
-        name = name if "://" in name or os.name == "nt" else os.path.realpath(name)
-        digest = hashlib.sha256(name.lower().encode("utf-8", "replace")).hexdigest()[:20]
-        path = Path(tempfile.gettempdir()) / f"fca-hw-port-{digest}.lock"
-        claim = filelock.FileLock(path, mode=0o666, thread_local=False)
-        try:
-            claim.acquire(blocking=False)
-        except filelock.Timeout:
-            raise self._busy() from None
-        except OSError:
-            return  # no place for the lock: the port's own exclusion has to do
-        self._claim = claim
 
     def _open_port(self) -> None:
         settings = self.settings

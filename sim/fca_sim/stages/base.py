@@ -48,6 +48,10 @@ class Emulator(ABC):
         """A client has opened the port."""
 
     @abstractmethod
+    def restart(self) -> None:
+        """Lose power for a moment."""
+
+    @abstractmethod
     def feed(self, data: bytes) -> bytes:
         """Take what arrived, which may be nothing, and give what to send."""
 

@@ -1,0 +1,118 @@
+"""The whole simulated bench: a world, and emulated instruments that serve it on loopback."""
+
+import contextlib
+import copy
+from collections.abc import Callable
+from typing import Any, Self
+
+from fca_hw.config import Config, ConfigError
+from fca_hw.config.stages import Stages
+from fca_hw.control.bench import Bench
+from fca_sim.analysers.rig import AnalyserRig
+from fca_sim.clock import Clock
+from fca_sim.faults import Faults
+from fca_sim.layout import lay_out, time_scale
+from fca_sim.server import Server
+from fca_sim.stages.base import Emulator, emulator_class
+from fca_sim.world import World
+
+
+class SimulatedBench:
+    """Serves from the moment it is made. Use it as a context manager, or `close` it.
+
+    Hardware that the configuration names is never touched: emulators take its place. With `pty`
+    the stages are on pseudo-terminals (POSIX only) rather than sockets.
+    """
+
+    def __init__(self, config: Config, *, pty: bool = False) -> None:
+        self.config = config
+        self.clock = Clock(time_scale(config))
+        self.faults = Faults(config.simulation.faults, config.simulation.seed)
+        self.emulators: dict[str, Emulator] = {}  # by the controller's name
+        self.servers: dict[str, Server] = {}
+        with contextlib.ExitStack() as self._held:
+            self._build_stages(pty)
+            self._rig = AnalyserRig(config, self.world.network, self.clock, self.faults.on("vna"))
+            self._held.callback(self._rig.close)
+            self._held = self._held.pop_all()
+        self.vna = self._rig.vna
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def bench(self, ask: Callable[[str], bool] | None = None) -> Bench:
+        """A bench on these instruments, not yet connected."""
+        bench = Bench(
+            self.config,
+            ask=ask,
+            stages=self.stages,
+            vna=self.vna,
+            time_scale=self.clock.speed,
+            parked=self.world.parked,
+        )
+        self._held.callback(bench.close)
+        return bench
+
+    def park(self) -> None:
+        """Do as an operator would: switch the stages off, park them by hand, and switch on."""
+        for name, emulator in self.emulators.items():
+            with self.servers[name].lock:
+                emulator.restart()
+        self.world.park()
+
+    def close(self) -> None:
+        self._held.close()
+
+    def _build_stages(self, pty: bool) -> None:
+        config = self.config
+        kinds, seats = _deal_out(config)
+        _check_devices(config, [*kinds, "vna"])
+        rails = lay_out(config, [kinds[name].pulls_off for name in seats])
+        faults = {name: self.faults.on(name) for name in kinds}
+        self.world = World(config, rails, self.clock, [(faults[n], faults[n]) for n in seats])
+        controllers = []
+        mounts: list[dict[str, Any]] = [{} for _ in seats]
+        for serial, (name, kind) in enumerate(kinds.items(), 1):
+            slots = [(n, k) for n, seat in enumerate(seats) if seat == name for k in range(2)]
+            carriages = [self.world.carriages[n][k] for n, k in slots]
+            self.emulators[name] = emulator = kind(carriages, self.clock, faults[name], serial)
+            server = self._held.enter_context(Server(emulator, faults[name], pty=pty))
+            self.servers[name] = server
+            controllers.append({"name": name, "port": server.url, **emulator.settings()})
+            for (n, k), axis in zip(slots, kind.axis_names, strict=False):
+                direction = rails[n][k].direction * kind.sign
+                mounts[n]["xy"[k]] = {
+                    "controller": name,
+                    "axis": axis,
+                    "origin": f"{-direction * rails[n][k].switch * 1e3:.12g} mm",
+                    "direction": direction,
+                }
+        # The table [stages] that reaches the emulators, as it would be written in a file.
+        self.stage_tables: dict[str, Any] = copy.deepcopy(config.source.get("stages", {}))
+        self.stage_tables |= {"controllers": controllers, "couplers": mounts}
+        context = {"wavelength": config.wavelength}
+        self.stages = Stages.model_validate(self.stage_tables, context=context)
+
+
+def _deal_out(config: Config) -> tuple[dict[str, type[Emulator]], list[str]]:
+    """The controllers by name, and the name of each coupler's controller."""
+    dialects = config.simulation.stage_dialect
+    kinds: dict[str, type[Emulator]] = {}
+    seats: list[str] = []
+    for n in range(config.couplers.count):
+        kind = emulator_class(dialects[n % len(dialects)])
+        room = len(kind.axis_names) // 2
+        free = (name for name in kinds if kinds[name] is kind and seats.count(name) < room)
+        seats.append(next(free, f"stage{len(kinds) + 1}"))
+        kinds[seats[-1]] = kind
+    return kinds, seats
+
+
+def _check_devices(config: Config, devices: list[str]) -> None:
+    for n, fault in enumerate(config.simulation.faults, 1):
+        if fault.device not in (None, *devices):
+            problem = f"is {fault.device!r}, but this bench has only {', '.join(devices)}"
+            raise ConfigError({f"simulation.faults[{n}].device": problem})
