@@ -14,7 +14,6 @@ __all__ = ["Carriage", "Mechanics", "Trouble"]
 Trouble = Literal["stall", "limit"]
 
 _FAULT_SIZE = 0.0025  # of the travel, for lost steps and drift
-_OVERTRAVEL = 0.01  # of the travel, from either end of it to the limit
 _DRIFT_MOVES = 10
 _RINGING = (1.0, -0.5, 0.25, -0.1, 0.0)
 _LONG_HISTORY = 2000
@@ -271,8 +270,8 @@ class Carriage:
         self._outcome = outcome
 
     def _limits(self) -> tuple[float, float]:
-        travel = self.mechanics.travel
-        return -_OVERTRAVEL * travel, (1 + _OVERTRAVEL) * travel
+        travel, spare = self.mechanics.travel, self.mechanics.overtravel
+        return -spare * travel, (1 + spare) * travel
 
     def _follow(self, course: Course, made: float = 1.0) -> None:
         """Lay out the motion of screw and carriage as the counter runs its course."""

@@ -21,6 +21,7 @@ class Mechanics:
     settling: float = 0.0  # how long it rings after a move
     overshoot: float = 0.0  # the first swing of that ringing
     pull_off: float = 0.0  # homing ends this far from the switch
+    overtravel: float = 0.01  # share of the travel, from either end of it to the limit
     kind: str = "stepper"  # or "mems"
 
 

@@ -17,6 +17,7 @@ from fca_hw.errors import BenchFault, InputError
 _READ_SLICE = 0.005  # s; setting a serial port's timeout anew for each read would reconfigure it
 _STOP_PATIENCE = 0.02  # s that a stop waits for another write to end
 _MAX_UNREAD = 65536
+_MAX_OVERDUE = 500  # messages that are still taken after a deadline
 
 
 class Link:
@@ -33,6 +34,17 @@ class Link:
         self._writing = threading.Lock()
         self._unread = bytearray()
         self._heard = False
+        self._overdue = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self._port is not None
+
+    @property
+    def boot_time(self) -> float:
+        """Seconds that an Arduino may stay in its bootloader, since opening the port resets it."""
+        no_reset_line = self.settings.port.lower().startswith(("socket://", "/dev/pts/"))
+        return 0.0 if no_reset_line else 2.5
 
     def fault(self, kind: str, cause: str, remedy: str, passing: bool = False) -> BenchFault:
         """A fault of this controller; `cause` continues the sentence that names it."""
@@ -97,6 +109,18 @@ class Link:
         message = bytes(self._unread[:place])
         del self._unread[: place + len(end)]
         return message
+
+    def read_before(self, end: bytes, deadline: float) -> bytes | None:
+        """As `read_until`, up to a time on `time.monotonic`, even if the device never pauses."""
+        left = deadline - time.monotonic()
+        if left >= 0:
+            self._overdue = 0
+        elif (overdue := self._overdue + 1) > _MAX_OVERDUE:
+            self._overdue = 0
+            return None
+        else:  # what has arrived still counts: this thread may have been kept from running
+            self._overdue = overdue
+        return self.read_until(end, max(left, 0.0))
 
     def discard(self, quiet: float = 0.0) -> bytes:
         """Drop and return what arrives until there is a pause of `quiet` seconds."""

@@ -30,6 +30,7 @@ class Emulator(ABC):
     axis_names: ClassVar[tuple[str, ...]]  # as that driver calls them, in the carriages' order
     pulls_off: ClassVar[bool] = False  # homing ends `mechanics.pull_off` away from the switch
     sign: ClassVar[int] = 1  # the driver's reading is this times the distance from the switch
+    senses_stall: ClassVar[bool] = True  # False: its count runs on while the motor stands
 
     def __init__(
         self, carriages: Sequence[Carriage], clock: Clock, faults: Faults, serial: int = 1

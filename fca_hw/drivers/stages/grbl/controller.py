@@ -1,0 +1,316 @@
+"""Moves a GRBL machine.
+
+Every move is a jog in machine coordinates and millimetres, so no mode, offset or override that
+another program has left applies to it, and a stop drops it without losing the position.
+
+GRBL has no flag for "homed". We keep one in its modal feed rate, which jogs do not use and every
+reset clears. That exposes a restart whose banner was missed, and an unlock without homing.
+"""
+
+import contextlib
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from fca_hw.config.stages import Controller
+from fca_hw.drivers.stages.base import ControllerInfo, StageStatus
+from fca_hw.drivers.stages.grbl import messages
+from fca_hw.drivers.stages.grbl.dialogue import RESET, Dialogue, Upset
+from fca_hw.drivers.stages.grbl.homing import HomingCycle
+from fca_hw.drivers.stages.grbl.machine import Machine, survey
+from fca_hw.drivers.stages.grbl.messages import Report
+from fca_hw.drivers.stages.grbl.options import read_options
+from fca_hw.drivers.stages.grbl.readout import Readout
+from fca_hw.drivers.stages.polled import PolledController
+from fca_hw.errors import BenchFault
+
+_HOLD = b"!"
+_CANCELLED_AFTER = 0.5  # s at rest on the way, after which somebody must have cancelled the jog
+_TRIES = 6  # at a step that alarms and banners break into
+
+
+class GrblController(PolledController):
+    """Axes are named "X", "Y", "Z" and so on."""
+
+    _machine: Machine
+    _readout: Readout
+
+    def __init__(self, settings: Controller) -> None:
+        super().__init__(settings)
+        self._options = read_options(settings)
+        self._talk = Dialogue(self._link)
+        self._homed: frozenset[str] = frozenset()
+        self._cycle: HomingCycle | None = None
+        self._locked = False  # it stays in Alarm until its other axes are homed too
+        self._next_poll = 0.0
+        self._last_motion = 0.0
+
+    def status(self) -> StageStatus:
+        if self._fault:
+            raise self._fault
+        with self._watching():
+            if self._cycle and not self._finish_homing(self._cycle):
+                return replace(self._last, moving=True, homed=self._homed)
+            if self._last.moving and time.monotonic() < self._next_poll:
+                self._talk.heard()  # many reports a second disturb the stepping
+                return self._last
+            self._next_poll = time.monotonic() + self._options.poll
+            status = super().status()
+        self._check_cancelled(status)
+        return status
+
+    def recover(self) -> None:
+        super().recover()
+        self._next_poll = 0.0
+
+    def close(self) -> None:
+        # Left in a hold, it could not tell the next program that it is homed.
+        if self._link.is_open and self._stopping and self._homed and not self._talk.mute:
+            with contextlib.suppress(BenchFault):
+                self.recover()
+        super().close()
+
+    def _identify(self) -> ControllerInfo:
+        self._talk = talk = Dialogue(self._link)
+        self._homed, self._cycle, self._locked, self._next_poll = frozenset(), None, False, 0.0
+        talk.await_banner(self._link.boot_time)
+        for _ in range(_TRIES):
+            talk.forget()
+            with contextlib.suppress(Upset):
+                return self._greet()
+        raise self._restless()
+
+    def _greet(self) -> ControllerInfo:
+        talk, options = self._talk, self._options
+        self._make_ready()
+        # A bare line feed would run half a line that was left behind. This spoils it instead.
+        talk.ask("$G", "[GC:")
+        report = self._agreed(lambda: replace(talk.report(), offset=None))
+        self._machine = machine = survey(
+            self._link, self._setting, report, options.by_hand, options.ranges
+        )
+        self._readout = readout = Readout(talk, machine, report, self._agreed)
+        if report.state == "Idle":
+            self._homed = self._agreed(readout.marked)
+        return ControllerInfo(
+            machine.identity,
+            machine.axes,
+            watchdog=False,
+            homes_together=options.by_hand or not machine.homes_singly,
+            notes=machine.notes,
+            has_switches=not options.by_hand,
+        )
+
+    def _setting(self, command: str, begins: str) -> tuple[str, ...]:
+        def ask() -> tuple[str, ...]:
+            answer = self._talk.ask(command, begins)
+            return () if answer.error else answer.lines
+
+        return self._agreed(ask)
+
+    def _read(self) -> StageStatus:
+        report = self._readout.report()
+        state = report.state
+        if state == "Door" or (state in ("Hold", "Sleep", "Check") and not self._stopping):
+            cause = f"was put into the state {state} from outside."
+            raise self._latch("stopped", cause, "Check its door and hold inputs before you go on.")
+        if state == "Alarm" and self._homed and not self._locked:
+            self._homed = frozenset()
+            cause = "has locked itself, so its positions are unknown."
+            raise self._latch("restarted", cause, "Check its power and its switches, then home.")
+        if state == "Idle" and self._homed and not self._stopping:  # a hold answers no line
+            self._check_mark()
+        return StageStatus(self._readout.positions(report), report.moving, self._homed)
+
+    def _check_mark(self) -> None:
+        try:
+            if self._homed in (self._readout.marked(self._heed_stop) for _ in range(3)):
+                return
+        except BenchFault:
+            if self._stopping:
+                return
+            raise
+        self._homed = frozenset()
+        raise self._restarted()
+
+    def _check_cancelled(self, status: StageStatus) -> None:
+        """The hold button ends a jog in Idle. That must not pass for a slip worth another try."""
+        on_the_way = any(
+            low + self._slack(name) < status.positions[name] < high - self._slack(name)
+            for name, (low, high) in self._span.items()
+        )
+        if status.moving or self._stopping or not on_the_way:
+            self._last_motion = time.monotonic()
+        elif time.monotonic() - self._last_motion > _CANCELLED_AFTER:
+            cause = "ended a move early, as when its hold button is pressed."
+            raise self._latch("stopped", cause, "Find out why before you go on.")
+
+    def _move(self, targets: Mapping[str, float], speed: float) -> None:
+        words = "".join(f"{name}{target * 1e3:.4f}" for name, target in targets.items())
+        feed = min(speed, max(axis.max_speed for axis in self._axes.values())) * 60e3
+        line = f"$J=G21G90G53{words}F{max(feed, 0.001):.3f}"
+        with self._watching():
+            error = self._talk.ask(line, before_sending=self._heed_stop).error
+        self._next_poll, self._last_motion = 0.0, time.monotonic()
+        if error:
+            cause = f"refuses the move with error:{error}."
+            raise self._link.fault("refused", cause, messages.explain_refusal(error), error < 5)
+
+    def _home(self, axes: Sequence[str]) -> None:
+        machine = self._machine
+        if self._options.by_hand:
+            return self._take_as_home(axes)
+        if not machine.can_home:
+            remedy = 'Set $22=1; without switches, park by hand and set options.homing = "by-hand".'
+            raise self._link.fault("homing_disabled", "has homing switched off.", remedy)
+        self._homed -= set(axes if machine.homes_singly else self._axes)
+        self._cycle = HomingCycle(self._link, self._talk, axes, machine.homes_singly)
+        with self._watching():
+            self._cycle.advance(self._heed_stop)
+
+    def _take_as_home(self, axes: Sequence[str]) -> None:
+        if self._homed >= set(axes):
+            return self._move(
+                dict.fromkeys(axes, 0.0), min(a.max_speed for a in self._axes.values())
+            )
+        if not (zeroed := self._at_home(self._last.positions)) >= set(axes):
+            cause = "has moved since it was switched on, and has no switches to find home by."
+            remedy = "Switch it off, park its couplers by hand, and switch it on again."
+            raise self._link.fault("homing_failed", cause, remedy)
+        with self._watching():
+            self._unlock_and_mark(zeroed)
+
+    def _finish_homing(self, cycle: HomingCycle) -> bool:
+        if self._stopping or not cycle.advance(self._heed_stop):
+            return False
+        # An aborted $H is answered with ok as well, so only state and position can tell.
+        self._cycle = None
+        self._await_rest(lambda: self._readout.report().moving)
+        found = self._place()
+        if lost := [name for name in cycle.axes if name not in self._at_home(found)]:
+            raise self._latch(
+                "homing_failed",
+                f"ended homing with axis {lost[0]} at {found[lost[0]] * 1e3:.6g} mm, where its "
+                f"settings give {self._axes[lost[0]].home * 1e3:.6g} mm.",
+                "Check that the axis is in the firmware's homing cycle.",
+            )
+        if not self._machine.homes_singly and self._readout.report().state != "Idle":
+            raise self._latch("homing_failed", "is still locked after homing.", "Home again.")
+        gained = set(cycle.axes) if self._machine.homes_singly else self._at_home(found)
+        self._unlock_and_mark(self._homed | gained)
+        self._next_poll = 0.0
+        return True
+
+    def _place(self) -> dict[str, float]:
+        return self._agreed(lambda: self._readout.positions(self._readout.report()))
+
+    def _at_home(self, positions: Mapping[str, float]) -> frozenset[str]:
+        return frozenset(
+            name
+            for name, axis in self._axes.items()
+            if abs(positions[name] - axis.home) <= 1.5 * axis.resolution + axis.report_error
+        )
+
+    def _unlock_and_mark(self, homed: frozenset[str]) -> None:
+        # Axes that carry nothing are never homed singly, and would keep it locked.
+        if self._readout.report().state == "Alarm":
+            self._talk.ask("$X")
+        self._locked = self._readout.report().state == "Alarm"
+        if not self._locked and not self._readout.mark(homed):
+            cause = "does not keep a feed rate, so a restart could go unnoticed."
+            raise self._link.fault("protocol_error", cause, "Report this, with a traffic log.")
+        self._homed = homed
+
+    def _stop_bytes(self) -> bytes:
+        return _HOLD + RESET if self._cycle else _HOLD  # only a reset ends homing
+
+    def _recover(self) -> None:
+        talk = self._talk
+        spared: frozenset[str] = frozenset()  # these stood still while another axis was homing
+        if self._cycle:
+            self._link.write(RESET)
+            self._cycle, self._homed, spared = None, frozenset(), self._homed
+        for _ in range(_TRIES):
+            if talk.alarms or talk.banner:
+                self._homed = frozenset()
+            blocked = bool(talk.alarms)  # after some alarms it answers nothing but a reset
+            talk.forget()
+            with contextlib.suppress(Upset):
+                if blocked:
+                    talk.reset()
+                self._restore(*self._make_ready())
+                if spared and all(self._place()[n] == self._last.positions[n] for n in spared):
+                    self._unlock_and_mark(spared)
+                return
+        raise self._restless()
+
+    def _restore(self, before: Report | None, after: Report) -> None:
+        """Keep the axes that were homed if the position is sure to have survived."""
+        if after.state == "Alarm" and not (self._locked and before is after):
+            self._homed = frozenset()
+        if not self._homed or self._locked:
+            return
+        if before is after:
+            try:
+                kept = self._homed in (self._readout.marked() for _ in range(3))
+            except BenchFault as fault:
+                if fault.kind != "no_reply":
+                    raise
+                return self._restore(*self._make_ready())  # another stop has put it on hold
+        else:
+            # Our reset has wiped the mark. Any restart before it has left every axis at zero.
+            zeroed = not any(self._place().values()) and any(self._last.positions.values())
+            kept = before is not None and not zeroed and self._readout.mark(self._homed)
+        if not kept:
+            self._homed = frozenset()
+
+    def _make_ready(self) -> tuple[Report | None, Report]:
+        """Bring it to Idle or Alarm with nothing queued. Gives the reports before and after.
+
+        They are one object if no reset was needed; the first is None if it did not answer.
+        """
+        talk = self._talk
+        before: Report | None = None
+
+        def moving() -> bool:
+            nonlocal before
+            before = talk.report()
+            if not before.moving:  # a report overtakes a hold that came just before its ?
+                before = talk.report()
+            if before.state == "Home":
+                talk.reset()
+            return before.moving
+
+        try:
+            self._await_rest(moving)
+        except BenchFault as fault:
+            if fault.kind != "no_reply":
+                raise
+            before = None  # homing, or blocked by an alarm from before our time
+        if before and before.state in ("Idle", "Alarm") and not talk.unanswered:
+            return before, before
+        talk.reset()  # never ~, which would run what the hold has kept back
+        after = talk.report()
+        if after.state not in ("Idle", "Alarm"):
+            cause = f"stays in the state {after.state}."
+            raise self._link.fault("stopped", cause, "Check its door and hold inputs.")
+        return before, after
+
+    @contextlib.contextmanager
+    def _watching(self) -> Iterator[None]:
+        """Turn an alarm or a banner into a latched fault."""
+        try:
+            yield
+        except Upset:
+            if self._cycle and self._stopping:
+                cause, remedy = "was stopped while homing.", "Recover the bench."
+                raise self._link.fault("stopped", cause, remedy, passing=True) from None
+            self._cycle, self._homed = None, frozenset()
+            for number in self._talk.alarms:
+                if explained := messages.explain_alarm(self._machine.firmware, number):
+                    raise self._latch(*explained) from None
+            raise self._restarted() from None
+
+    def _restless(self) -> BenchFault:
+        cause = "keeps restarting or raising alarms."
+        return self._link.fault("restarted", cause, "Check its power supply and its switches.")

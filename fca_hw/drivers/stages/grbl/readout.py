@@ -1,0 +1,76 @@
+"""Machine positions in metres, whatever units and frame the reports use, and the homed mark."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fca_hw.drivers.stages.grbl import messages
+from fca_hw.drivers.stages.grbl.dialogue import Dialogue
+from fca_hw.drivers.stages.grbl.machine import Machine
+from fca_hw.drivers.stages.grbl.messages import Report
+
+# The mark is a feed rate in mm/min that no person would choose: this, plus ten times the mask of
+# homed axes. Ten, because reports in inches round it to 2.54 mm/min.
+_MARK = 4003
+_OFFSET_PERIOD = 40  # reports within which one carries the work offset
+
+
+class Readout:
+    def __init__(
+        self,
+        talk: Dialogue,
+        machine: Machine,
+        sample: Report,
+        agreed: Callable[[Callable[[], Any]], Any],
+    ) -> None:
+        """`sample` is a sound report; `agreed` repeats a question until two answers agree."""
+        self._talk = talk
+        self._machine = machine
+        self._form = sample.decimals, sample.in_work_frame
+        self._agreed = agreed
+        self._offset: tuple[float, ...] | None = None
+        if sample.in_work_frame:
+            self._offset = agreed(self._next_offset)
+
+    def report(self) -> Report:
+        report = self._well_formed()
+        if report.in_work_frame and report.offset not in (None, self._offset):
+            self._offset = self._agreed(self._next_offset)  # changed, or only garbled
+            report = self._well_formed()
+        return report
+
+    def positions(self, report: Report) -> dict[str, float]:
+        machine, positions = self._machine, {}
+        for name, axis in machine.axes.items():
+            k = machine.letters.index(name)
+            metres = (report.position[k] + (self._offset[k] if self._offset else 0)) * machine.unit
+            exact = axis.report_error == 0
+            positions[name] = round(metres / axis.resolution) * axis.resolution if exact else metres
+        return positions
+
+    def mark(self, homed: frozenset[str]) -> bool:
+        """Leave word in the controller of the axes that are homed. True if it reads back."""
+        mask = sum(1 << self._machine.letters.index(name) for name in homed)
+        for _ in range(3):
+            if self._talk.ask(f"G21G94F{_MARK + 10 * mask}").error:
+                self._talk.ask("")  # grblHAL repeats an error until it gets an empty line
+            elif self.marked() == homed:
+                return True
+        return False
+
+    def marked(self, before_sending: Callable[[], None] = lambda: None) -> frozenset[str]:
+        """The axes that `mark` named; none after any reset."""
+        lines = self._talk.ask("$G", "[GC:", before_sending).lines
+        feed = (messages.parse_feed(lines[-1]) if lines else None) or 0.0
+        above = feed * self._machine.unit * 1e3 - _MARK
+        mask, letters = round(above / 10), self._machine.letters
+        if abs(above - 10 * mask) > 1.3 or not 0 < mask < 1 << len(letters):
+            return frozenset()
+        return frozenset(n for n in self._machine.axes if mask >> letters.index(n) & 1)
+
+    def _well_formed(self) -> Report:
+        return self._talk.report(lambda each: (each.decimals, each.in_work_frame) == self._form)
+
+    def _next_offset(self) -> tuple[float, ...] | object:
+        """Something unlike any other answer if no report carries the offset."""
+        reports = (self._well_formed() for _ in range(_OFFSET_PERIOD))
+        return next((report.offset for report in reports if report.offset), object())

@@ -1,0 +1,281 @@
+"""The part of the contract that needs an emulator: faults, and the truth to compare with."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pytest
+
+from fca_hw.drivers.stages.base import StageController, StageStatus
+from fca_hw.errors import BenchFault, FcaError
+from fca_sim.carriage import Carriage
+from fca_sim.clock import Clock
+from fca_sim.faults import Faults
+from fca_sim.mechanics import Mechanics
+from fca_sim.server import Server
+from fca_sim.stages.base import Emulator
+from fca_sim.stages.contract.basics import StageContract
+from fca_sim.stages.contract.host import Host
+
+_START = 0.012  # m from the switch, at power-up
+
+
+@dataclass(frozen=True)
+class Rig:
+    """An emulator on two ideal carriages, behind a socket."""
+
+    emulator: Emulator
+    server: Server
+    faults: Faults
+    clock: Clock
+
+    def truth(self) -> dict[str, float]:
+        pairs = zip(self.emulator.axis_names, self.emulator.carriages, strict=False)
+        return {name: self.emulator.sign * carriage.position for name, carriage in pairs}
+
+    @property
+    def moving(self) -> bool:
+        return any(carriage.moving for carriage in self.emulator.carriages)
+
+
+@contextlib.contextmanager
+def emulated(kind: type[Emulator], time_scale: float, pty: bool = False) -> Iterator[Rig]:
+    clock, faults = Clock(time_scale), Faults()
+    mechanics = Mechanics(pull_off=1e-3 * kind.pulls_off)
+    emulator = kind([Carriage(mechanics, clock, faults, _START) for _ in "xy"], clock, faults)
+    with Server(emulator, faults, pty=pty) as server:
+        yield Rig(emulator, server, faults, clock)
+    assert server.error is None
+
+
+def _wait_for(condition: Callable[[], object]) -> None:
+    deadline = time.monotonic() + 20
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.001)
+
+
+class EmulatedStageContract(StageContract):
+    """The whole contract. Set `emulator` to the class that acts the controller."""
+
+    emulator: ClassVar[type[Emulator]]
+    patience = 20.0
+    time_scale = 500.0
+
+    @pytest.fixture
+    def rig(self) -> Iterator[Rig]:
+        with emulated(self.emulator, self.time_scale) as rig:
+            yield rig
+
+    @pytest.fixture
+    def table(self, rig: Rig) -> dict[str, Any]:
+        return {"port": rig.server.url, "timeout": "200 ms", **rig.emulator.settings()}
+
+    def true_move(self, host: Host, rig: Rig, share: float) -> StageStatus:
+        """When a move counts as done, the stage has really arrived."""
+        status = host.move(host.at(share))
+        assert host.is_at(status, rig.truth())
+        return status
+
+    def test_nothing_moves_or_counts_as_homed_before_homing(
+        self, driver: StageController, rig: Rig
+    ) -> None:
+        before, host = rig.truth(), self.connect(driver)
+        assert not driver.status().homed
+        with pytest.raises(BenchFault):
+            driver.start_move(host.at(0.5), host.speed)
+        driver.stop()
+        driver.recover()
+        assert not driver.status().homed and rig.truth() == before
+
+    def test_keeps_to_the_speed(self, host: Host, rig: Rig) -> None:
+        speed, carriage = host.speed / 1000, rig.emulator.carriages[0]
+        rig.clock.speed = 10
+        host.driver.start_move({host.axes[0]: host.at(0.9)[host.axes[0]]}, speed)
+        _wait_for(lambda: carriage.velocity > 0.8 * speed)
+        time.sleep(0.01)
+        assert carriage.velocity <= 1.01 * speed
+
+    def test_the_next_program_finds_it_homed(
+        self, host: Host, rig: Rig, table: dict[str, Any]
+    ) -> None:
+        self.creep(host)
+        host.driver.stop()
+        host.until(lambda status: not status.moving)
+        host.driver.stop()
+        host.driver.close()
+        with contextlib.closing(self.make_driver(table)) as driver:
+            second = self.connect(driver)
+            assert driver.status().homed >= set(host.axes)
+            self.true_move(second, rig, 0.1)
+
+    def test_a_stop_overtakes_a_call_that_waits(self, host: Host, rig: Rig) -> None:
+        self.creep(host)
+        rig.faults.inject("link.late", duration=60)
+
+        def wait_for_an_answer() -> None:
+            with contextlib.suppress(BenchFault):
+                host.until(lambda _: False)
+
+        waiting = threading.Thread(target=wait_for_an_answer)
+        waiting.start()
+        _wait_for(lambda: rig.faults.fired)
+        host.driver.stop()
+        assert waiting.is_alive()
+        _wait_for(lambda: not rig.moving)
+        rig.server.unplug()
+        waiting.join()
+        assert abs(rig.truth()[host.axes[0]]) < 0.5 * abs(host.at(0.9)[host.axes[0]])
+
+    def test_a_lost_stop_is_repeated(self, host: Host, rig: Rig) -> None:
+        self.creep(host)
+        rig.faults.inject("link.lost_command")
+        host.driver.stop()
+        _wait_for(lambda: rig.faults.fired)
+        host.driver.recover()
+        assert not rig.moving and host.is_at(host.driver.status(), rig.truth())
+
+    def test_a_stop_ends_homing_and_leaves_it_undone(
+        self, driver: StageController, rig: Rig
+    ) -> None:
+        host = self.connect(driver)
+        driver.start_home(host.axes[:1])
+        rig.clock.speed = 0.0
+        while not rig.moving:  # another axis may home first
+            rig.clock.speed = 5.0
+            driver.status()
+        rig.clock.speed = 0.0
+        driver.stop()
+        time.sleep(0.05)
+        rig.clock.speed = 2.0
+        driver.recover()
+        assert not rig.moving and host.axes[0] not in driver.status().homed
+        assert abs(rig.truth()[host.axes[0]]) > 0.002
+        rig.clock.speed = self.time_scale
+        host.home()
+        self.true_move(host, rig, 0.3)
+
+    @pytest.mark.parametrize("announced", [True, False])
+    def test_a_restart_is_noticed_before_the_next_move(
+        self, host: Host, rig: Rig, announced: bool
+    ) -> None:
+        host.move(host.at(0.4))
+        before = rig.truth()
+        with rig.server.lock:
+            rig.emulator.restart()
+            if not announced:
+                rig.emulator.feed(b"")
+        with pytest.raises(BenchFault) as caught:
+            host.driver.start_move(host.at(0.2), host.speed)
+        assert (caught.value.kind, caught.value.passing) == ("restarted", False)
+        assert host.fault().kind == "restarted"  # until it is acknowledged
+        host.driver.stop()
+        host.driver.recover()
+        assert not host.driver.status().homed and rig.truth() == before
+        host.home()
+        self.true_move(host, rig, 0.2)
+
+    def test_a_restart_in_motion_is_noticed(self, host: Host, rig: Rig) -> None:
+        self.creep(host)
+        rig.faults.inject("stage.restart")
+        assert host.fault().kind == "restarted"
+
+    def test_early_idle_does_not_end_a_move(self, host: Host, rig: Rig) -> None:
+        rig.clock.speed = 50
+        rig.faults.inject("stage.early_idle")
+        self.true_move(host, rig, 0.8)
+        assert rig.faults.fired
+
+    def test_a_warning_is_no_fault(self, host: Host, rig: Rig) -> None:
+        rig.faults.inject("stage.warning")
+        for share in (0.3, 0.6):
+            assert self.true_move(host, rig, share).homed >= set(host.axes)
+        assert rig.faults.fired
+
+    @pytest.mark.parametrize(("name", "kind"), [("limit", "limit_switch"), ("stall", "stall")])
+    def test_a_move_cut_short_is_a_fault_and_costs_the_position(
+        self, host: Host, rig: Rig, name: str, kind: str
+    ) -> None:
+        rig.faults.inject(f"stage.{name}")
+        if name == "stall" and not rig.emulator.senses_stall:
+            assert not host.is_at(host.move(host.at(0.8)), rig.truth())  # nothing can tell
+        else:
+            with pytest.raises(BenchFault) as caught:
+                host.move(host.at(0.8))
+            assert (caught.value.kind, caught.value.passing) == (kind, False)
+            host.driver.stop()
+            host.driver.recover()
+            assert not host.driver.status().homed >= set(host.axes)
+        host.home()
+        self.true_move(host, rig, 0.5)
+
+    @pytest.mark.parametrize("name", ["link.junk", "stage.variant"])
+    def test_reads_true_positions_despite(
+        self, driver: StageController, rig: Rig, name: str
+    ) -> None:
+        rig.faults.inject(name)
+        host = self.connect(driver)
+        host.home()
+        for share in (0.7, 0.2):
+            self.true_move(host, rig, share)
+        assert rig.faults.fired
+
+    @pytest.mark.parametrize("variant", [False, True])
+    def test_lost_characters_yield_no_wrong_number(
+        self, driver: StageController, rig: Rig, variant: bool
+    ) -> None:
+        if variant:
+            rig.faults.inject("stage.variant")
+        sound = driver.connect()
+        driver.close()
+        for after in (0, 3, 8, 15):
+            rig.faults.inject("link.lost_characters", after=after)
+        host = self.connect(driver)
+        assert (host.info.identity, host.info.axes) == (sound.identity, sound.axes)
+        host.home()
+        self.true_move(host, rig, 0.6)
+        for after in range(6):
+            rig.faults.inject("link.lost_characters", after=after % 3)
+            assert host.is_at(host.until(lambda status: not status.moving), rig.truth())
+
+    @pytest.mark.parametrize("name", ["dropped", "late", "lost_command", "blocked_write"])
+    def test_outlasts_a_bad_moment_of_the_line(self, host: Host, rig: Rig, name: str) -> None:
+        for after, share in ((0, 0.7), (2, 0.3), (4, 0.5)):
+            rig.faults.inject(f"link.{name}", after=after, duration=0.25)
+            self.true_move(host, rig, share)
+        assert rig.faults.fired[f"link.{name}"] >= 2
+
+    def test_unplugged_in_a_move_it_says_so_and_comes_back(self, host: Host, rig: Rig) -> None:
+        self.creep(host)
+        rig.server.unplug()
+        assert host.fault().kind == "link_lost"
+        host.driver.stop()
+        host.driver.close()
+        rig.server.replug()
+        host.driver.connect()
+        host.driver.recover()
+        status = host.driver.status()
+        assert not (rig.moving or status.moving)
+        assert status.homed >= set(host.axes) and host.is_at(status, rig.truth())
+
+    def test_changed_settings_are_refused(self, driver: StageController, rig: Rig) -> None:
+        rig.faults.inject("stage.settings_changed")
+        with pytest.raises(BenchFault) as caught:
+            driver.connect()
+        assert caught.value.kind == "settings_differ"
+
+    def test_a_silent_port_is_a_fault(self, table: dict[str, Any], rig: Rig) -> None:
+        rig.faults.inject("link.silent")
+        with pytest.raises(BenchFault) as caught:
+            self.make_driver(table | {"timeout": "10 ms"}).connect()
+        assert caught.value.kind == "no_reply"
+
+    def test_a_second_owner_is_refused_and_the_first_goes_on(
+        self, host: Host, rig: Rig, table: dict[str, Any]
+    ) -> None:
+        with pytest.raises(FcaError, match="other program"):
+            self.make_driver(table).connect()
+        self.true_move(host, rig, 0.3)

@@ -1,0 +1,100 @@
+"""The part of G-code that moves in straight lines, with GRBL's error numbers."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+Vector = list[float]  # mm, one per axis
+
+_WORD = re.compile(r"([A-Z])([+-]?(?:\d+\.?\d*|\.\d+))?")
+_GROUPS = {
+    **dict.fromkeys((0, 1), "motion"),
+    **dict.fromkeys((4, 10, 53, 92), "once"),
+    **dict.fromkeys((20, 21), "units"),
+    **dict.fromkeys((90, 91), "distance"),
+    17: "plane",
+    54: "frame",
+    94: "feed",
+}
+_TAKES_AXES = {0, 1, 10, 92}
+_IN_JOGS = {20, 21, 53, 90, 91}
+
+
+class Refusal(Exception):
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+@dataclass(frozen=True)
+class Modes:
+    """What a reset clears."""
+
+    motion: int = 0
+    units: int = 21
+    distance: int = 90
+    feed: float = 0.0  # mm/min
+
+
+@dataclass(frozen=True)
+class Block:
+    modes: Modes
+    once: int | None = None  # G4, G10, G53 or G92
+    dwell: float = 0.0  # s
+    axes: dict[int, float] = field(default_factory=dict)  # mm, by index
+
+
+def tidy(line: str) -> str:
+    """Without comments, spaces and lower case."""
+    return re.sub(r"\([^)]*\)?|;.*|[\0- ]", "", line).upper()
+
+
+def parse(line: str, modes: Modes, letters: str, jog: bool = False) -> Block:
+    codes, values = _words(line, letters)
+    if jog and not set(codes.values()) <= _IN_JOGS:
+        raise Refusal(16)
+    units = codes.get("units", modes.units)
+    scale = 25.4 if units == 20 else 1.0
+    feed = values["F"] * scale if "F" in values else 0.0 if jog else modes.feed
+    motion = 1 if jog else codes.get("motion", modes.motion)
+    modes = replace(
+        modes, motion=motion, units=units, distance=codes.get("distance", modes.distance), feed=feed
+    )
+    once = codes.get("once")
+    axes = {k: values[letter] * scale for k, letter in enumerate(letters) if letter in values}
+    if once in (4, 10) and "P" not in values:
+        raise Refusal(28)
+    if once == 10 and (values.get("L") != 2 or values["P"] > 1):
+        raise Refusal(20)
+    if not axes and (jog or once in (10, 92)):
+        raise Refusal(26)
+    if motion == 1 and not feed and once not in (10, 92) and (axes or "motion" in codes):
+        raise Refusal(22)
+    return Block(modes, once, values["P"] if once == 4 else 0.0, axes)
+
+
+def _words(line: str, letters: str) -> tuple[dict[str, int], dict[str, float]]:
+    """G-codes by group, and the other words by letter."""
+    codes: dict[str, int] = {}
+    values: dict[str, float] = {}
+    place = 0
+    while place < len(line):
+        if not (word := _WORD.match(line, place)):
+            raise Refusal(1)
+        if word[2] is None:
+            raise Refusal(2)
+        letter, value, place = word[1], float(word[2]), word.end()
+        if letter == "G" and value in _GROUPS:
+            code = int(value)
+            if code in _TAKES_AXES and _TAKES_AXES & set(codes.values()):
+                raise Refusal(24)
+            if _GROUPS[code] in codes:
+                raise Refusal(21)
+            codes[_GROUPS[code]] = code
+        elif letter not in letters + "FLNP":
+            raise Refusal(20)
+        elif letter in values:
+            raise Refusal(25)
+        elif letter in "FNP" and value < 0:
+            raise Refusal(4)
+        else:
+            values[letter] = value
+    return codes, values
