@@ -1,7 +1,7 @@
 """Fitting the twin to measurements. docs/fitting.md gives the method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fca_hw.twin.learning import learn_channel, link_fields
 from fca_hw.twin.model import Twin
 from fca_hw.twin.observation import Observation, Wiring
 from fca_hw.twin.response import PHASE, feed_turn, from_vector, split
+from fca_hw.twin.slips import find_slip
 from fca_hw.twin.solver import Data, Solution, Validation, solve, validate
 from fca_hw.twin.starts import best_solution
 from fca_hw.twin.verdict import Evidence, Verdict, judge
@@ -76,17 +77,19 @@ def fit_twin(
     z = terminal_impedance(twin, antenna[kept])
     expected = np.sqrt(solution.leeway)[:, None, None]
 
+    slip = find_slip(data, solution)
     evidence = Evidence(
         placements=len(observations),
         outliers=tuple(sorted(set(range(len(observations))) - set(readable[trusted].tolist()))),
         used=solution.used / (kept.sum() * data.size),
-        offset_doubt=float(split(checked.uncertainty)[1].max()),
+        offset_doubt=float(split(checked.resolution)[1].max()),
         error=_rms(((checked.fitted - data.s) / expected)[kept]),
         held_out=_rms(((checked.held_out - data.s) / expected)[kept]),
         noise=float(np.median([_rms(part) for part in (antenna - data.s)[kept]])),
         residual_ohm=_rms(terminal_impedance(twin, checked.fitted[kept]) - z),
         held_out_ohm=_rms(terminal_impedance(twin, checked.held_out[kept]) - z),
         link=link,
+        slip=slip and replace(slip, placement=int(readable[slip.placement])),
     )
     verdict, message = judge(evidence)
     return Fit(

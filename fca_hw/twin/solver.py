@@ -166,6 +166,7 @@ class Validation:
     held_out: Complex  # (M, p, p), S of the fit without this placement
     surprise: Real  # (M,), its squared errors over its leeway, less what the others leave open
     uncertainty: Real  # (P,), one standard deviation
+    resolution: Real  # (P,), the same if the model's errors were independent noise
 
 
 def validate(data: Data, solution: Solution) -> Validation:
@@ -193,4 +194,5 @@ def validate(data: Data, solution: Solution) -> Validation:
     varied = solution.prior.low < solution.prior.high
     variances = np.zeros(len(free))
     variances[varied] = np.diag(np.linalg.inv(solution.curvature[np.ix_(varied, varied)]))
-    return Validation(fitted, held_out, surprise, np.sqrt(np.maximum(variances, jackknife)))
+    uncertainty = np.sqrt(np.maximum(variances, jackknife))
+    return Validation(fitted, held_out, surprise, uncertainty, np.sqrt(variances))

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fca_hw.twin.learning import Learnt
+from fca_hw.twin.slips import Slip
 
 Verdict = Literal["good", "too_few", "mismatch"]
 
 MIN_PLACEMENTS = 3
 MAX_USED = 0.6  # share of the measured numbers that may go into deciding parameters
 MAX_OFFSET_DOUBT = 0.01  # wavelengths; half of what was believed beforehand
-MAX_ERROR = 0.012  # rms in S, beyond the noise; about 2 Ω
+MAX_ERROR = 0.01  # rms in S, beyond the noise; about 2 Ω
 MAX_UNKNOWN = 0.05  # of the channel's power
 MAX_LINK_NOISE = 0.4  # of the rms link; an SNR of 8 dB
 
@@ -27,6 +28,7 @@ class Evidence:
     residual_ohm: float
     held_out_ohm: float
     link: Learnt | None
+    slip: Slip | None
 
 
 def _count(number: int, noun: str) -> str:
@@ -55,6 +57,12 @@ def _judge(evidence: Evidence) -> tuple[Verdict, str]:
     too_few = f"The data are too few: {placements} cannot pin down"
     more = "Measure more placements, with every coupler moved about the whole region."
 
+    if slip := evidence.slip:
+        return "mismatch", (
+            f"The model does not describe the data: coupler {slip.coupler} seems to have slipped "
+            f"by {slip.distance * 1e3:.2g} mm near placement {slip.placement + 1}. Check its "
+            "stage for lost steps or drift, home it, and measure again."
+        )
     if evidence.error > limit or len(evidence.outliers) > 1 + evidence.placements // 25:
         if evidence.error > limit:
             sign = f"it misses Z by {evidence.residual_ohm:.3g} ohm rms"
