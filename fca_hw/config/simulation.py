@@ -133,7 +133,7 @@ class Simulation(Section):
     stage_dialect: tuple[Annotated[StageDialect, AnyCase], ...] = setting(
         "native",
         '"native", "grbl", "grblhal", "fluidnc", "zaber" or "pi"; '
-        "a list is dealt out to the couplers in turn",
+        "a list is dealt out to the couplers in turn. Default: as stages.controllers, or native",
         min_length=1,
         max_length=MAX_COUPLERS,
     )

@@ -24,7 +24,7 @@ Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is
 class Controller(Section):
     name: Name = setting(..., "Yours to choose", min_length=1, max_length=40)
     driver: Annotated[str, AnyCase] = setting(
-        "native", '"native", "grbl", "zaber", "pi", or the name of a plug-in'
+        "native", '"native", "grbl" (also for grblHAL and FluidNC), "zaber", "pi", or a plug-in'
     )
     port: str = setting(..., '"COM3", "/dev/ttyACM0" or "socket://host:port"', min_length=1)
     baudrate: Integer = setting(115200, "300 to 4000000", ge=300, le=4_000_000)
@@ -32,9 +32,9 @@ class Controller(Section):
         "0.5 s", "For one reply; 10 ms to 60 s"
     )
     step: Annotated[Length, within("0.001 nm", "1 mm")] | None = setting(
-        None, "Length of one step. Zaber needs it; for the others it is checked at connect"
+        None, "Length of one step. Zaber needs it; native and GRBL are checked against it"
     )
-    options: dict[str, Any] = setting({}, "Settings of that driver alone")
+    options: dict[str, Any] = setting({}, "Settings of that driver alone; see docs/stages.md")
 
 
 class Axis(Section):

@@ -2,10 +2,11 @@
 
 import contextlib
 import copy
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from typing import Any, Self, get_args
 
 from fca_hw.config import Config, ConfigError
+from fca_hw.config.simulation import StageDialect
 from fca_hw.config.stages import Stages
 from fca_hw.control.bench import Bench
 from fca_sim.analysers.rig import AnalyserRig
@@ -63,6 +64,11 @@ class SimulatedBench:
                 emulator.restart()
         self.world.park()
 
+    def tables(self) -> dict[str, Any]:
+        """A configuration, as written in a file, with which another program reaches this bench."""
+        tables = {key: value for key, value in self.config.source.items() if key != "simulation"}
+        return copy.deepcopy(tables | {"stages": self._stage_tables, "vna": self._rig.table})
+
     def close(self) -> None:
         self._held.close()
 
@@ -90,16 +96,15 @@ class SimulatedBench:
                     "origin": f"{-direction * rails[n][k].switch * 1e3:.12g} mm",
                     "direction": direction,
                 }
-        # The table [stages] that reaches the emulators, as it would be written in a file.
-        self.stage_tables: dict[str, Any] = copy.deepcopy(config.source.get("stages", {}))
-        self.stage_tables |= {"controllers": controllers, "couplers": mounts}
+        self._stage_tables: dict[str, Any] = dict(config.source.get("stages", {}))
+        self._stage_tables |= {"controllers": controllers, "couplers": mounts}
         context = {"wavelength": config.wavelength}
-        self.stages = Stages.model_validate(self.stage_tables, context=context)
+        self.stages = Stages.model_validate(self._stage_tables, context=context)
 
 
 def _deal_out(config: Config) -> tuple[dict[str, type[Emulator]], list[str]]:
     """The controllers by name, and the name of each coupler's controller."""
-    dialects = config.simulation.stage_dialect
+    dialects = _dialects(config)
     kinds: dict[str, type[Emulator]] = {}
     seats: list[str] = []
     for n in range(config.couplers.count):
@@ -109,6 +114,16 @@ def _deal_out(config: Config) -> tuple[dict[str, type[Emulator]], list[str]]:
         seats.append(next(free, f"stage{len(kinds) + 1}"))
         kinds[seats[-1]] = kind
     return kinds, seats
+
+
+def _dialects(config: Config) -> Sequence[str]:
+    """As stated; else those of the hardware that the configuration names, where we have them."""
+    simulation, stages = config.simulation, config.stages
+    if "stage_dialect" in simulation.model_fields_set or not stages.controllers:
+        return simulation.stage_dialect
+    drivers = {controller.name: controller.driver for controller in stages.controllers}
+    named = [drivers[mount.x.controller] for mount in stages.couplers]
+    return [driver if driver in get_args(StageDialect) else "native" for driver in named]
 
 
 def _check_devices(config: Config, devices: list[str]) -> None:

@@ -29,7 +29,7 @@ class Link:
     def __init__(self, settings: Controller) -> None:
         self.settings = settings
         self.label = f'Controller "{settings.name}" on {settings.port}'
-        self._port: serial.SerialBase | None = None
+        self._port: serial.Serial | None = None
         self._socket: socket.socket | None = None
         self._writing = threading.Lock()
         self._unread = bytearray()
@@ -43,7 +43,9 @@ class Link:
     @property
     def boot_time(self) -> float:
         """Seconds that an Arduino may stay in its bootloader, since opening the port resets it."""
-        no_reset_line = self.settings.port.lower().startswith(("socket://", "/dev/pts/"))
+        port = self.settings.port
+        port = os.path.realpath(port) if port.startswith("/") else port.lower()
+        no_reset_line = port.startswith(("socket://", "/dev/pts/"))
         return 0.0 if no_reset_line else 2.5
 
     def fault(self, kind: str, cause: str, remedy: str, passing: bool = False) -> BenchFault:

@@ -39,9 +39,9 @@ class ZaberController(PolledController):
     def __init__(self, settings: Controller) -> None:
         super().__init__(settings)
         options = Options(settings, ("devices", "resolution", "steps"))
-        self._stated_devices = options.get("devices", _addresses, [])
+        self._stated_devices: list[int] = options.get("devices", _addresses, [])
         self._resolution = options.get("resolution", lambda n: whole_number(n, 1, 256), 64)
-        self._steps = options.get("steps", _steps, {})
+        self._steps: dict[str, float] = options.get("steps", _steps, {})
         if settings.step is None and not self._steps:
             raise InputError(
                 f'{options.table} needs `step`, the microstep size, such as "0.047625 um". '
@@ -150,7 +150,7 @@ class ZaberController(PolledController):
 
     def _look(self) -> tuple[dict[str, float], bool, dict[str, set[str]]]:
         """Positions, whether anything moves, and each axis's flags."""
-        positions, moving, flags = {}, False, {}
+        positions, moving, flags = {}, False, dict[str, set[str]]()
         for name, (device, number) in self._places.items():
             reply = self._chain.ask(device, number, "get pos", r"-?\d{1,18}")
             if not reply.accepted:

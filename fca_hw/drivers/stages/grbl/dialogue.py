@@ -33,6 +33,7 @@ class Dialogue:
         self.alarms: list[int] = []
         self.banner = False  # one has passed since `forget`
         self.unanswered = False  # a line may still be waiting in the controller
+        self.offset: tuple[float, ...] | None = None  # the latest in any report since a reset
         self.mute = False  # the last request got no answer
 
     def forget(self) -> None:
@@ -99,7 +100,7 @@ class Dialogue:
 
     def reset(self) -> None:
         """Drop all that is queued. At rest this keeps the position. Alarms stay noted."""
-        self.banner = False
+        self.banner, self.offset = False, None
         self._link.write(RESET)
         self.await_banner(sum(WAITS[:2]) * self._timeout)  # an alarm delays it by 0.5 s
         self.banner = self.unanswered = False
@@ -126,7 +127,11 @@ class Dialogue:
         line = raw.decode("ascii", "replace").strip()
         if (alarm := messages.parse_alarm(line)) is not None:
             self.alarms = [*self.alarms[:10], alarm]
-        self.banner |= messages.is_banner(line)
+        if messages.is_banner(line):
+            self.banner, self.offset = True, None
+        elif "WCO:" in line:
+            report = messages.parse_report(line)
+            self.offset = report.offset if report else None
         return line
 
     def _check(self) -> None:

@@ -33,7 +33,7 @@ class Readout:
 
     def report(self) -> Report:
         report = self._well_formed()
-        if report.in_work_frame and report.offset not in (None, self._offset):
+        if report.in_work_frame and self._talk.offset != self._offset:
             self._offset = self._agreed(self._next_offset)  # changed, or only garbled
             report = self._well_formed()
         return report

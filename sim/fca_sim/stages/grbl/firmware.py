@@ -50,6 +50,7 @@ class GrblEmulator(Emulator):
         self.stored = bench_settings(self.axes)  # the numbered settings
         self.work_offset: Vector = [0.0] * len(self.axes)  # G54
         self.startup_lines = ["", ""]
+        self.modes = Modes()
         self.resets_on_open = False  # as an Arduino does
         self.motion = Motion(self.axes, clock, self.stored)
         self.texts = Texts(self.stored, self.letters)
