@@ -18,6 +18,10 @@ class Clock:
     def speed(self, speed: float) -> None:
         self._since = time.perf_counter(), self.now(), speed
 
+    def skip(self, seconds: float) -> None:
+        """Jump ahead. With a speed of zero, this is the only way that time passes."""
+        self._since = time.perf_counter(), self.now() + seconds, self.speed
+
     def now(self) -> float:
         """Simulated seconds."""
         real, simulated, speed = self._since

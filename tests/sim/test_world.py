@@ -137,9 +137,10 @@ def test_true_positions_differ_from_commanded_by_the_hidden_errors_alone():
 def test_the_world_sees_a_collision_that_the_bench_cannot():
     with simulated() as simulator, simulator.bench() as bench:
         bench.home()
+        simulator.clock.speed = 0
         for carriage in simulator.world.carriages[0]:  # straight through the active antenna
-            carriage.move_to(carriage.mechanics.travel * 0.9, 0.02, at=simulator.world.clock.now())
-        simulator.clock.speed = 1e9
+            carriage.move_to(carriage.mechanics.travel * 0.9, 0.02)
+        simulator.clock.skip(10)
         assert "the active antenna" in [each.other for each in simulator.world.collisions]
 
 

@@ -25,7 +25,7 @@ from fca_sim.stages.zaber import ZaberEmulator
 
 
 def make(**table):
-    table = {"name": "s", "port": "COM1", "timeout": "200 ms"} | table
+    table = {"name": "s", "port": "COM1"} | table
     return create_controller(Controller.model_validate(table, context={"wavelength": 1.0}))
 
 

@@ -21,6 +21,7 @@ from fca_sim.stages.contract.basics import StageContract
 from fca_sim.stages.contract.host import Host
 
 _START = 0.012  # m from the switch, at power-up
+_HASTY = pytest.mark.parametrize("timeout", ["300 ms"])
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,13 @@ class EmulatedStageContract(StageContract):
             yield rig
 
     @pytest.fixture
-    def table(self, rig: Rig) -> dict[str, Any]:
-        return {"port": rig.server.url, "timeout": "200 ms", **rig.emulator.settings()}
+    def timeout(self) -> str:
+        """Long, so that a busy computer is no fault. Tests that wait it out shorten it."""
+        return "5 s"
+
+    @pytest.fixture
+    def table(self, rig: Rig, timeout: str) -> dict[str, Any]:
+        return {"port": rig.server.url, "timeout": timeout, **rig.emulator.settings()}
 
     def true_move(self, host: Host, rig: Rig, share: float) -> StageStatus:
         """When a move counts as done, the stage has really arrived."""
@@ -124,8 +130,8 @@ class EmulatedStageContract(StageContract):
         waiting.start()
         _wait_for(lambda: rig.faults.fired)
         host.driver.stop()
-        assert waiting.is_alive()
         _wait_for(lambda: not rig.moving)
+        assert waiting.is_alive()
         rig.server.unplug()
         waiting.join()
         assert abs(rig.truth()[host.axes[0]]) < 0.5 * abs(host.at(0.9)[host.axes[0]])
@@ -142,19 +148,20 @@ class EmulatedStageContract(StageContract):
         self, driver: StageController, rig: Rig
     ) -> None:
         host = self.connect(driver)
+        carriage, rig.clock.speed = rig.emulator.carriages[0], 0.0
         driver.start_home(host.axes[:1])
-        rig.clock.speed = 0.0
-        while not rig.moving:  # another axis may home first
-            rig.clock.speed = 5.0
-            driver.status()
-        rig.clock.speed = 0.0
+
+        def under_way(status: StageStatus) -> bool:  # another axis may home first
+            rig.clock.skip(0.05)
+            return carriage.position < _START
+
+        host.until(under_way)
         driver.stop()
-        time.sleep(0.05)
-        rig.clock.speed = 2.0
+        _wait_for(lambda: not carriage.homing)
+        rig.clock.speed = self.time_scale
         driver.recover()
         assert not rig.moving and host.axes[0] not in driver.status().homed
-        assert abs(rig.truth()[host.axes[0]]) > 0.002
-        rig.clock.speed = self.time_scale
+        assert abs(rig.truth()[host.axes[0]]) > _START / 2
         host.home()
         self.true_move(host, rig, 0.3)
 
@@ -178,6 +185,7 @@ class EmulatedStageContract(StageContract):
         host.home()
         self.true_move(host, rig, 0.2)
 
+    @_HASTY
     def test_a_restart_in_motion_is_noticed(self, host: Host, rig: Rig) -> None:
         self.creep(host)
         rig.faults.inject("stage.restart")
@@ -224,6 +232,7 @@ class EmulatedStageContract(StageContract):
         assert rig.faults.fired
 
     @pytest.mark.parametrize("variant", [False, True])
+    @_HASTY
     def test_lost_characters_yield_no_wrong_number(
         self, driver: StageController, rig: Rig, variant: bool
     ) -> None:
@@ -242,9 +251,10 @@ class EmulatedStageContract(StageContract):
             assert host.is_at(host.until(lambda status: not status.moving), rig.truth())
 
     @pytest.mark.parametrize("name", ["dropped", "late", "lost_command", "blocked_write"])
+    @_HASTY
     def test_outlasts_a_bad_moment_of_the_line(self, host: Host, rig: Rig, name: str) -> None:
         for after, share in ((0, 0.7), (2, 0.3), (4, 0.5)):
-            rig.faults.inject(f"link.{name}", after=after, duration=0.25)
+            rig.faults.inject(f"link.{name}", after=after, duration=0.35)
             self.true_move(host, rig, share)
         assert rig.faults.fired[f"link.{name}"] >= 2
 
