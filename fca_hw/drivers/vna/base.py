@@ -1,0 +1,108 @@
+"""What the bench asks of a network analyser."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.errors import BenchFault, Interrupted
+
+Correction = Literal["on", "interpolated", "off", "unknown"]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A linear sweep, in hertz."""
+
+    start: float
+    stop: float
+    points: int
+
+    @property
+    def frequencies(self) -> Real:
+        return np.linspace(self.start, self.stop, self.points)
+
+    def __str__(self) -> str:
+        return f"{self.start / 1e9:.9g} to {self.stop / 1e9:.9g} GHz in {self.points} points"
+
+
+@dataclass(frozen=True)
+class AnalyserInfo:
+    """The instrument as it was found."""
+
+    identity: str  # the same on every connection
+    ports: int
+    grid: Grid | None = None  # its present sweep, if that is linear in frequency
+    correction: Correction = "unknown"
+    frequency_range: tuple[float, float] = (0.0, np.inf)  # Hz
+    max_points: int | None = None
+    one_path: bool = False  # it drives port 1 only, and gives zeros for S12 and S22
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What the instrument will measure, as read back from it."""
+
+    frequencies: Real  # (P,) Hz
+    sweep_time: float  # s, for all ports and averages
+    correction: Correction = "unknown"
+    references: tuple[float, ...] = (50.0,)  # ohm; one value, or one per port
+    notes: tuple[str, ...] = ()  # sentences for the operator
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    s: Complex  # (P, n, n); s[p, i, j] leaves the i-th prepared port with the j-th driven
+    correction: Correction = "unknown"
+
+
+class Analyser(Protocol):
+    """A driver. Its constructor takes the table [vna] and opens nothing.
+
+    Every wait is bounded. Trouble is a `BenchFault`, which is `passing` if closing and connecting
+    again may cure it; the same object is then used again.
+    """
+
+    def connect(self) -> AnalyserInfo:
+        """Open the link and identify the instrument, without changing what it measures."""
+
+    def prepare(self, ports: Sequence[int], grid: Grid | None) -> Setup:
+        """Get ready to measure between `ports` (ascending, from 1); None keeps the frequencies."""
+
+    def sweep(self, cancel: threading.Event) -> Reading:
+        """Start a sweep now and wait for it. Raise `Interrupted` soon after `cancel` is set."""
+
+    def close(self) -> None:
+        """Put the settings back if possible, and release the link. Never raises."""
+
+
+def check_cancel(cancel: threading.Event | None, wait: float = 0.0) -> None:
+    """Raise `Interrupted` if `cancel` is set now or within `wait` seconds."""
+    if cancel and (cancel.wait(wait) if wait > 0 else cancel.is_set()):
+        raise Interrupted("The sweep was abandoned.")
+
+
+def bad_reply(command: str, what: str) -> BenchFault:
+    return BenchFault(
+        "bad_reply",
+        f"The analyser answered {command} with {what}.",
+        "Check the link, and that no other program talks to it.",
+        passing=True,
+    )
+
+
+def settings_changed(what: str) -> BenchFault:
+    return BenchFault(
+        "analyser_settings",
+        f"The analyser's {what} changed during the run.",
+        "Leave its controls alone while the bench measures.",
+        passing=True,
+    )
+
+
+def same_frequencies(first: Real, second: Real) -> bool:
+    """True within what an instrument's synthesiser or number format rounds away."""
+    return first.shape == second.shape and bool(np.all(np.abs(first - second) <= 2e-7 * second + 1))

@@ -1,0 +1,285 @@
+"""From the analyser's ports to the antenna's terminals: sweep, switch, de-embed and check."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.config.vna import Route, Vna
+from fca_hw.drivers.diagnosis import Diagnosis
+from fca_hw.drivers.switches import create_switch
+from fca_hw.drivers.vna import planning
+from fca_hw.drivers.vna.base import (
+    AnalyserInfo,
+    Grid,
+    Setup,
+    bad_reply,
+    check_cancel,
+    same_frequencies,
+)
+from fca_hw.drivers.vna.fixtures import Fixtures
+from fca_hw.drivers.vna.registry import create_analyser
+from fca_hw.errors import BenchFault, InputError
+from fca_hw.rf.checks import check_sweep
+from fca_hw.rf.deembedding import assemble, remove_delays, remove_two_ports, renormalise
+from fca_hw.rf.sweep import Sweep
+
+_PATHS_AGREE = 0.05  # how far one port's reflection may differ from path to path
+_STALE_TIME = 0.4  # s for which "finished" has been seen to stay true
+_CORRECTION_FLAGS = {"off": "correction off", "interpolated": "correction interpolated"}
+
+
+@dataclass(frozen=True)
+class ChainInfo:
+    identity: str
+    notes: tuple[str, ...]  # sentences for the operator
+
+
+@dataclass(frozen=True, eq=False)
+class Acquisition:
+    sweep: Sweep  # at the antenna's terminals, in the port order of the wiring
+    raw: Sweep | None  # before feeds and delays were removed; None if there are none
+    flags: tuple[str, ...]  # reasons for doubt
+
+
+class MeasurementChain:
+    """Measures an antenna with that many `ports` around the carrier `frequency` in hertz.
+
+    `prompt` asks the operator to recable, and returns when that is done. Waits of our own are
+    divided by `time_scale`. One thread at a time uses it.
+    """
+
+    def __init__(
+        self,
+        vna: Vna,
+        frequency: float,
+        ports: int,
+        prompt: Callable[[str], None] | None = None,
+        time_scale: float = 1.0,
+    ) -> None:
+        self.sweep_time = 0.0  # s for one measurement, once connected
+        self._settings, self._carrier, self._ports = vna, frequency, ports
+        self._time_scale = time_scale
+        self._analyser = create_analyser(vna)
+        self._used = vna.analyser_ports(ports)
+        self._switch = vna.switch and create_switch(vna, ports, prompt)
+        self._fixtures: Fixtures | None = None
+        self._info: AnalyserInfo | None = None
+        self._grid: Grid | None = None
+        self._setup: Setup | None = None  # None unless the instruments are ready
+        self._kept = np.empty(0, dtype=bool)  # points of the sweep that the files cover
+        self._last: Complex | None = None
+
+    def connect(self) -> ChainInfo:
+        """Open the instruments and set them up, or raise what stands against measuring."""
+        settings, carrier = self._settings, self._carrier
+        self._setup = None
+        with self._closing_on_error():
+            self._fixtures = fixtures = self._fixtures or Fixtures(settings, self._ports)
+            notes = _accept(fixtures.check(carrier))
+            self._info = info = self._analyser.connect()
+            _accept([planning.check_ports(settings, self._ports, info)])
+            _accept(planning.check_frequencies(settings, carrier, info))
+            self._grid = planning.choose_grid(settings, carrier, info)
+            routes = list(fixtures.routes.values())
+            setup = self._prepare(routes[0] if routes else None)
+            notes += [*setup.notes, *self._check_setup(setup, fixtures)]
+            self.sweep_time = setup.sweep_time
+            if self._switch and settings.switch:
+                self._switch.connect()
+                self.sweep_time = len(routes) * (setup.sweep_time + settings.switch.settle)
+        if info.one_path and self._ports > 1:
+            notes.append("The analyser drives port 1 only: S12 is taken as S21, and S22 as zero.")
+        self._setup = setup
+        return ChainInfo(info.identity, tuple(notes))
+
+    def measure(self, cancel: threading.Event | None = None) -> Acquisition:
+        """A sweep that begins now. One that cannot be right is a passing `BenchFault`."""
+        setup, fixtures = self._ready()
+        self._setup = None  # whatever cuts this short leaves the link out of step
+        frequencies, flags = setup.frequencies[self._kept], list[str]()
+        cancel = cancel or threading.Event()
+        if self._switch:
+            s = self._through_switch(setup, fixtures, cancel, flags)
+        else:
+            s = self._read(setup, cancel, flags)
+        self._setup = setup
+        raw = sweep = Sweep(frequencies, s)
+        if (feeds := fixtures.feeds(frequencies)) is not None:
+            sweep = Sweep(frequencies, remove_two_ports(sweep.s, feeds))
+        if fixtures.delays.any():
+            sweep = Sweep(frequencies, remove_delays(sweep.s, frequencies, fixtures.delays))
+        if self._info and self._info.one_path and self._ports > 1:
+            flags += _judge(Sweep(frequencies, sweep.s[:, :1, :1]))
+        else:
+            flags += _judge(sweep)
+        return Acquisition(sweep, None if raw is sweep else raw, tuple(dict.fromkeys(flags)))
+
+    def close(self) -> None:
+        """Put the analyser's settings back and release the instruments."""
+        self._setup = None
+        self._analyser.close()
+        if self._switch:
+            self._switch.close()
+
+    def diagnose(self) -> list[Diagnosis]:
+        """Connect, look and close. No setting changes, and the switch does not move."""
+        settings, carrier, found = self._settings, self._carrier, list[Diagnosis]()
+        with contextlib.closing(self):
+            with _noting(found, "Correct the table [vna]."):
+                info = self._analyser.connect()
+                found.append(Diagnosis("ok", f"{info.identity}, at {settings.resource}."))
+                found.append(planning.check_ports(settings, self._ports, info))
+                found += planning.check_frequencies(settings, carrier, info)
+                found.append(planning.check_correction(settings, info.correction))
+            with _noting(found, "Correct the key, or supply the file."):
+                fixtures = Fixtures(settings, self._ports)
+                found += (problems := fixtures.check(carrier))
+                if fixtures.files and not problems:
+                    found.append(Diagnosis("ok", f"Files to de-embed: {len(fixtures.files)}."))
+            if self._switch and settings.switch:
+                with _noting(found, "Correct the table [vna.switch]."):
+                    found.append(Diagnosis("ok", f"Switch: {self._switch.connect()}."))
+                found += planning.check_paths(settings.switch, self._ports)
+        return found
+
+    @contextlib.contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+
+    def _ready(self) -> tuple[Setup, Fixtures]:
+        if self._setup is None:
+            before = self._info
+            self.close()
+            identity = self.connect().identity
+            if before and identity != before.identity:
+                self.close()
+                self._info = before
+                raise BenchFault(
+                    "analyser_changed", "Another analyser now answers.", "Check vna.resource."
+                )
+        assert self._setup and self._fixtures
+        return self._setup, self._fixtures
+
+    def _prepare(self, route: Route | None) -> Setup:
+        """A recalled state may bring its own trigger and format, so all is set again."""
+        if route and route.recall:
+            if not hasattr(self._analyser, "send"):
+                raise InputError(
+                    "vna.switch.recall: this driver sends no commands. Remove the key."
+                )
+            self._analyser.send(route.recall)
+        return self._analyser.prepare(sorted(self._used), self._grid)
+
+    def _check_setup(self, setup: Setup, fixtures: Fixtures) -> list[str]:
+        frequencies, carrier = setup.frequencies, self._carrier
+        if not (np.all(np.diff(frequencies) > 0) and planning.resolves(frequencies, carrier)):
+            found = Grid(frequencies[0], frequencies[-1], len(frequencies))
+            _accept([planning.misses_carrier(str(found), carrier)])
+        self._kept = kept = fixtures.covered(frequencies)
+        if not (kept.any() and planning.resolves(frequencies[kept], carrier)):
+            raise InputError(
+                "The files in [vna] do not cover the sweep's points around the carrier. "
+                'Measure them over a wider band, or set vna.sweep = "configured".'
+            )
+        notes = _accept([planning.check_correction(self._settings, setup.correction)])
+        if not kept.all():
+            notes.append(
+                f"The files in [vna] cover {kept.sum()} of {len(kept)} points; only those are kept."
+            )
+        return notes
+
+    def _read(self, setup: Setup, cancel: threading.Event, flags: list[str]) -> Complex:
+        """(P, m, m) against 50 ohm, in the order of `vna.ports`."""
+        reading = self._analyser.sweep(cancel)
+        if self._last is not None and np.array_equal(reading.s, self._last):
+            # Noise makes every real sweep differ, so this may be the last one read again.
+            check_cancel(cancel, _STALE_TIME / self._time_scale)
+            reading = self._analyser.sweep(cancel)
+            if np.array_equal(reading.s, self._last):
+                flags.append("same data as the sweep before")
+        s = self._last = np.array(reading.s, dtype=complex)
+        if s.shape != (len(setup.frequencies), len(self._used), len(self._used)):
+            raise bad_reply("a sweep", f"an array of shape {s.shape}")
+        if reading.correction == "off":
+            _accept([planning.check_correction(self._settings, "off")])
+        if reading.correction in _CORRECTION_FLAGS:
+            flags.append(_CORRECTION_FLAGS[reading.correction])
+        s, one_path = s[self._kept], self._info and self._info.one_path and len(self._used) > 1
+        if one_path:
+            s[:, 0, 1], s[:, 1, 1] = s[:, 1, 0], s[:, 0, 0]
+        _judge(Sweep(setup.frequencies[self._kept], s))  # while zeros are still zeros
+        if one_path:
+            s[:, 1, 1] = 0
+        if any(reference != 50 for reference in setup.references):
+            s = renormalise(s, np.resize(setup.references, len(self._used)))
+        order = np.argsort(np.argsort(self._used))
+        return s[:, order[:, None], order]
+
+    def _through_switch(
+        self, setup: Setup, fixtures: Fixtures, cancel: threading.Event, flags: list[str]
+    ) -> Complex:
+        assert self._switch and self._settings.switch
+        frequencies: Real = setup.frequencies[self._kept]
+        routes, pairs = list(fixtures.routes.values()), {}
+        if self._switch.joined == routes[-1].ports:
+            routes.reverse()  # saves a change of path
+        for route in routes:
+            check_cancel(cancel)
+            self._switch.join(route)
+            if route.recall and not same_frequencies(
+                self._prepare(route).frequencies, setup.frequencies
+            ):
+                raise BenchFault(
+                    "analyser_settings",
+                    f"The calibration for ports {route.ports} has other frequencies than the first.",
+                    "Calibrate every path with the same sweep.",
+                )
+            check_cancel(cancel, self._settings.switch.settle / self._time_scale)
+            s, arms = self._read(setup, cancel, flags), fixtures.arms(route.ports, frequencies)
+            pairs[route.ports] = s if arms is None else remove_two_ports(s, arms)
+        s, spread = assemble(pairs, fixtures.idle_loads(frequencies))
+        if spread[np.abs(frequencies - self._carrier).argmin()] > _PATHS_AGREE:
+            flags.append("switch paths disagree")
+        return s
+
+
+def _judge(sweep: Sweep) -> list[str]:
+    """The flags of a sweep that can be kept."""
+    findings = check_sweep(sweep)
+    if fatal := next((finding for finding in findings if finding.fatal), None):
+        raise BenchFault(
+            "bad_sweep",
+            f"The sweep was refused ({fatal.kind}): {fatal.message}",
+            "Check the analyser's calibration, its RF output and the cables.",
+            passing=True,
+        )
+    return [finding.kind for finding in findings]
+
+
+def _accept(findings: Iterable[Diagnosis]) -> list[str]:
+    """Raise the first error; give the warnings as sentences."""
+    notes = []
+    for finding in findings:
+        if finding.level == "error":
+            raise InputError(f"{finding.text} {finding.remedy}")
+        if finding.level == "warning":
+            notes.append(f"{finding.text} {finding.remedy}")
+    return notes
+
+
+@contextlib.contextmanager
+def _noting(found: list[Diagnosis], remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except BenchFault as fault:
+        found.append(Diagnosis("error", fault.cause, fault.remedy))
+    except InputError as error:
+        found.append(Diagnosis("error", str(error), remedy))

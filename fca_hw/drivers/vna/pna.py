@@ -1,0 +1,90 @@
+"""Keysight PNA and Streamline."""
+
+import itertools
+import time
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.drivers.vna.scpi import same_setting
+from fca_hw.drivers.vna.standard import LayoutFinder, StandardAnalyser
+
+
+def _parameter(i: int, j: int) -> str:
+    return f"S{i}{j}" if max(i, j) < 10 else f"S{i}_{j}"
+
+
+class Pna(StandardAnalyser):
+    PORT_COUNT = "SYST:CAP:HARD:PORT:COUN?"
+    FREQUENCIES = "SENS1:X?"
+    LIMITS = ("SYST:CAP:FREQ:MIN?", "SYST:CAP:FREQ:MAX?")
+    REFERENCE = "SENS:CORR:IMP:INP:MAGN?"
+
+    _finder: LayoutFinder | None = None  # None: trace by trace
+    _selected = False
+
+    def set_up(self) -> None:
+        scpi, link = self.scpi, self.link
+        scpi.ensure("FORM", "REAL,64")
+        scpi.ensure("FORM:BORD", "SWAP")
+        scpi.ensure("MMEM:STOR:TRAC:FORM:SNP", "RI")
+        scpi.ensure("TRIG:SOUR", "IMM")
+        scpi.ensure("SENS1:SWE:MODE", "HOLD")
+        if self.averages > 1:
+            scpi.ensure("SENS1:SWE:GRO:COUN", self.averages)
+        # Traces of our own, never displayed: the user's stay as they are.
+        catalogue = link.query("CALC1:PAR:CAT:EXT?").strip("\"'").split(",")
+        existing = dict(zip(catalogue[::2], catalogue[1::2], strict=False))
+        for i, j in itertools.product(self.ports, repeat=2):
+            parameter = _parameter(i, j)
+            name = f"fca_{parameter}"
+            if name in existing and existing[name].upper() != parameter:
+                link.write(f"CALC1:PAR:DEL '{name}'")
+                del existing[name]
+            if name not in existing:
+                link.write(f"CALC1:PAR:EXT '{name}',{parameter}")
+            scpi.on_close(name, f"CALC1:PAR:DEL '{name}'")
+        self._select(self.ports[-1], self.ports[0])
+        self._selected = True
+        self._finder = LayoutFinder([self._by_rows, lambda v: self._by_rows(v).swapaxes(1, 2)])
+
+    def trigger(self, patience: float) -> None:
+        began = time.monotonic()
+        self.link.write("SENS1:SWE:MODE GRO" if self.averages > 1 else "SENS1:SWE:MODE SING")
+        self.scpi.complete(patience)
+        # *OPC? may speak of the sweep before; the channel holds only when this one has ended.
+        while not same_setting(self.link.query("SENS1:SWE:MODE?"), "HOLD"):
+            self.scpi.pause(began, patience)
+
+    def fetch(self) -> Complex:
+        points, ports = len(self.frequencies), self.ports
+        if self._finder:
+            query = f'CALC1:DATA:SNP:PORTS? "{",".join(map(str, ports))}"'
+            numbers = self.link.numbers(query, points * (1 + 2 * len(ports) ** 2))
+            self.check_frequencies(numbers[:points])
+            s = self._finder.matrix(numbers, lambda: self._read(ports[-1], ports[0]))
+            if s is not None:
+                return s
+            self._finder = None  # as under a response calibration, which SnP data goes without
+        self.check_frequencies()
+        return np.array([[self._read(i, j) for j in ports] for i in ports]).transpose(2, 0, 1)
+
+    def interpolated(self) -> bool:
+        # The indicator belongs to the selected trace, and there may be none before `set_up`.
+        return self._selected and same_setting(self.scpi.ask("CALC1:CORR:IND?") or "", "INT")
+
+    def close(self) -> None:
+        self._selected = False
+        super().close()
+
+    def _by_rows(self, numbers: Real) -> Complex:
+        points, n = len(self.frequencies), len(self.ports)
+        parts = numbers[points:].reshape(n, n, 2, points).transpose(3, 0, 1, 2)
+        return np.ascontiguousarray(parts).view(complex)[..., 0]
+
+    def _select(self, i: int, j: int) -> None:
+        self.link.write(f"CALC1:PAR:SEL 'fca_{_parameter(i, j)}'")
+
+    def _read(self, i: int, j: int) -> Complex:
+        self._select(i, j)
+        return self.trace("CALC1:DATA? SDATA")

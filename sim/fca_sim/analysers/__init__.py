@@ -1,0 +1,1 @@
+"""Emulated network analysers and switch matrices."""

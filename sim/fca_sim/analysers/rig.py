@@ -1,0 +1,150 @@
+"""An emulated analyser on loopback, cabled to the antenna as the configuration says."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Self
+
+from fca_hw.config import Config
+from fca_hw.config.vna import Switch, Vna
+from fca_hw.drivers.vna.planning import configured_grid
+from fca_hw.drivers.vna.registry import driver_name
+from fca_sim.analysers.cabling import Cabling
+from fca_sim.analysers.sweeper import Hardware, Network
+from fca_sim.clock import Clock
+from fca_sim.faults import Faults
+from fca_sim.server import Device, Server
+
+# The emulator of each dialect, the driver that suits it, and the most ports that it can have.
+DIALECTS = {
+    "pna": ("pna:PnaEmulator", "pna", 999),
+    "ena": ("ena:EnaEmulator", "ena", 4),
+    "rs": ("rohde_schwarz:RohdeSchwarzEmulator", "rohde-schwarz", 99),
+    "cmt": ("ena:CopperMountainEmulator", "copper-mountain", 4),
+    "librevna": ("librevna:LibreVnaEmulator", "librevna", 2),
+    "nanovna": ("nanovna:NanoVnaEmulator", "nanovna", 2),
+}
+
+
+def emulator_class(dialect: str) -> Callable[[Hardware], Device]:
+    module, name = DIALECTS[dialect][0].split(":")
+    emulator: Callable[[Hardware], Device] = getattr(import_module(f"{__package__}.{module}"), name)
+    return emulator
+
+
+class AnalyserRig:
+    """Serves from the moment it is made. `network` gives the antenna's S as it is now.
+
+    `vna` is the table that reaches it, and `table` the same as it is written in a file. An
+    analyser with too few ports gets a switch matrix.
+    """
+
+    def __init__(self, config: Config, network: Network, clock: Clock, faults: Faults) -> None:
+        self.dialect = dialect = _dialect(config)
+        ports, most = config.wiring.ports(config.couplers.count), DIALECTS[dialect][2]
+        self.table = table = _portable(config)
+        serial = dialect == "nanovna"
+        if max(config.vna.analyser_ports(ports)) > most and not serial:
+            table.pop("ports", None)
+            if ports > most:
+                table.setdefault("switch", _matrix(ports))
+        read = functools.partial(Vna.model_validate, context={"wavelength": config.wavelength})
+        if switch := table.get("switch"):
+            _make_audible(switch)
+        vna = read(table)
+        size = min(max(*vna.analyser_ports(ports), 2 if vna.switch else 4), most)
+        self.cabling = cabling = Cabling(vna, network, ports, size)
+        routes = vna.switch.routes(ports) if vna.switch else []
+        recalls = {
+            command.upper(): functools.partial(self._recall, command)
+            for route in routes
+            for command in route.recall
+        }
+        self._routes, self._recalled = routes, list[str]()
+        grid = configured_grid(vna, config.frequency)
+        hardware = Hardware(cabling.network, size, grid, clock, faults, dict(recalls))
+        self.emulator = emulator_class(dialect)(hardware)
+        with contextlib.ExitStack() as self._held:
+            self.server = self._held.enter_context(Server(self.emulator, faults, serial=serial))
+            table["resource"] = self.server.url if serial else self.server.resource
+            if vna.switch:
+                table["switch"]["resource"] = self._serve_switch(vna.switch, faults)
+            self.vna: Vna = read(table)
+            self._held = self._held.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._held.close()
+
+    def _serve_switch(self, switch: Switch, faults: Faults) -> str:
+        from fca_sim.analysers.switches import make_switch
+
+        self.switch = make_switch(switch, self._routes, self.cabling)
+        return self._held.enter_context(Server(self.switch, faults, serial=False)).url
+
+    def _recall(self, command: str) -> None:
+        self._recalled = heard = [*self._recalled[-8:], command]
+        for route in self._routes:
+            if route.recall and tuple(heard[-len(route.recall) :]) == route.recall:
+                self.cabling.calibrated_for = route.ports
+
+
+def _dialect(config: Config) -> str:
+    """As stated; else that of the analyser that the configuration names, if we have it."""
+    if "vna_dialect" not in config.simulation.model_fields_set:
+        for dialect, (_, driver, _) in DIALECTS.items():
+            if driver == driver_name(config.vna):
+                return dialect
+    return config.simulation.vna_dialect
+
+
+def _portable(config: Config) -> dict[str, Any]:
+    """The table [vna] without what names hardware, and with file names that hold anywhere."""
+
+    def copied(value: Any, key: str) -> Any:
+        if isinstance(value, dict):
+            return {k: copied(v, k) for k, v in value.items() if k != "resource"}
+        if isinstance(value, list | tuple):
+            return [copied(item, key) for item in value]
+        name = str(value).strip().replace("\\", "/")
+        is_load = key == "idle_loads" and name.lower().endswith((".s1p", ".ts"))
+        if name and (key in ("feeds", "corrections") or is_load):
+            return Path(config.folder, name).absolute().as_posix()
+        return value
+
+    table: dict[str, Any] = copied(config.source.get("vna", {}), "")
+    for key in ("driver", "options"):
+        table.pop(key, None)
+    return table | {"visa_library": "@py"}  # a maker's library takes seconds to load
+
+
+def _matrix(ports: int) -> dict[str, Any]:
+    if ports <= 4:
+        return {"kind": "mini-circuits", "commands": ["SP4TA:STATE:{a}", "SP4TB:STATE:{b}"]}
+    return {"kind": "commands", "commands": ["PATH {a},{b}"], "reply": "OK"}
+
+
+def _make_audible(switch: dict[str, Any]) -> None:
+    """Let the emulator hear of each change of path, and confirm it.
+
+    It has no hands to recable with. And a sweep could overtake a command that is not answered,
+    since the wait for the switch to settle shrinks with simulated time.
+    """
+    kind = str(switch["kind"]).strip().lower()
+    if kind == "manual":
+        switch |= {"commands": ["PATH {a},{b}"], "reply": "OK"}
+        for path in switch.get("paths", ()):
+            path.pop("commands", None)
+    elif kind == "commands" and "reply" not in switch:
+        for table in (switch, *switch.get("paths", ())):
+            commands = table.get("commands", [])
+            commands = [commands] if isinstance(commands, str) else commands
+            if commands and not commands[-1].strip().endswith("?"):
+                table["commands"] = [*commands, "*OPC?"]
