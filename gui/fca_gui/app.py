@@ -1,0 +1,157 @@
+"""Starting the window, and the process's habits while it is open."""
+
+import contextlib
+import gc
+import itertools
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import TracebackType
+
+from PySide6.QtCore import QEventLoop, QSettings, QTimer
+from PySide6.QtWidgets import QApplication
+from threadpoolctl import threadpool_limits
+
+from fca_gui.desk import Desk
+from fca_gui.document import Document
+from fca_gui.pictures import save_picture
+from fca_gui.replay import Replay
+from fca_gui.threads import describe
+from fca_gui.window import SIZE, Window
+from fca_hw.errors import FcaError, Interrupted
+
+_SWITCH_INTERVAL = 0.0005  # s; after each call into Qt or NumPy the window waits this long at most
+_COLLECT_EVERY = 500  # ms
+
+
+def application() -> QApplication:
+    existing = QApplication.instance()
+    if isinstance(existing, QApplication):
+        return existing
+    new = QApplication(["fca"])
+    new.setApplicationName("fca")
+    return new
+
+
+def open_window(
+    document: Document,
+    replay: Replay | None = None,
+    memory: QSettings | None = None,
+    paced: bool = True,
+) -> Window:
+    """`paced` slows a simulated bench whose speed is not stated, so that it can be watched."""
+    application()
+    desk = Desk(document, paced)
+    window = Window(desk, memory)
+    if replay:
+        desk.show_replay(replay)
+    else:
+        desk.begin()
+    window.show()
+    return window
+
+
+def show(document: Document, replay: Replay | None) -> None:
+    """Keep the window open until the operator or a signal closes it."""
+    app = application()
+    memory = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "fca-hw", "window")
+    window = open_window(document, replay, memory)
+    with responsive(), _guarded(window):
+        app.exec()
+
+
+def photograph(document: Document, replay: Replay | None, path: Path) -> None:
+    """Run the closed loop, unless there is a replay, and save the window. The run is not kept."""
+    path = path.absolute()
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        window = open_window(document, replay, paced=False)
+        desk = window.desk
+        with responsive(), _guarded(window):
+            window.resize(*SIZE)
+            wait(window, lambda: desk.settled)
+            if desk.session.ready:
+                desk.run()
+                wait(window, lambda: desk.settled)
+            if window.isVisible():
+                if (bench := desk.session.bench) and bench.fault:
+                    raise bench.fault
+                if failure := desk.session.error or (desk.problem and FcaError(desk.problem)):
+                    raise failure
+                QApplication.processEvents()
+                save_picture(window, path, window.devicePixelRatioF())
+                return
+    raise Interrupted("The window was closed, so no picture was saved.")
+
+
+def wait(window: Window, condition: Callable[[], object]) -> None:
+    """Run the event loop until the condition holds or the window is closed."""
+    while window.isVisible() and not condition():
+        QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+
+
+@contextlib.contextmanager
+def responsive() -> Iterator[None]:
+    """Keep the other threads, and the garbage collector, from holding up the event loop.
+
+    Garbage is collected on the window's thread alone, as Qt's objects must be. Whatever exists
+    after an import is exempt, since a pass over all the libraries' objects takes over 100 ms.
+    """
+    interval, timer = sys.getswitchinterval(), QTimer(interval=_COLLECT_EVERY)
+
+    modules, rounds = 0, itertools.count(1)
+
+    def collect() -> None:
+        nonlocal modules
+        if modules != len(sys.modules):
+            modules = len(sys.modules)
+            gc.freeze()
+        gc.collect(1 if next(rounds) % 20 else 2)
+
+    timer.timeout.connect(collect)
+    timer.start()
+    gc.disable()
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    try:
+        with threadpool_limits(1, "blas"):  # the matrices are tiny, and idle BLAS threads spin
+            yield
+    finally:
+        timer.stop()
+        sys.setswitchinterval(interval)
+        gc.unfreeze()
+        gc.enable()
+
+
+@contextlib.contextmanager
+def _guarded(window: Window) -> Iterator[None]:
+    """Whatever ends the window stops the stages, and a defect of the window's ends no run."""
+    signalled = False
+
+    def on_signal(*_: object) -> None:
+        nonlocal signalled
+        signalled = True
+        if bench := window.desk.session.bench:
+            bench.latch_stop()
+        QTimer.singleShot(0, window.leave)
+
+    def on_error(
+        kind: type[BaseException], error: BaseException, traceback: TracebackType | None
+    ) -> None:
+        if isinstance(error, Exception) and str(error) not in window.desk.problem:
+            window.desk.complain(describe(error))
+
+    with contextlib.ExitStack() as restore:
+        restore.callback(setattr, sys, "excepthook", sys.excepthook)
+        sys.excepthook = on_error
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+            number = getattr(signal, name, None)
+            if number is None or threading.current_thread() is not threading.main_thread():
+                continue
+            if name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                restore.callback(signal.signal, number, signal.signal(number, on_signal))
+        restore.callback(window.leave)
+        yield
+    if signalled:
+        raise Interrupted("Interrupted. The stages are stopped, and the run is kept.")

@@ -1,0 +1,60 @@
+"""What most needs the operator's attention, and the way out of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fca_gui.desk import Desk
+
+
+@dataclass(frozen=True)
+class Choice:
+    text: str
+    action: Callable[[], object] = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Notice:
+    look: Literal["info", "warning", "error"]
+    title: str
+    text: str
+    choices: tuple[Choice, ...]  # the first is the usual one
+
+
+def notice(desk: Desk) -> Notice | None:
+    session = desk.session
+    bench = session.bench
+    if question := session.question:
+        yes = Choice("Yes, go on", lambda: question.answer(True))
+        no = Choice("No", lambda: question.answer(False))
+        return Notice("warning", "Please confirm", question.text, (yes, no))
+    if text := desk.problem or session.failure:
+        return Notice("error", "Not done", text, (Choice("Dismiss", desk.dismiss),))
+    if session.job or desk.replay or bench is None:
+        return None
+    recover = Choice("Recover", session.recover)
+    if fault := bench.fault:
+        text = f"{fault.cause}\n{fault.remedy} Then press Recover."
+        return Notice("error", "Fault", text, (recover, Choice("Disconnect", session.disconnect)))
+    if session.state == "stopped":
+        text = "Every stage was told to stop. Recover makes the bench ready, and moves nothing."
+        return Notice("error", "Stopped", text, (recover,))
+    if not session.ready:
+        return None
+    if path := session.unfinished:
+
+        def leave() -> None:
+            session.unfinished = None
+            desk.touch()
+
+        def carry_on() -> None:
+            desk.reset_target()
+            session.carry_on()
+
+        text = f"{path.name} keeps all that was measured, and can go on from there."
+        choices = (Choice("Carry on", carry_on), Choice("Leave it", leave))
+        return Notice("info", "Unfinished run", text, choices)
+    if bench.positions is None:
+        text = "The positions of the couplers are unknown until the stages are homed."
+        return Notice("warning", "Not homed", text, (Choice("Home", session.home),))
+    return None

@@ -1,0 +1,118 @@
+"""Positions as numbers: typed targets, and jogging."""
+
+import math
+from functools import partial
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QComboBox, QTableWidget, QTableWidgetItem
+
+from fca_gui import theme
+from fca_gui.desk import Desk
+from fca_gui.formats import Unit
+from fca_gui.widgets import STRETCH, Card, Table, button, column, heading, label, note, row
+
+_JOGS = {"−x": (-1, 0), "+x": (1, 0), "−y": (0, -1), "+y": (0, 1)}
+_COLUMNS = ("", "x", "y", "Target x", "Target y")
+_FIRST_TARGET = 3
+
+
+class CouplersPanel(Card):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self.hint = note()
+        self.table = table = Table("Positions", "64")
+        table.verticalHeader().hide()
+        table.setShowGrid(False)
+        table.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        table.setTabKeyNavigation(False)
+        table.currentCellChanged.connect(lambda down, *_: desk.select(max(down, 0)))
+        table.cellClicked.connect(lambda down, _: desk.select(down))
+        table.itemChanged.connect(self._typed)
+        self._filling = False
+        self.jog_title = label()
+        self.jogs = {
+            name: button(name, partial(self._jog, way), "Move one step now", "small")
+            for name, way in _JOGS.items()
+        }
+        self.step = QComboBox()
+        self.step.setAccessibleName("Step of a jog")
+        self.step.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self._unit: Unit | None = None
+        jogging = row(self.jog_title, STRETCH, *self.jogs.values(), 4, self.step, spacing=3)
+        top = row(heading("Couplers"), (self.hint, 1), spacing=12)
+        self.fill(column(top, (table, 1), jogging, spacing=3))
+
+    def refresh(self) -> None:
+        desk, unit = self._desk, self._desk.unit
+        if unit != self._unit:
+            self._unit = unit
+            self._offer_steps(unit)
+        self._filling = True  # `itemChanged` cannot tell the operator's changes from ours
+        self._fill(unit)
+        self._filling = False
+        can_type = desk.editable and desk.placement is not None
+        self.hint.say(f"in {unit.name}" + "; double-click a target to type" * can_type)
+        triggers = QTableWidget.EditTrigger
+        typing = triggers.DoubleClicked | triggers.EditKeyPressed | triggers.AnyKeyPressed
+        self.table.setEditTriggers(typing if can_type else triggers.NoEditTriggers)
+        self.jog_title.setText(f"Jog {desk.selected + 1}")
+        can_jog = desk.session.ready and desk.editable and desk.scene.present is not None
+        for widget in (*self.jogs.values(), self.step, self.jog_title):
+            widget.setEnabled(can_jog)
+
+    def _fill(self, unit: Unit) -> None:
+        desk, table, colours = self._desk, self.table, theme.active()
+        count = desk.model.config.couplers.count
+        if table.shape([""] * count, _COLUMNS):
+            self._dress(count)
+        present, target = desk.scene.present, desk.target
+        unknown = np.full((count, 2), np.nan)
+        values = np.hstack([unknown if each is None else each for each in (present, target)])
+        editing = table.state() == QTableWidget.State.EditingState
+        for n, numbers in enumerate(values.tolist()):
+            behind = QColor(colours.tint if n == desk.selected else colours.card)
+            for across, metres in enumerate(numbers, 1):
+                cell = table.cell(n, across)
+                if not (editing and cell is table.currentItem()):
+                    cell.setText(unit.text(metres))
+                    cell.setBackground(behind)
+
+    def _dress(self, count: int) -> None:
+        table = self.table
+        table.horizontalHeader().setSectionResizeMode(0, table.horizontalHeader().ResizeMode.Fixed)
+        table.setColumnWidth(0, 0)
+        for n in range(count):
+            number = table.cell(n, 0)
+            number.setText(str(n + 1))
+            number.setFont(theme.font(bold=True))
+            number.setBackground(QColor(theme.coupler_colour(n)))
+            number.setForeground(QColor(theme.INK))
+            for across in range(_FIRST_TARGET):
+                table.cell(n, across).setFlags(Qt.ItemFlag.ItemIsEnabled)
+
+    def _offer_steps(self, unit: Unit) -> None:
+        couplers = self._desk.model.config.couplers
+        decade = 10.0 ** math.floor(math.log10(couplers.region / 10 / unit.size))
+        self.step.clear()
+        for share in (0.01, 0.05, 0.1, 0.5, 1, 2, 5):
+            self.step.addItem(f"{share * decade:g} {unit.name}", share * decade * unit.size)
+        self.step.setCurrentIndex(4)
+
+    def _jog(self, way: tuple[int, int]) -> None:
+        self._desk.jog(np.array(way) * float(self.step.currentData()))
+
+    def _typed(self, item: QTableWidgetItem) -> None:
+        desk = self._desk
+        if self._filling or (placement := desk.placement) is None:
+            return
+        point = placement[item.row()].copy()
+        try:
+            wavelength = desk.model.config.wavelength
+            point[item.column() - _FIRST_TARGET] = desk.unit.read(item.text(), wavelength)
+        except ValueError as error:
+            return desk.complain(f"Target of coupler {item.row() + 1}: {error}.")
+        desk.problem = ""
+        desk.place(item.row(), point)

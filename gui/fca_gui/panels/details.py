@@ -1,0 +1,237 @@
+"""The tabs along the bottom."""
+
+import time
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+from PySide6.QtGui import QColor, QTextBlockFormat, QTextCharFormat, QTextCursor
+from PySide6.QtWidgets import QComboBox, QFrame, QTabWidget, QTextEdit, QWidget
+
+from fca_gui import theme
+from fca_gui.desk import Desk
+from fca_gui.formats import fixed, impedance, sentence
+from fca_gui.journal import KEPT, Line
+from fca_gui.outlook import Impedances, impedances
+from fca_gui.views.plots import SweepPlot
+from fca_gui.widgets import (
+    STRETCH,
+    Card,
+    Switch,
+    Table,
+    column,
+    heading,
+    label,
+    note,
+    row,
+    set_look,
+    tooltip,
+    yielding,
+)
+from fca_hw.twin.fit import Fit
+
+# By the start of a fitted parameter's name: title, and the factor from SI. None: a length.
+_PARAMETERS: dict[str, tuple[str, float | None]] = {
+    "scale": ("Scale\n", 1),
+    "reactance": ("Reactance\nΩ", 1),
+    "loss": ("Loss\nΩ", 1),
+    "susceptance": ("Shunt\nmS", 1e3),
+    "delay": ("Delay\nps", 1e12),
+    "offset_x": ("Offset x\n", None),
+    "offset_y": ("Offset y\n", None),
+}
+
+
+class Page(Protocol):
+    def refresh(self) -> None: ...
+
+
+class Tabs(Card):
+    """Only the page on top is kept up to date."""
+
+    def __init__(self, desk: Desk, pages: Mapping[str, tuple[QWidget, Page]]) -> None:
+        super().__init__()
+        self.tabs = QTabWidget()
+        self._pages = [page for _, page in pages.values()]
+        for title, (widget, _) in pages.items():
+            self.tabs.addTab(widget, title)
+        self.tabs.currentChanged.connect(lambda _: desk.touch())
+        self.fill(layout := column(self.tabs))
+        layout.setContentsMargins(10, 1, 10, 4)
+
+    def refresh(self) -> None:
+        self._pages[self.tabs.currentIndex()].refresh()
+
+
+class ImpedancePage(QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self._kind = 0
+        self._shown: tuple[object, ...] = ()
+        self.kinds = Switch(("Measured", "Modelled", "Difference"), self._choose)
+        self.remark = note()
+        self.table = Table("Impedance matrix", "−00.0−00.0j")
+        top = row(self.kinds, (self.remark, 1), spacing=10)
+        self.setLayout(column(4, top, (self.table, 1), spacing=2))
+
+    def refresh(self) -> None:
+        desk, colours = self._desk, theme.active()
+        measurement = desk.scene.measurement
+        follows = desk.placement if measurement is None or desk.previewing else None
+        place = None if follows is None else follows.tobytes()
+        if (shown := (desk.model, measurement, place, self._kind, colours)) == self._shown:
+            return
+        self._shown = shown
+        self.kinds.buttons[self._kind].setChecked(True)
+        own_place = self._kind == 1 and follows is not None
+        both = impedances(desk.model, follows, None if own_place else measurement)
+        matrix = (both.measured, both.modelled, both.difference)[self._kind]
+        self.remark.say(self._remark(both) if matrix is not None else "nothing to show yet")
+        names = [] if matrix is None else [str(n) for n in range(len(matrix))]
+        self.table.shape(names, names)
+        if matrix is None:
+            return
+        shares = np.abs(matrix) / max(float(np.abs(matrix).max()), 1e-12)
+        tint = colours.accent if self._kind == 1 else colours.measured
+        for (down, across), value in np.ndenumerate(matrix):
+            cell = self.table.cell(down, across)
+            cell.setText(impedance(complex(value), 2 if self._kind == 2 else 1))
+            cell.setBackground(theme.faded(tint, 0.28 * float(shares[down, across])))
+
+    def _remark(self, both: Impedances) -> str:
+        what = "Ω at the feed" if both.feed_only else "Ω"
+        if self._kind == 2:
+            return f"{what}; {fixed(both.rms, 2)} rms"
+        if both.number is None:
+            return f"{what}, {'preview' if self._desk.previewing else 'present placement'}"
+        return f"{what}, measurement {both.number}"
+
+    def _choose(self, kind: int) -> None:
+        self._kind = kind
+        self._desk.touch()
+
+
+class FitPage(QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self._shown: tuple[object, ...] = ()
+        self.verdict = yielding(label(wrap=True))
+        self.verdict.setFont(theme.font(0.9))
+        self.verdict.setFixedHeight(2 * self.verdict.fontMetrics().lineSpacing() + 4)
+        self.table = Table("Fitted parameters", "−00.00")
+        self.table.horizontalHeader().setFont(theme.font(0.85))
+        self.setLayout(column(self.verdict, (self.table, 1), spacing=0))
+
+    def refresh(self) -> None:
+        fit, unit = self._desk.model.fit, self._desk.unit
+        if (fit, unit) == self._shown:
+            return
+        self._shown = fit, unit
+        text = fit.message if fit else "The twin is the ideal one. Run fits it to the bench."
+        self.verdict.setText(sentence(text))
+        self.verdict.setToolTip(tooltip(text))
+        set_look(self.verdict, "problem" if fit and fit.verdict != "good" else "muted")
+        self.table.shape([], [])
+        if fit:
+            self._fill(fit)
+
+    def _fill(self, fit: Fit) -> None:
+        unit, table = self._desk.unit, self.table
+        titles = [title + unit.name * (factor is None) for title, factor in _PARAMETERS.values()]
+        table.shape([str(n) for n in range(fit.twin.couplers + 1)], titles)
+        for parameter in fit.parameters:
+            name, _, port = parameter.name.rpartition("_")
+            if name not in _PARAMETERS:
+                continue
+            factor = _PARAMETERS[name][1]
+            decimals = unit.decimals if factor is None else 3 if name == "scale" else 2
+            factor = factor or 1 / unit.size
+            cell = table.cell(int(port), list(_PARAMETERS).index(name))
+            cell.setText(fixed(parameter.value * factor, decimals))
+            cell.setToolTip(f"± {parameter.uncertainty * factor:.2g} (one standard deviation)")
+
+
+class SweepPage(QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self.plot = SweepPlot(desk)
+        self.parts = Switch(("Magnitude", "Phase"), self._choose_part)
+        self.port = QComboBox()
+        self.port.setAccessibleName("Driven port")
+        self.port.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.port.activated.connect(self._choose_port)
+        self._names: list[str] = []
+        top = row(self.parts, STRETCH, self.port)
+        self.setLayout(column(4, top, (self.plot, 1), spacing=0))
+
+    def refresh(self) -> None:
+        config = self._desk.model.config
+        couplers = config.wiring.antenna_ports(config.couplers.count) - 1
+        names = ["active antenna", *(f"coupler {n + 1}" for n in range(couplers))]
+        names += ["receiver"] * config.wiring.receiver
+        if names != self._names:
+            self._names, self.plot.port = names, 0
+            self.port.clear()
+            self.port.addItems([f"From port {n}: {name}" for n, name in enumerate(names, 1)])
+        self.plot.refresh()
+
+    def _choose_part(self, part: int) -> None:
+        self.plot.phase = bool(part)
+        self._desk.touch()
+
+    def _choose_port(self, port: int) -> None:
+        self.plot.port = port
+        self._desk.touch()
+
+
+class LogPanel(Card):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._unread = desk.journal.unread
+        self._lines: list[Line] = []  # to colour anew when the theme changes
+        self._colours = theme.active()
+        self.text = QTextEdit(readOnly=True)
+        self.text.setAccessibleName("Log")
+        self.text.setFrameShape(QFrame.Shape.NoFrame)
+        self.text.setFont(theme.font(0.9))
+        self.text.setMinimumHeight(50)
+        self.text.document().setDocumentMargin(0)
+        self.text.document().setMaximumBlockCount(KEPT)
+        self._following = True
+        bar = self.text.verticalScrollBar()
+        bar.valueChanged.connect(self._scrolled)
+        bar.rangeChanged.connect(lambda _, end: bar.setValue(end) if self._following else None)
+        self.fill(column(heading("Log"), (self.text, 1), spacing=3))
+
+    def refresh(self) -> None:
+        new = [self._unread.popleft() for _ in range(len(self._unread))]
+        self._lines = (self._lines + new)[-KEPT:]
+        if theme.active() is not self._colours:
+            self._colours, new = theme.active(), self._lines
+            self.text.clear()
+        for line in new:
+            self._write(line)
+
+    def _scrolled(self, place: int) -> None:
+        self._following = place >= self.text.verticalScrollBar().maximum() - 2
+
+    def _write(self, line: Line) -> None:
+        colours, cursor = self._colours, QTextCursor(self.text.document())
+        hanging = QTextBlockFormat()
+        indent = self.text.fontMetrics().horizontalAdvance("00:00:00  ")
+        hanging.setLeftMargin(indent)
+        hanging.setTextIndent(-indent)
+        cursor.movePosition(QTextCursor.MoveOperation.End)
+        (cursor.setBlockFormat if cursor.atStart() else cursor.insertBlock)(hanging)
+        ink = {"info": colours.text, "warning": colours.warning, "error": colours.error}
+        stamp = time.strftime("%H:%M:%S  ", time.localtime(line.time))
+        for text, colour in (
+            (stamp, colours.muted),
+            (" ".join(line.text.split()), ink[line.level]),
+        ):
+            style = QTextCharFormat()
+            style.setForeground(QColor(colour))
+            cursor.insertText(text, style)

@@ -1,0 +1,66 @@
+"""Pictures of a widget, and the beampattern as a table."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+from fca_hw.textfile import write_atomically
+from PySide6.QtCore import QBuffer, QIODevice, QPoint, QRect
+from PySide6.QtGui import QImage, QPainter
+from PySide6.QtWidgets import QWidget
+
+from fca_gui import theme
+from fca_gui.desk import Desk
+from fca_gui.outlook import AZIMUTHS
+from fca_hw.errors import InputError
+
+
+def save_picture(widget: QWidget, path: Path, scale: float = 3.0) -> None:
+    """As SVG, or as PNG with `scale` pixels to each of the screen's. It replaces `path`."""
+    buffer = QBuffer()
+    buffer.open(QIODevice.OpenModeFlag.WriteOnly)
+    if path.suffix.lower() == ".png":
+        image = QImage(widget.size() * scale, QImage.Format.Format_RGB32)
+        image.setDevicePixelRatio(scale)
+        with QPainter(image) as painter:
+            _paint(widget, painter)
+        image.save(buffer, "PNG")  # type: ignore[call-overload]
+    elif path.suffix.lower() == ".svg":
+        from PySide6.QtSvg import QSvgGenerator
+
+        drawing = QSvgGenerator()
+        drawing.setOutputDevice(buffer)
+        drawing.setResolution(widget.logicalDpiX())
+        drawing.setSize(widget.size())
+        drawing.setViewBox(widget.rect())
+        drawing.setTitle(widget.accessibleName())
+        with QPainter(drawing) as painter:
+            _paint(widget, painter)
+    else:
+        raise InputError(f"{path.name} was not written. End a picture's name in .png or .svg.")
+    write_atomically(path, bytes(buffer.data().data()), overwrite=True)
+
+
+def _paint(widget: QWidget, painter: QPainter) -> None:
+    colours = theme.active()
+    painter.fillRect(widget.rect(), colours.window if widget.isWindow() else colours.card)
+    widget.render(painter, QPoint(), QRect(), QWidget.RenderFlag.DrawChildren)
+
+
+def save_patterns(desk: Desk, path: Path) -> None:
+    """The traces on display as CSV, a row for each degree. It replaces `path`."""
+    traces = {
+        "azimuth_deg": np.degrees(AZIMUTHS),
+        "predicted_db": desk.outlook.predicted_pattern,
+        "from_measured_z_db": desk.outlook.measured_pattern,
+        "pinned_db": desk.pinned.pattern if desk.pinned else None,
+    }
+    columns = {name: values for name, values in traces.items() if values is not None}
+    if len(columns) == 1:
+        raise InputError("There is no beampattern to export yet. Optimise or Run makes one.")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([f"{v:.6g}" for v in values] for values in zip(*columns.values(), strict=True))
+    write_atomically(path, text.getvalue(), overwrite=True)

@@ -1,0 +1,1 @@
+"""Plots and readouts. They draw what they are given and report what the mouse does."""

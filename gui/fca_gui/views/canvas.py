@@ -1,0 +1,96 @@
+"""What the painted views share."""
+
+import math
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFont, QPainter, QPaintEvent, QPolygonF
+from PySide6.QtWidgets import QWidget
+
+from fca_gui import theme
+from fca_gui.desk import Desk
+from fca_hw.arrays import Real
+
+LEFT = Qt.AlignmentFlag.AlignLeft
+CENTRE = Qt.AlignmentFlag.AlignHCenter
+RIGHT = Qt.AlignmentFlag.AlignRight
+DASHED, DOTTED = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine
+NO_PEN, NO_BRUSH = Qt.PenStyle.NoPen, Qt.BrushStyle.NoBrush
+SMALL = 0.9  # of the font, for ticks and notes
+
+
+class Canvas(QWidget):
+    """A view that draws the desk afresh at each paint."""
+
+    def __init__(self, desk: Desk, name: str) -> None:
+        super().__init__()
+        self.desk = desk
+        self.frames = 0
+        self.setAccessibleName(name)
+
+    def draw(self, painter: QPainter) -> None:
+        raise NotImplementedError
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+            painter.setFont(theme.font(SMALL))
+            self.draw(painter)
+        self.frames += 1
+
+
+def write(
+    painter: QPainter,
+    x: float,
+    y: float,
+    text: str,
+    colour: str | QColor,
+    align: Qt.AlignmentFlag = CENTRE,
+    font: QFont | None = None,
+) -> None:
+    """One line of text, centred on `y`; `align` says which part of it is at `x`."""
+    usual = painter.font()
+    if font:
+        painter.setFont(font)
+    painter.setPen(QColor(colour))
+    left = x - {LEFT: 0, CENTRE: 500, RIGHT: 1000}[align]
+    painter.drawText(QRectF(left, y - 50, 1000, 100), align | Qt.AlignmentFlag.AlignVCenter, text)
+    if font:
+        painter.setFont(usual)
+
+
+def write_upright(painter: QPainter, x: float, y: float, text: str, colour: str) -> None:
+    painter.save()
+    painter.translate(x, y)
+    painter.rotate(-90)
+    write(painter, 0, 0, text, colour)
+    painter.restore()
+
+
+def polygon(pixels: Real) -> QPolygonF:
+    """From points (K, 2)."""
+    return QPolygonF([QPointF(x, y) for x, y in pixels.tolist()])
+
+
+def towards(azimuth: float) -> QPointF:
+    """A step of one pixel on the screen, whose y runs downwards."""
+    return QPointF(math.cos(azimuth), -math.sin(azimuth))
+
+
+def arrowhead(painter: QPainter, tip: QPointF, along: QPointF, colour: str | QColor) -> None:
+    """`along` is one pixel long."""
+    across = QPointF(-along.y(), along.x()) * 4
+    painter.setPen(NO_PEN)
+    painter.setBrush(QColor(colour))
+    painter.drawPolygon(QPolygonF([tip, tip - along * 10 + across, tip - along * 10 - across]))
+
+
+def badge(painter: QPainter, centre: QPointF, element: int, radius: float) -> None:
+    """The numbered disc of an element; 0 is the active antenna."""
+    colours = theme.active()
+    painter.setPen(theme.pen(theme.INK if element else colours.card, 1.2))
+    painter.setBrush(QColor(theme.coupler_colour(element - 1) if element else colours.text))
+    painter.drawEllipse(centre, radius, radius)
+    if radius >= 7:
+        ink, font = theme.INK if element else colours.card, theme.font(SMALL, bold=True)
+        write(painter, centre.x(), centre.y(), str(element), ink, font=font)
