@@ -122,9 +122,8 @@ def _addresses(simulator: "SimulatedBench") -> dict[str, Any]:
 
 
 def _announce(terminal: "Console", simulator: "SimulatedBench", path: Path) -> None:
-    config = simulator.config
     terminal.print(f"The SIMULATED bench is serving, at {simulator.clock.speed:g} times real time.")
-    terminal.print(f"  analyser ({config.simulation.vna_dialect}): {simulator.vna.resource}")
+    terminal.print(f"  analyser ({simulator.analyser.dialect}): {simulator.vna.resource}")
     for controller in simulator.stages.controllers:
         terminal.print(f"  {controller.name} ({controller.driver}): {controller.port}")
     terminal.print(f'The couplers are parked. In another terminal: fca run --yes "{path}"')

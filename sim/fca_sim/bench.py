@@ -33,10 +33,12 @@ class SimulatedBench:
         self.servers: dict[str, Server] = {}
         with contextlib.ExitStack() as self._held:
             self._build_stages(pty)
-            self._rig = AnalyserRig(config, self.world.network, self.clock, self.faults.on("vna"))
-            self._held.callback(self._rig.close)
+            self.analyser = AnalyserRig(
+                config, self.world.network, self.clock, self.faults.on("vna")
+            )
+            self._held.callback(self.analyser.close)
             self._held = self._held.pop_all()
-        self.vna = self._rig.vna
+        self.vna = self.analyser.vna
 
     def __enter__(self) -> Self:
         return self
@@ -67,7 +69,7 @@ class SimulatedBench:
     def tables(self) -> dict[str, Any]:
         """A configuration, as written in a file, with which another program reaches this bench."""
         tables = {key: value for key, value in self.config.source.items() if key != "simulation"}
-        return copy.deepcopy(tables | {"stages": self._stage_tables, "vna": self._rig.table})
+        return copy.deepcopy(tables | {"stages": self._stage_tables, "vna": self.analyser.table})
 
     def close(self) -> None:
         self._held.close()
