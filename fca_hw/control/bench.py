@@ -143,10 +143,11 @@ class Bench(Supervisor):
 
     def homing_order(self) -> HomingOrder:
         """How the axes would be homed if their positions are unknown."""
-        groups = self._rack.homing_groups()
-        if self._stages.homing_order:
+        groups, reading = self._rack.homing_groups(), self._mover.read()
+        switchless = tuple(slot for slot in self._rack.switchless() if not reading.homed[slot])
+        if self._stages.homing_order and not switchless:
             return declared_order(self._stages.homing_order, groups)
-        return likely_order(self.frame, groups, self._mover.read(), self._mover.whereabouts)
+        return likely_order(self.frame, groups, reading, self._mover.whereabouts, switchless)
 
     def remember(self, whereabouts: Real | None) -> None:
         """Say where the couplers were last seen (K, N, 2), to choose the order of homing."""
@@ -157,6 +158,7 @@ class Bench(Supervisor):
         """Home the stages: along planned paths if the positions are known.
 
         If they are not, it takes `confirmed`, a yes from `ask`, or `stages.homing_order`.
+        `confirmed` is not enough if homing is unsafe from where the couplers were last seen.
         """
         with self.working("homing"):
             frame, mover = self._connected()
@@ -166,9 +168,9 @@ class Bench(Supervisor):
                 self._retrying(lambda: self._travel(frame.homes))
                 groups = self._rack.homing_groups()
             else:
-                order = self.homing_order()
-                if order.question and not (confirmed or self._parked):
-                    self._confirm(order.question)
+                order = self._retrying(self.homing_order)
+                if order.question and not self._parked and (order.blocked or not confirmed):
+                    self._confirm(order)
                 groups = order.groups
             self._parked = False
             for group in groups:
@@ -236,7 +238,13 @@ class Bench(Supervisor):
             self._rack.recover()
             self._mover.read()
 
-    def _confirm(self, question: str) -> None:
+    def _confirm(self, order: HomingOrder) -> None:
+        question = str(order.question)
+        if self.ask is None and order.blocked:
+            raise InputError(
+                "Homing is unsafe from where the couplers were last seen. Park them by hand and "
+                "run `fca home` (in Python, connect anew and home), then carry on."
+            )
         if self.ask is None:
             raise InputError(
                 f"{question} If so, confirm it with --yes (in Python, confirmed=True), "
@@ -291,7 +299,11 @@ class Bench(Supervisor):
 
     def _reopen(self, chain: MeasurementChain) -> None:
         chain.close()
-        if chain.connect().identity != self.instruments["analyser"]:
+        try:
+            identity = chain.connect().identity
+        except BenchFault as fault:  # it answered before, so it may be back in a moment
+            raise BenchFault(fault.kind, fault.cause, fault.remedy, passing=True) from None
+        if identity != self.instruments["analyser"]:
             raise BenchFault(
                 "analyser_changed", "Another analyser now answers.", "Check vna.resource."
             )

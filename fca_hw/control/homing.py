@@ -18,7 +18,7 @@ Group = tuple[Slot, ...]
 class HomingOrder:
     groups: list[Group]
     question: str | None  # for the operator; None if the configuration vouches for the order
-    blocked: bool = False  # it collides if the couplers are where they were last seen
+    blocked: bool = False  # it is unsafe if the couplers are where they were last seen
 
     def __str__(self) -> str:
         return _spelled(self.groups)
@@ -41,11 +41,16 @@ def declared_order(names: Sequence[str], groups: list[Group]) -> HomingOrder:
 
 
 def likely_order(
-    frame: Frame, groups: list[Group], reading: Reading, whereabouts: Real | None
+    frame: Frame,
+    groups: list[Group],
+    reading: Reading,
+    whereabouts: Real | None,
+    switchless: Group = (),
 ) -> HomingOrder:
     """An order that is safe if nobody has moved the couplers since they were last seen.
 
     `whereabouts` (K, N, 2) enclose that place; without them the couplers should be parked.
+    The `switchless` axes have lost their position, and take wherever they stand for home.
     """
     seen = frame.homes[None] if whereabouts is None else whereabouts
     low = np.where(reading.homed, reading.positions, seen.min(axis=0))
@@ -65,4 +70,13 @@ def likely_order(
         "The couplers' positions are unknown. Homing drives these axes to their switches in turn: "
         f"{_spelled(chosen)}. {advice} Are their paths free?"
     )
-    return HomingOrder(chosen, question, blocked=order is None)
+    if not switchless:
+        return HomingOrder(chosen, question, blocked=order is None)
+    astray = (np.abs(seen - frame.homes) > frame.tolerance).any(axis=0)
+    away = any(astray[slot] for slot in switchless)
+    by_hand = (
+        f"Axes {_spelled([switchless])} have no switches, so wherever they stand becomes their "
+        f"home{'. They were last seen AWAY from it' if away else ''}. Are they parked by hand?"
+    )
+    only = set(switchless) == {slot for group in chosen for slot in group}
+    return HomingOrder(chosen, by_hand if only else f"{by_hand} {question}", away or order is None)

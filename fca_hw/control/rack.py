@@ -75,6 +75,9 @@ class Rack:
     def homing_groups(self) -> list[tuple[Slot, ...]]:
         return homing_groups(self.axes, self.infos)
 
+    def switchless(self) -> list[Slot]:
+        return [axis.slot for axis in self.axes if not self.infos[axis.controller].has_switches]
+
     def homing_time(self, slots: Sequence[Slot]) -> float:
         """Seconds that homing can take: a search over 1.5 travels and a slow second touch."""
         axes = [axis.info for axis in self.axes if axis.slot in slots]

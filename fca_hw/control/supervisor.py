@@ -14,7 +14,8 @@ from fca_hw.errors import BenchFault, InputError, Interrupted
 from fca_hw.runs.events import Event, Listener, Note, State, StateChanged
 
 T = TypeVar("T")
-TRIES = 4  # at a step that meets passing faults
+_PAUSES = (0.0, 0.5, 2.0)  # s before each further try at a step that met a passing fault
+TRIES = 1 + len(_PAUSES)
 
 
 class Supervisor:
@@ -151,6 +152,7 @@ class Supervisor:
         for tries in itertools.count(1):
             try:
                 if tries > 1:
+                    self._signals.sleep(_PAUSES[tries - 2])
                     before_again()
                 return step()
             except BenchFault as fault:

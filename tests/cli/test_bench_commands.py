@@ -1,0 +1,182 @@
+"""The commands that work the bench, as a user types them."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import time
+
+import numpy as np
+import pytest
+
+import fca_hw
+from benchmarks.served import write_config
+from fca_sim.bench import SimulatedBench
+from tests.support import FCA, invoke, invoke_json
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def config(text):
+    with open("bench.toml", "w", encoding="utf-8") as file:  # noqa: PTH123
+        file.write(text)
+    return "bench.toml"
+
+
+def serve(**tables):
+    return SimulatedBench(fca_hw.parse_config(tables))
+
+
+def test_default_run_and_show(tmp_path):
+    done = invoke("run", "--json")
+    result = json.loads(done.stdout)
+    assert (done.returncode, result["status"], result["collisions"]) == (0, "complete", 0)
+    assert min(result["gain_db"], result["true_gain_db"]) > 5
+    assert np.shape(result["positions_m"]) == (3, 2)
+    assert (tmp_path / result["picture"]).read_bytes().startswith(b"\x89PNG")
+    for words in ("SIMULATED", "gain at start", "predicted by the twin", "SNR", "rate"):
+        assert words in done.stderr
+    shown = invoke_json("show", result["run_file"])
+    for key in ("status", "measurements", "gain_db", "positions_m"):
+        assert shown[key] == result[key]
+    assert invoke_json("run", "--resume", result["run_file"])["gain_db"] == result["gain_db"]
+    assert invoke("run", "--out", result["run_file"]).returncode == 2
+
+
+def test_init_writes_the_defaults_and_overwrites_nothing(tmp_path):
+    assert invoke("init").returncode == 0
+    assert fca_hw.load_config("fca.toml").simulated
+    assert invoke_json("run", "fca.toml", "--dry-run")["duration_s"] > 0
+    (tmp_path / "fca.toml").write_text("# mine")
+    assert invoke("init").returncode == 2
+    assert (tmp_path / "fca.toml").read_text() == "# mine"
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        ("[couplers]\nregion = 34", "couplers.region"),
+        ("[couplers]\ncuont = 3", "couplers.count"),
+        ('[couplers]\ncount = 32\nregion = "0.3 lambda"', "couplers."),
+        ('[simulation]\nprofile = "mems"', "couplers.region"),
+        ('[vna]\nresource = "TCPIP0::127.0.0.1::1::SOCKET"', "stages.controllers"),
+    ],
+)
+def test_bad_configuration_exits_2_naming_the_key(tmp_path, text, key):
+    done = invoke("run", config(text), "--json")
+    assert done.returncode == 2
+    assert key in done.stderr
+    assert key in json.loads(done.stdout)["error"]
+    assert not (tmp_path / "runs").exists()
+
+
+def test_fault_exits_3_with_the_way_back():
+    text = '[[simulation.faults]]\nname = "stage.stall"\nafter = 25'
+    done = invoke("run", config(text), "--out", "a.fca", "--json")
+    assert (done.returncode, json.loads(done.stdout)["fault"]) == (3, "stall")
+    assert "fca run --resume a.fca" in done.stderr
+    assert invoke_json("show", "a.fca")["status"] == "fault"
+    assert invoke_json("run", "--resume", "a.fca")["status"] == "complete"
+
+
+def test_absent_hardware_never_falls_back_to_the_simulator(tmp_path):
+    with serve() as simulator, socket.socket() as unused:
+        path = write_config(simulator, tmp_path)
+        unused.bind(("127.0.0.1", 0))  # ours, and not listening
+        url = f"socket://127.0.0.1:{unused.getsockname()[1]}"
+        path.write_text(path.read_text().replace(simulator.servers["stage1"].url, url))
+        done = invoke("run", path)
+        report = json.loads(invoke("doctor", path, "--json").stdout)
+    assert done.returncode == 3
+    assert url in done.stderr
+    errors = [each for each in report["findings"] if each["level"] == "error"]
+    assert [each["subject"] for each in errors] == ["stage stage1"]
+    assert any(each["subject"] == "analyser" for each in report["findings"])
+
+
+def test_work_by_hand_on_one_bench(tmp_path):
+    with serve() as simulator:
+        path, world = write_config(simulator, tmp_path), simulator.world
+        start = world.true_positions()
+        plan = invoke_json("move", path, "--to", "1=-8mm,0.2lambda", "--dry-run")
+        assert plan["waypoints_m"][-1][0] == pytest.approx([-8e-3, 8.5655e-3], abs=2e-6)
+        assert invoke("home", path).returncode == 2  # nobody has confirmed
+        assert np.array_equal(world.true_positions(), start)
+        invoke_json("home", path, "--yes")
+        invoke_json("move", path, "--to", "1=-8 mm; 0,5 mm", "--to", "3=8mm,8mm")
+        where = world.true_positions() - world.offsets
+        assert where[[0, 2]] == pytest.approx(np.array([[-8, 0.5], [8, 8]]) * 1e-3, abs=1e-4)
+        assert invoke("move", path, "--to", "2=1mm,1mm").returncode == 2
+        z = invoke_json("measure", path, "--traffic-log", "traffic.log")["z"]
+        assert np.shape(z["re"]) == (4, 4)
+        assert z["re"][0][0] == pytest.approx(73, abs=12)
+        assert "*IDN?" in (tmp_path / "traffic.log").read_text()
+        assert invoke("measure", path, "--traffic-log", path).returncode == 2
+        with fca_hw.Bench(fca_hw.load_config(path)):
+            done = invoke("home", path)
+        assert (done.returncode, "Another fca program" in done.stderr) == (3, True)
+        assert not world.collisions
+
+
+def test_scans(tmp_path):
+    line = invoke_json("scan", "--line", "-15mm,-9mm", "-5mm,-9mm", "--points", 3)
+    stored = fca_hw.open_run(line["run_file"]).measurements
+    assert [m.read_back[0, 0] for m in stored] == pytest.approx([-15e-3, -10e-3, -5e-3], abs=2e-6)
+    # The middle of the grid is the active antenna's place.
+    assert invoke_json("scan", "--grid", "--points", 3)["measurements"] == 8
+    (tmp_path / "rows.csv").write_text("x1_mm,y1_mm\n8,0\n-8,0\n")
+    one = config("[couplers]\ncount = 1")
+    assert invoke_json("scan", one, "--table", "rows.csv")["measurements"] == 2
+    assert invoke("scan", "--table", "rows.csv").returncode == 2
+
+
+@pytest.mark.parametrize("pair", [(0, 1), (2, 3)])
+def test_pair_scan_of_perfect_dipoles_gives_the_textbook_curve(pair):
+    text = '[simulation]\nlength_error = 0\noffset = "0 mm"\nbacklash = "0 mm"\nnoise = 0'
+    result = invoke_json("scan", config(text), "--pair", *pair, "--points", 4)
+    assert np.all(np.diff(result["distances_m"]) > 0)
+    for part in ("re", "im"):
+        assert result["mutual_ohm"][part] == pytest.approx(result["textbook_ohm"][part], abs=0.1)
+
+
+def test_doctor_moves_nothing_and_gives_remedies(tmp_path):
+    with serve() as simulator:
+        path, start = write_config(simulator, tmp_path), simulator.world.true_positions()
+        assert invoke_json("doctor", path)["status"] == "complete"
+        wrong = 'frequency = "40 GHz"\ncouplers = { region = "90 mm", min_spacing = "4 mm" }\n'
+        path.write_text(wrong + path.read_text())
+        done = invoke("doctor", path, "--json")
+        assert np.array_equal(simulator.world.true_positions(), start)
+    findings = [each for each in json.loads(done.stdout)["findings"] if each["level"] != "ok"]
+    assert done.returncode == 3
+    assert {f["subject"] for f in findings if f["level"] == "error"} == {"geometry", "analyser"}
+    assert all(each["remedy"] for each in findings)
+
+
+@posix_only
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 130), ("SIGKILL", -9)])
+def test_signal_in_mid_move_stops_the_stages(tmp_path, name, status):
+    """After SIGKILL nobody is left to send a stop, so that is the watchdog's work."""
+    with serve(stages={"speed": "2 um/s"}, simulation={"speed": 100}) as simulator:
+        with simulator.bench() as bench:
+            bench.home()
+        carriages = [carriage for pair in simulator.world.carriages for carriage in pair]
+        start = simulator.world.true_positions()
+        command = [*FCA, "run", write_config(simulator, tmp_path), "--out", "a.fca"]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as run:
+            while not any(carriage.moving for carriage in carriages):
+                assert run.poll() is None, run.stderr.read()
+                time.sleep(0.01)
+            run.send_signal(getattr(signal, name))
+            assert run.wait(60) == status
+            assert b"Traceback" not in run.stderr.read()
+        while any(carriage.moving for carriage in carriages):
+            time.sleep(0.01)
+        assert np.abs(simulator.world.true_positions() - start).max() < 3e-3
+    assert fca_hw.open_run("a.fca").status == ("interrupted" if status > 0 else "unfinished")
