@@ -45,7 +45,9 @@ def plan_move(
                 break
             axes |= missed.any(axis=1, keepdims=True)
         least = np.minimum(rise(waypoints), space.approach) - space.tolerance
-        waypoints = without_needless_stops(space, waypoints, lambda w: (rise(w) >= least).all())
+        waypoints = without_needless_stops(
+            space, waypoints, lambda w: bool((rise(w) >= least).all())
+        )
         if not all(space.is_safe(before, after) for before, after in pairwise(waypoints)):
             raise PlanError(
                 "The path that was found failed its final check, so nothing has moved. "

@@ -80,7 +80,7 @@ def _best_hop(workspace: Workspace, positions: Real, n: int) -> tuple[float, Rea
     returned = _overrun(workspace, here, n) - _overrun(workspace, ends, n)
     allowed = (swept >= now - workspace.tolerance).all(axis=1) & (returned >= 0).all(axis=1)
     if workspace.within_reach(n, here, here):
-        allowed &= [workspace.within_reach(n, end, end) for end in ends]
+        allowed &= np.array([workspace.within_reach(n, end, end) for end in ends])
     relief = np.where(allowed, (then - now).sum(axis=1) + returned.sum(axis=1), 0.0)
     after = positions.copy()
     after[n] = ends[relief.argmax()]
