@@ -40,6 +40,7 @@ class AnalyserInfo:
     frequency_range: tuple[float, float] = (0.0, np.inf)  # Hz
     max_points: int | None = None
     one_path: bool = False  # it drives port 1 only, and gives zeros for S12 and S22
+    tells_interpolation: bool = True  # else an interpolated correction reads as "on"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +86,10 @@ def check_cancel(cancel: threading.Event | None, wait: float = 0.0) -> None:
         raise Interrupted("The sweep was abandoned.")
 
 
-def bad_reply(command: str, what: str) -> BenchFault:
+def bad_reply(command: str, what: str, device: str = "analyser") -> BenchFault:
     return BenchFault(
         "bad_reply",
-        f"The analyser answered {command} with {what}.",
+        f"The {device} answered {command} with {what}.",
         "Check the link, and that no other program talks to it.",
         passing=True,
     )

@@ -14,6 +14,7 @@ from fca_hw.drivers.switches import create_switch
 from fca_hw.drivers.vna import planning
 from fca_hw.drivers.vna.base import (
     AnalyserInfo,
+    Correction,
     Grid,
     Setup,
     bad_reply,
@@ -71,6 +72,7 @@ class MeasurementChain:
         self._grid: Grid | None = None
         self._setup: Setup | None = None  # None unless the instruments are ready
         self._kept = np.empty(0, dtype=bool)  # points of the sweep that the files cover
+        self._moved = False  # the sweep was taken off the frequencies at which it was found
         self._last: Complex | None = None
 
     def connect(self) -> ChainInfo:
@@ -84,6 +86,7 @@ class MeasurementChain:
             _accept([planning.check_ports(settings, self._ports, info)])
             _accept(planning.check_frequencies(settings, carrier, info))
             self._grid = planning.choose_grid(settings, carrier, info)
+            self._moved |= planning.leaves_calibration(self._grid, info)
             routes = list(fixtures.routes.values())
             setup = self._prepare(routes[0] if routes else None)
             notes += [*setup.notes, *self._check_setup(setup, fixtures)]
@@ -134,7 +137,9 @@ class MeasurementChain:
                 found.append(Diagnosis("ok", f"{info.identity}, at {settings.resource}."))
                 found.append(planning.check_ports(settings, self._ports, info))
                 found += planning.check_frequencies(settings, carrier, info)
-                found.append(planning.check_correction(settings, info.correction))
+                found.append(
+                    planning.check_correction(settings, info.correction, info.tells_interpolation)
+                )
             with _noting(found, "Correct the key, or supply the file."):
                 fixtures = Fixtures(settings, self._ports)
                 found += (problems := fixtures.check(carrier))
@@ -189,12 +194,16 @@ class MeasurementChain:
                 "The files in [vna] do not cover the sweep's points around the carrier. "
                 'Measure them over a wider band, or set vna.sweep = "configured".'
             )
-        notes = _accept([planning.check_correction(self._settings, setup.correction)])
+        notes = _accept([planning.check_correction(self._settings, self._judged(setup.correction))])
         if not kept.all():
             notes.append(
                 f"The files in [vna] cover {kept.sum()} of {len(kept)} points; only those are kept."
             )
         return notes
+
+    def _judged(self, correction: Correction) -> Correction:
+        silent = self._info and not self._info.tells_interpolation
+        return "interpolated" if correction == "on" and silent and self._moved else correction
 
     def _read(self, setup: Setup, cancel: threading.Event, flags: list[str]) -> Complex:
         """(P, m, m) against 50 ohm, in the order of `vna.ports`."""
@@ -210,8 +219,8 @@ class MeasurementChain:
             raise bad_reply("a sweep", f"an array of shape {s.shape}")
         if reading.correction == "off":
             _accept([planning.check_correction(self._settings, "off")])
-        if reading.correction in _CORRECTION_FLAGS:
-            flags.append(_CORRECTION_FLAGS[reading.correction])
+        if flag := _CORRECTION_FLAGS.get(self._judged(reading.correction)):
+            flags.append(flag)
         s, one_path = s[self._kept], self._info and self._info.one_path and len(self._used) > 1
         if one_path:
             s[:, 0, 1], s[:, 1, 1] = s[:, 1, 0], s[:, 0, 0]

@@ -7,7 +7,7 @@ import numpy as np
 from fca_hw.arrays import Real
 from fca_hw.config.vna import Switch, Vna
 from fca_hw.drivers.diagnosis import Diagnosis
-from fca_hw.drivers.vna.base import AnalyserInfo, Correction, Grid
+from fca_hw.drivers.vna.base import AnalyserInfo, Correction, Grid, same_frequencies
 
 _COARSEST = 0.005  # of the carrier: the widest gap around it that is interpolated across
 _MOST_KEPT = 2001  # points; a longer sweep would make every placement slow and large
@@ -53,6 +53,13 @@ def choose_grid(settings: Vna, carrier: float, info: AnalyserInfo) -> Grid | Non
     return grid
 
 
+def leaves_calibration(grid: Grid | None, info: AnalyserInfo) -> bool:
+    """Whether setting `grid` takes a calibrated analyser to other frequencies."""
+    if not (grid and info.grid) or info.correction not in ("on", "interpolated"):
+        return False
+    return not same_frequencies(grid.frequencies, info.grid.frequencies)
+
+
 def check_ports(settings: Vna, ports: int, info: AnalyserInfo) -> Diagnosis:
     used = settings.analyser_ports(ports)
     if info.one_path and (settings.switch or (settings.wiring == "multiport" and ports > 1)):
@@ -95,7 +102,7 @@ def check_frequencies(settings: Vna, carrier: float, info: AnalyserInfo) -> list
     if info.max_points and grid.points > info.max_points:
         text = f"The analyser sweeps at most {info.max_points} points."
         return [*found, Diagnosis("error", text, "Lower vna.points.")]
-    if info.correction in ("on", "interpolated") and info.grid and str(grid) != str(info.grid):
+    if info.grid and leaves_calibration(grid, info):
         inside = info.grid.start <= grid.start and grid.stop <= info.grid.stop
         text = (
             f"A run changes its sweep from {info.grid} to {grid}, "
@@ -116,10 +123,11 @@ def misses_carrier(sweep: str, carrier: float) -> Diagnosis:
     )
 
 
-def check_correction(settings: Vna, correction: Correction) -> Diagnosis:
+def check_correction(settings: Vna, correction: Correction, in_detail: bool = True) -> Diagnosis:
     calibrate = "Calibrate it at the antenna's terminals, or recall a calibration."
     if correction == "on":
-        return Diagnosis("ok", "Its error correction is on.")
+        doubt = "" if in_detail else "; only its screen tells whether that is interpolated"
+        return Diagnosis("ok", f"Its error correction is on{doubt}.")
     if correction == "interpolated":
         text = "The analyser's error correction is interpolated."
         return Diagnosis("warning", text, "For the best accuracy, calibrate at these frequencies.")

@@ -1,11 +1,11 @@
 """Keysight PNA and Streamline."""
 
 import itertools
-import time
 
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.drivers.vna.base import AnalyserInfo, Correction
 from fca_hw.drivers.vna.scpi import same_setting
 from fca_hw.drivers.vna.standard import LayoutFinder, StandardAnalyser
 
@@ -30,6 +30,8 @@ class Pna(StandardAnalyser):
         scpi.ensure("MMEM:STOR:TRAC:FORM:SNP", "RI")
         scpi.ensure("TRIG:SOUR", "IMM")
         scpi.ensure("SENS1:SWE:MODE", "HOLD")
+        if (selected := scpi.ask("CALC1:PAR:SEL?") or "").strip("\"'") and "fca_" not in selected:
+            scpi.on_close("selection", f"CALC1:PAR:SEL {selected}")
         if self.averages > 1:
             scpi.ensure("SENS1:SWE:GRO:COUN", self.averages)
         # Traces of our own, never displayed: the user's stay as they are.
@@ -49,12 +51,8 @@ class Pna(StandardAnalyser):
         self._finder = LayoutFinder([self._by_rows, lambda v: self._by_rows(v).swapaxes(1, 2)])
 
     def trigger(self, patience: float) -> None:
-        began = time.monotonic()
         self.link.write("SENS1:SWE:MODE GRO" if self.averages > 1 else "SENS1:SWE:MODE SING")
-        self.scpi.complete(patience)
-        # *OPC? may speak of the sweep before; the channel holds only when this one has ended.
-        while not same_setting(self.link.query("SENS1:SWE:MODE?"), "HOLD"):
-            self.scpi.pause(began, patience)
+        self.scpi.finish(patience, lambda: same_setting(self.link.query("SENS1:SWE:MODE?"), "HOLD"))
 
     def fetch(self) -> Complex:
         points, ports = len(self.frequencies), self.ports
@@ -69,13 +67,16 @@ class Pna(StandardAnalyser):
         self.check_frequencies()
         return np.array([[self._read(i, j) for j in ports] for i in ports]).transpose(2, 0, 1)
 
-    def interpolated(self) -> bool:
-        # The indicator belongs to the selected trace, and there may be none before `set_up`.
-        return self._selected and same_setting(self.scpi.ask("CALC1:CORR:IND?") or "", "INT")
+    def describe(self, identity: str) -> AnalyserInfo:
+        self._selected = bool((self.scpi.ask("CALC1:PAR:SEL?") or "").strip("\"'"))
+        return super().describe(identity)
 
-    def close(self) -> None:
-        self._selected = False
-        super().close()
+    def correction_in_detail(self) -> Correction:
+        # The indicator belongs to the selected trace, and there may be none before `set_up`.
+        state = (self.scpi.ask("CALC1:CORR:IND?") or "") if self._selected else ""
+        if same_setting(state, "NONE") or same_setting(state, "INV"):
+            return "off" if self.ports else "on"  # the user's own trace may be on another port
+        return "interpolated" if same_setting(state, "INT") else "on"
 
     def _by_rows(self, numbers: Real) -> Complex:
         points, n = len(self.frequencies), len(self.ports)

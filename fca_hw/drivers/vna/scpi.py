@@ -4,11 +4,12 @@ import contextlib
 import math
 import re
 import time
+from collections.abc import Callable
 
 from fca_hw.config.vna import Vna
 from fca_hw.drivers.vna.base import check_cancel
 from fca_hw.drivers.vna.visa import VisaLink
-from fca_hw.errors import BenchFault, FcaError
+from fca_hw.errors import BenchFault, FcaError, InputError
 
 _IDENTITY = re.compile(r"[A-Za-z][ -+\--~]+,[ -+\--~]*[A-Za-z0-9][ -+\--~]*,[ -~]*,[ -~]*$")
 _ERROR = re.compile(r"([+-]?\d+)\s*(,.*)?")
@@ -47,6 +48,10 @@ class Scpi:
         first = self._skip_to(_IDENTITY, "*IDN?")
         # That line may itself be an old one, so a question with another kind of answer follows.
         self.has_error_queue = "librevna" not in first.lower()
+        if not self.has_error_queue and re.search(r",v?(0|1\.[0-5])\.[^,]*$", first):
+            raise InputError(
+                "This LibreVNA program cannot say when a sweep has ended. Install 1.6.0 or later."
+            )
         marker = "SYST:ERR?" if self.has_error_queue else "*ESR?"
         link.write(marker)
         self._skip_to(re.compile(r"^[+-]?\d+\s*(,\s*[\"'A-Za-z].*)?$"), marker)
@@ -164,6 +169,13 @@ class Scpi:
         link.write("*OPC")
         began = time.monotonic()
         while not int(self.number("*ESR?")) & 1:
+            self.pause(began, duration)
+
+    def finish(self, duration: float, ended: Callable[[], bool]) -> None:
+        """Wait for a sweep. *OPC? may speak of the one before, so `ended` must agree."""
+        began = time.monotonic()
+        self.complete(duration)
+        while not ended():
             self.pause(began, duration)
 
     def pause(self, began: float, duration: float) -> None:

@@ -108,6 +108,7 @@ class StandardAnalyser(ScpiAnalyser):
     LIMITS: tuple[str, str]
     REFERENCE: str
     FIXTURES: tuple[str, ...] = ("CALC1:FSIM:STAT?", "SENS1:CORR:EXT?")
+    TELLS_INTERPOLATION = True
 
     @abc.abstractmethod
     def set_up(self) -> None:
@@ -121,8 +122,9 @@ class StandardAnalyser(ScpiAnalyser):
     def fetch(self) -> Complex:
         """(P, n, n), having checked that the frequencies are still the same."""
 
-    def interpolated(self) -> bool:
-        return False
+    def correction_in_detail(self) -> Correction:
+        """Asked only while correction is switched on."""
+        return "on"
 
     def references(self) -> tuple[float, ...]:
         return (self.scpi.ask_number(self.REFERENCE) or 50.0,)
@@ -138,6 +140,7 @@ class StandardAnalyser(ScpiAnalyser):
             self._grid() if linear else None,
             self.correction(),
             (low or 0.0, high or math.inf),
+            tells_interpolation=self.TELLS_INTERPOLATION,
         )
 
     def prepare(self, ports: Sequence[int], grid: Grid | None) -> Setup:
@@ -185,7 +188,7 @@ class StandardAnalyser(ScpiAnalyser):
             return "off"
         if not same_setting(state, 1):
             raise self.link.confused("SENS1:CORR:STAT?", repr(state[:40]))
-        return "interpolated" if self.interpolated() else "on"
+        return self.correction_in_detail()
 
     def trace(self, query: str) -> Complex:
         """(P,) from interleaved real and imaginary parts."""

@@ -10,6 +10,7 @@ from fca_sim.analysers.standard import Parameter, StandardEmulator, frequency_ra
 from fca_sim.analysers.sweeper import Hardware
 
 _MAX_TRACES = 10_000
+_SOURCES = {True: "IMM", False: "MAN"}  # what INIT:CONT stands for
 
 
 class PnaEmulator(StandardEmulator):
@@ -32,10 +33,10 @@ class PnaEmulator(StandardEmulator):
         on("[SENSe#]:X[:VALues]?", lambda _: self.numbers(self.frequencies))
         on("CALCulate#[:MEASure#]:X[:VALues]?", lambda _: self.numbers(self.frequencies))
         setting("[SENSe#]:CORRection:IMPedance:INPut:MAGNitude", "z0", Number(1e-3, 1e3), 50.0)
-        on("CALCulate#[:MEASure#]:CORRection:INDicator?", lambda _: self._indicator())
+        on("CALCulate#[:MEASure#]:CORRection[:STATe]:INDicator?", lambda _: self._indicator())
         on("CALCulate#[:MEASure#]:CORRection[:STATe]?", lambda _: self.sweeper.corrected)
         setting("[SENSe#]:CORRection:INTerpolate[:STATe]", "interpolate", Flag(), True)
-        setting("[SENSe#]:AVERage:MODE", "average_mode", Choice("POINt|SWEep|SWEEP"), "SWE")
+        setting("[SENSe#]:AVERage:MODE", "average_mode", Choice("POINt|SWEep"), "SWE")
         setting("MMEMory:STORe:TRACe:FORMat:SNP", "snp", Choice("MA|DB|RI|AUTO"), "RI")
         self._declare_triggers()
         self._declare_measurements()
@@ -200,9 +201,6 @@ class PnaEmulator(StandardEmulator):
             else:
                 rows += [size if form == "MA" else 20 * np.log10(size), angle]
         return self.numbers(np.array(rows))
-
-
-_SOURCES = {True: "IMM", False: "MAN"}  # what INIT:CONT stands for
 
 
 def _listed(numbers: Iterable[int]) -> str:

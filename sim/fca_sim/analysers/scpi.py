@@ -25,6 +25,7 @@ class ScpiInstrument:
     """A `Device` for the server. Subclasses declare their commands with `on` and `setting`."""
 
     SIGNED = False  # whether numbers are written with a plus sign
+    SEPARATOR = b";"  # between the replies to one line
 
     def __init__(self, hardware: Hardware, identity: str) -> None:
         self.hardware = hardware
@@ -139,7 +140,9 @@ class ScpiInstrument:
     def _run(self, command: str) -> None:
         if not command:
             if self._replies:
-                self._output += b";".join(self._replies) + (b"" if self.unterminated else b"\n")
+                self._output += self.SEPARATOR.join(self._replies) + (
+                    b"" if self.unterminated else b"\n"
+                )
             self._replies, self._branch, self.unterminated = [], "", False
             return
         if recall := self.hardware.recalls.get(command.upper()):
