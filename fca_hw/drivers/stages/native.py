@@ -13,6 +13,7 @@ from fca_hw.config import units
 from fca_hw.config.stages import Controller
 from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, StageStatus
 from fca_hw.drivers.stages.link import Link
+from fca_hw.drivers.stages.options import Options
 from fca_hw.errors import BenchFault, InputError
 from fca_protocol import Command, Fault, Notice, Result
 
@@ -20,7 +21,6 @@ T = TypeVar("T")
 
 # Of the timeout, after each sending of a request. Repeating is harmless, so it starts early.
 _WAITS = (0.2, 0.4, 0.8, 1.6)
-_BOOT_TIME = 2.5  # s; opening its port resets an Arduino, and bytes keep it in its bootloader
 _SPARE_TIME = 3.0  # s on top of the time to brake
 _POLL = 0.002  # s
 _TRIES = 3
@@ -49,7 +49,8 @@ class NativeController:
 
     def __init__(self, settings: Controller) -> None:
         self._settings = settings
-        self._hello = wire.Hello(_watchdog_ms(settings)).encode()
+        watchdog_ms = Options(settings, ["watchdog"]).get("watchdog", _watchdog_ms, 1000)
+        self._hello = wire.Hello(watchdog_ms).encode()
         self._link = Link(settings)
         self._deframer = wire.Deframer()
         self._session = self._sequence = 0
@@ -230,8 +231,8 @@ class NativeController:
         request = wire.Request(command, self._session, self._sequence, body)
         frame = request.encode()
         waits = [share * self._settings.timeout for share in _WAITS]
-        if command == Command.HELLO and not self._settings.port.lower().startswith("socket://"):
-            waits[0] += _BOOT_TIME
+        if command == Command.HELLO:
+            waits[0] += self._link.boot_time  # more bytes would keep an Arduino in its bootloader
         for wait in waits:
             # A stop that slips in between this check and the write is latched by the controller.
             if self._stopping and command in (Command.MOVE, Command.HOME):
@@ -310,19 +311,11 @@ class NativeController:
         return self._link.fault("protocol_error", cause, "Run `fca firmware check` on its port.")
 
 
-def _watchdog_ms(settings: Controller) -> int:
-    table = f'stages.controllers: "{settings.name}"'
-    if unknown := sorted(set(settings.options) - {"watchdog"}):
-        raise InputError(
-            f"{table} has the unknown option {unknown[0]!r}. The only one is watchdog."
-        )
-    try:
-        seconds = units.duration(settings.options.get("watchdog", "1 s"))
-    except ValueError as error:
-        raise InputError(f"{table}, options.watchdog: {error}.") from None
-    if not wire.WATCHDOG_MS[0] <= seconds * 1e3 <= wire.WATCHDOG_MS[-1]:
-        raise InputError(f"{table}, options.watchdog: must be between 50 ms and 60 s.")
-    return round(seconds * 1e3)
+def _watchdog_ms(value: object) -> int:
+    milliseconds = units.duration(value) * 1e3
+    if not wire.WATCHDOG_MS[0] <= milliseconds <= wire.WATCHDOG_MS[-1]:
+        raise ValueError("must be between 50 ms and 60 s")
+    return round(milliseconds)
 
 
 def _axis_info(axis: wire.Axis) -> AxisInfo:

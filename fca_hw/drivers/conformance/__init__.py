@@ -1,0 +1,1 @@
+"""Checks a controller, whoever wrote it, against firmware_protocol/PROTOCOL.md."""
