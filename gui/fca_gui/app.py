@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import TracebackType
 
-from PySide6.QtCore import QEventLoop, QSettings, QTimer
+from PySide6.QtCore import QEventLoop, QLoggingCategory, QSettings, QTimer
 from PySide6.QtWidgets import QApplication
 from threadpoolctl import threadpool_limits
 
@@ -21,7 +21,7 @@ from fca_gui.pictures import save_picture
 from fca_gui.replay import Replay
 from fca_gui.threads import describe
 from fca_gui.window import SIZE, Window
-from fca_hw.errors import FcaError, Interrupted
+from fca_hw.errors import FcaError, InputError, Interrupted
 
 _SWITCH_INTERVAL = 0.0005  # s; after each call into Qt or NumPy the window waits this long at most
 _COLLECT_EVERY = 500  # ms
@@ -66,6 +66,8 @@ def show(document: Document, replay: Replay | None) -> None:
 def photograph(document: Document, replay: Replay | None, path: Path) -> None:
     """Run the closed loop, unless there is a replay, and save the window. The run is not kept."""
     path = path.absolute()
+    if application().platformName() == "offscreen":  # it warns of each feature that it lacks
+        QLoggingCategory.setFilterRules("default.warning=false")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         window = open_window(document, replay, paced=False)
         desk = window.desk
@@ -74,7 +76,9 @@ def photograph(document: Document, replay: Replay | None, path: Path) -> None:
             wait(window, lambda: desk.settled)
             if desk.session.ready:
                 desk.run()
-                wait(window, lambda: desk.settled)
+                wait(window, lambda: desk.settled or desk.session.question)
+            if question := desk.session.question:
+                raise InputError(f"This run needs an operator, who is asked: {question.text}")
             if window.isVisible():
                 if (bench := desk.session.bench) and bench.fault:
                     raise bench.fault
@@ -145,6 +149,7 @@ def _guarded(window: Window) -> Iterator[None]:
     with contextlib.ExitStack() as restore:
         restore.callback(setattr, sys, "excepthook", sys.excepthook)
         sys.excepthook = on_error
+        restore.enter_context(window.desk.journal.hearing("fca_hw"))
         for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
             number = getattr(signal, name, None)
             if number is None or threading.current_thread() is not threading.main_thread():

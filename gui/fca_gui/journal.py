@@ -1,7 +1,10 @@
 """Lines for the log, from any thread."""
 
 import collections
+import contextlib
+import logging
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,6 +28,22 @@ class Journal:
 
     def add(self, level: Level, text: str) -> None:
         self.unread.append(Line(time.time(), level, text))
+
+    @contextlib.contextmanager
+    def hearing(self, logger: str) -> Iterator[None]:
+        """Take in that logger's warnings, such as that the search is being compiled."""
+
+        def take(record: logging.LogRecord) -> bool:
+            self.add("warning", record.getMessage())
+            return False
+
+        handler = logging.Handler(logging.WARNING)
+        handler.addFilter(take)
+        logging.getLogger(logger).addHandler(handler)
+        try:
+            yield
+        finally:
+            logging.getLogger(logger).removeHandler(handler)
 
     def record(self, event: events.Event) -> None:
         match event:

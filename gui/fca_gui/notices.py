@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from fca_gui.desk import Desk
+from fca_gui.session import Question, Session
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,7 @@ def notice(desk: Desk) -> Notice | None:
     session = desk.session
     bench = session.bench
     if question := session.question:
-        yes = Choice("Yes, go on", lambda: question.answer(True))
-        no = Choice("No", lambda: question.answer(False))
-        return Notice("warning", "Please confirm", question.text, (yes, no))
+        return _asking(session, question)
     if text := desk.problem or session.failure:
         return Notice("error", "Not done", text, (Choice("Dismiss", desk.dismiss),))
     if session.job or desk.replay or bench is None:
@@ -58,3 +57,18 @@ def notice(desk: Desk) -> Notice | None:
         text = "The positions of the couplers are unknown until the stages are homed."
         return Notice("warning", "Not homed", text, (Choice("Home", session.home),))
     return None
+
+
+def _asking(session: Session, question: Question) -> Notice:
+    no = Choice("No", lambda: question.answer(False))
+    if not question.collides:
+        yes = Choice("Yes, go on", lambda: question.answer(True))
+        return Notice("warning", "Please confirm", question.text, (yes, no))
+
+    def parked() -> None:
+        if simulator := session.simulator:  # it has no hands but these
+            simulator.park()
+        question.answer(True)
+
+    text = "Park them, and home" if session.simulator else "They are parked: home"
+    return Notice("error", "Collision ahead", question.text, (no, Choice(text, parked)))

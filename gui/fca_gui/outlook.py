@@ -91,7 +91,12 @@ def look_at(model: Model, positions: Real | None, measurement: Measurement | Non
 
 
 def predicted_gain(model: Model, positions: Real) -> float | None:
-    excitation = _excite(model, positions)
+    return _predicted_gain(model, positions.tobytes())
+
+
+@functools.lru_cache(maxsize=1)
+def _predicted_gain(model: Model, positions: bytes) -> float | None:
+    excitation = _excite(model, np.frombuffer(positions).reshape(-1, 2))
     return excitation.gain_db(model.channel) if excitation else None
 
 

@@ -5,7 +5,6 @@ import io
 from pathlib import Path
 
 import numpy as np
-from fca_hw.textfile import write_atomically
 from PySide6.QtCore import QBuffer, QIODevice, QPoint, QRect
 from PySide6.QtGui import QImage, QPainter
 from PySide6.QtWidgets import QWidget
@@ -13,7 +12,9 @@ from PySide6.QtWidgets import QWidget
 from fca_gui import theme
 from fca_gui.desk import Desk
 from fca_gui.outlook import AZIMUTHS
+from fca_gui.views.canvas import Canvas
 from fca_hw.errors import InputError
+from fca_hw.textfile import write_atomically
 
 
 def save_picture(widget: QWidget, path: Path, scale: float = 3.0) -> None:
@@ -45,7 +46,11 @@ def save_picture(widget: QWidget, path: Path, scale: float = 3.0) -> None:
 def _paint(widget: QWidget, painter: QPainter) -> None:
     colours = theme.active()
     painter.fillRect(widget.rect(), colours.window if widget.isWindow() else colours.card)
-    widget.render(painter, QPoint(), QRect(), QWidget.RenderFlag.DrawChildren)
+    Canvas.exporting = True
+    try:
+        widget.render(painter, QPoint(), QRect(), QWidget.RenderFlag.DrawChildren)
+    finally:
+        Canvas.exporting = False
 
 
 def save_patterns(desk: Desk, path: Path) -> None:

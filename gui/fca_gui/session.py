@@ -32,6 +32,7 @@ class Question:
     """The bench waits for the operator's yes or no."""
 
     text: str
+    collides: bool = False  # it is about homing, and the library foresees a collision
     agreed: bool = False
     answered: threading.Event = field(default_factory=threading.Event)
 
@@ -128,7 +129,9 @@ class Session:
     def stop(self) -> None:
         """The emergency stop. It has a thread to itself, since a port may block."""
         self._called_off.set()
-        if bench := self.bench:
+        if (bench := self.bench) is None:
+            self._journal.add("warning", "STOP reached no stage, since none is connected.")
+        else:
             bench.latch_stop()
             thread = threading.Thread(target=bench.emergency_stop, name="fca-stop")
             thread.start()
@@ -265,7 +268,9 @@ class Session:
             stack.close()
 
     def _ask(self, text: str) -> bool:
-        question = self.question = Question(text)
+        bench = self.bench
+        collides = bool(bench and bench.state == "homing" and bench.homing_order().blocked)
+        question = self.question = Question(text, collides)
         self.revision += 1
         while not question.answered.wait(0.02) and not self._called_off.is_set():
             pass

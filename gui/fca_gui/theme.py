@@ -147,14 +147,12 @@ QLabel[look=simulated], QLabel[look=hardware], QLabel[look=replay] {{ border-rad
 QLabel[look=simulated] {{ background: #0072B2; color: white; }}
 QLabel[look=hardware] {{ background: #F5C400; color: black; border: 3px dashed black; }}
 QLabel[look=replay] {{ background: #56616E; color: white; }}
-QPushButton, QToolButton[look=plain] {{
+QPushButton {{
     background: {t.control}; color: {t.text}; border: 1px solid {t.border}; border-radius: 5px;
     padding: 5px 10px;
 }}
-QPushButton:hover, QPushButton:focus, QToolButton[look=plain]:hover {{ border-color: {t.accent}; }}
-QPushButton:pressed, QPushButton:checked, QToolButton[look=plain]:pressed {{
-    background: {t.tint};
-}}
+QPushButton:hover, QPushButton:focus {{ border-color: {t.accent}; }}
+QPushButton:pressed, QPushButton:checked {{ background: {t.tint}; border-color: {t.accent}; }}
 QPushButton[look=primary] {{
     background: {t.accent}; color: {t.on_accent}; border-color: {t.accent}; font-weight: bold;
 }}
@@ -163,7 +161,26 @@ QPushButton[look=small] {{ padding: 2px 8px; }}
 QPushButton:disabled {{ background: transparent; color: {t.disabled}; border-color: {t.border}; }}
 QPushButton[look=stop] {{ background: {STOP_RED}; color: white; border: 2px solid #8E1B0E; }}
 QPushButton[look=stop]:pressed {{ background: #8E1B0E; }}
-QLineEdit[look=problem] {{ border: 2px solid {t.error}; border-radius: 3px; padding: 1px; }}
+QLineEdit, QComboBox[look=flat], QSpinBox {{
+    background: {t.control}; border: 1px solid {t.border}; border-radius: 5px; padding: 2px 6px;
+}}
+QLineEdit:focus, QComboBox[look=flat]:focus, QSpinBox:focus {{ border-color: {t.accent}; }}
+QLineEdit[look=problem] {{ background: {t.error_tint}; border-color: {t.error}; }}
+QTableView QLineEdit {{ border-radius: 0; padding: 0; }}
+QComboBox[look=flat]:disabled {{ background: transparent; }}
+QComboBox[look=flat]::drop-down {{ border: none; width: 16px; }}
+QCheckBox::indicator {{
+    width: 12px; height: 12px; border: 1px solid {t.muted}; border-radius: 3px;
+}}
+QCheckBox::indicator:checked {{ background: {t.accent}; border-color: {t.accent}; }}
+QMenu {{ background: {t.card}; border: 1px solid {t.border}; padding: 4px; }}
+QMenu::item {{ padding: 4px 22px 4px 14px; border-radius: 4px; }}
+QMenu::item:selected {{ background: {t.tint}; color: {t.text}; }}
+QMenu::item:disabled {{ color: {t.disabled}; }}
+QMenu::separator {{ height: 1px; background: {t.grid}; margin: 4px; }}
+QSlider::groove {{ height: 6px; border-radius: 3px; background: {t.border}; }}
+QSlider::sub-page {{ border-radius: 3px; background: {t.accent}; }}
+QSlider::handle {{ width: 16px; margin: -5px 0; border-radius: 8px; background: {t.text}; }}
 QProgressBar {{ background: {t.border}; border: none; border-radius: 3px; }}
 QProgressBar::chunk {{ background: {t.accent}; border-radius: 3px; }}
 QTabWidget::pane {{ border: none; border-top: 1px solid {t.grid}; }}
@@ -183,6 +200,8 @@ QTableView {{
 QListWidget[look=pages] {{ border: none; background: transparent; outline: none; }}
 QListWidget[look=pages]::item {{ padding: 7px 10px; border-radius: 5px; }}
 QListWidget[look=pages]::item:selected {{ background: {t.accent}; color: {t.on_accent}; }}
+QAbstractScrollArea::corner {{ background: transparent; }}
+QFileDialog QToolButton {{ background: {LIGHT.border}; border-radius: 4px; padding: 3px; }}
 QSplitter::handle {{ background: transparent; }}
 QScrollBar {{ background: transparent; }}
 QScrollBar:vertical {{ width: 10px; }}

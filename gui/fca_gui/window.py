@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from PySide6.QtCore import QByteArray, QSettings, Qt, QTimer
+from PySide6.QtCore import QByteArray, QPoint, QSettings, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
 from PySide6.QtWidgets import QMainWindow, QSplitter, QWidget
 
@@ -31,8 +31,13 @@ from fca_gui.widgets import column, holding, scrolling
 D = TypeVar("D", bound=Dialog)
 SIZE = (1366, 768)
 _TICK = 15  # ms
-_WORKING_PACE = 0.03  # s between refreshes while the bench works, which needs the processor more
-_SHARES = {"rows": (470, 210), "top": (540, 460, 350), "bottom": (540, 460, 350), "side": (1, 1000)}
+_PLOT_PACE = 0.2  # s between two redraws of a plot whose data keep changing
+_SHARES = {
+    "rows": (470, 210),
+    "top": (540, 460, 350),
+    "bottom": (540, 460, 350),
+    "side": (235, 225),
+}
 
 
 class Window(QMainWindow):
@@ -60,12 +65,15 @@ class Window(QMainWindow):
             desk,
             {
                 "Weights": (scrolling(self.weights), self.weights),
-                "Impedances Z_TX": (self.impedances, self.impedances),
+                "Impedances": (self.impedances, self.impedances),
                 "Fitted twin": (self.fit, self.fit),
             },
         )
         plots = {"Convergence": self.convergence, "Search": self.search, "Sweep": self.sweep}
         self.plots = Tabs(desk, {title: (page, page) for title, page in plots.items()})  # type: ignore[misc]
+        self.plots.tabs.setCornerWidget(self.sweep.controls)
+        self.plots.tabs.currentChanged.connect(self._plot_chosen)
+        self.sweep.controls.hide()
         self.splitters: dict[str, QSplitter] = {}
         side = self._split("side", self.readouts, self.couplers)
         top = self._split("top", self.layout_panel, self.pattern_panel, side)
@@ -75,10 +83,11 @@ class Window(QMainWindow):
         self.menus = Menus(self)
         self._panels: list[Page] = [
             *(self.bar, self.banner, self.layout_panel, self.pattern_panel, self.readouts),
-            *(self.couplers, self.numbers, self.plots, self.log, self.menus),
+            *(self.couplers, self.numbers, self.log, self.menus),
         ]
         self._escape = EscapeKey(self, desk.session)
-        self._leaving, self._refreshed = False, 0.0
+        self._leaving = self._turn_of_plots = self._plots_stale = False
+        self._plotted = 0.0
         self._timer = QTimer(self, interval=_TICK, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
         self._timer.start()
@@ -94,7 +103,8 @@ class Window(QMainWindow):
         self.desk.touch()
 
     def set_up_scan(self) -> None:
-        self._open(ScanDialog, lambda: ScanDialog(self, self.desk))
+        dialog = self._open(ScanDialog, lambda: ScanDialog(self, self.desk))
+        dialog.move(self.pattern_panel.mapToGlobal(QPoint(20, 20)))  # clear of the layout
 
     def edit_settings(self) -> None:
         self._open(SettingsDialog, lambda: SettingsDialog(self, self.desk))
@@ -105,7 +115,7 @@ class Window(QMainWindow):
 
     def reset_layout(self) -> None:
         for name, splitter in self.splitters.items():
-            splitter.setSizes([10 * share if share > 1 else 1 for share in _SHARES[name]])
+            splitter.setSizes([10 * share for share in _SHARES[name]])
 
     def leave(self) -> None:
         """Close without a question."""
@@ -134,15 +144,20 @@ class Window(QMainWindow):
         self.filing.open(Path(event.mimeData().urls()[0].toLocalFile()))
 
     def _tick(self) -> None:
+        """While the bench works, the panels and the slow plots take turns."""
         self._escape.follow()
-        now = time.monotonic()
-        if self.desk.session.job and now - self._refreshed < _WORKING_PACE:
-            return
-        if self.desk.poll():
-            self._refreshed = now
+        desk, now = self.desk, time.monotonic()
+        self._turn_of_plots = bool(desk.session.job) and not self._turn_of_plots
+        if not self._turn_of_plots and desk.poll():
+            self._plots_stale = True
             for panel in (*self._panels, *self.findChildren(Dialog)):
                 panel.refresh()
             self.setWindowTitle(self._title())
+        hurried = desk.session.job or desk.preview.searching
+        due = now - self._plotted > _PLOT_PACE and (self._turn_of_plots or not desk.session.job)
+        if self._plots_stale and (due or not hurried):
+            self._plots_stale, self._plotted = False, now
+            self.plots.refresh()
 
     def _title(self) -> str:
         document, replay = self.desk.document, self.desk.replay
@@ -150,13 +165,13 @@ class Window(QMainWindow):
         name = replay.run.path.name if replay else name + "*" * bool(document.unsaved)
         return f"{name} – {' '.join(self.bar.badge.text().split())} – fca"
 
-    def _open(self, kind: type[D], make: Callable[[], D]) -> None:
-        dialog = (
-            next((each for each in self.findChildren(kind) if each.isVisible()), None) or make()
-        )
+    def _open(self, kind: type[D], make: Callable[[], D]) -> D:
+        showing = [each for each in self.findChildren(kind) if each.isVisible()]
+        dialog = showing[0] if showing else make()
         dialog.show()
         dialog.raise_()
         dialog.activateWindow()
+        return dialog
 
     def _split(self, name: str, *widgets: QWidget) -> QSplitter:
         across = name in ("top", "bottom")
@@ -167,6 +182,9 @@ class Window(QMainWindow):
             splitter.addWidget(widget)
         self.splitters[name] = splitter
         return splitter
+
+    def _plot_chosen(self) -> None:
+        self.sweep.controls.setVisible(self.plots.tabs.currentWidget() is self.sweep)
 
     def _desktop_changed(self) -> None:
         self.set_theme(self.theme_name)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QLayout, QWidget
+from PySide6.QtWidgets import QDialog, QFileDialog, QHeaderView, QLayout, QTreeView, QWidget
 
 from fca_gui.widgets import STRETCH, button, column, label, row
 
@@ -77,6 +77,8 @@ def choose_file(
     if save:
         dialog.selectFile(start.name)
     dialog.fileSelected.connect(lambda name: chosen(Path(name)))
+    if listing := dialog.findChild(QTreeView):
+        listing.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
     dialog.resize(760, 460)
     dialog.show()
     return dialog

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 from fca_gui import theme
 from fca_gui.document import value_at
 from fca_gui.formats import sentence
-from fca_gui.widgets import column, label, set_look, tooltip
+from fca_gui.widgets import DropDown, column, label, set_look, tooltip
 from fca_hw.config import Config
 from fca_hw.config.describing import tables
 
@@ -52,13 +52,15 @@ class Entry(QWidget):
         self.input: QLineEdit | QComboBox
         if choices:
             self._first = self._first.strip().lower() or default
-            self.input = QComboBox()
+            self.input = DropDown(key)
             self.input.addItems(list(dict.fromkeys([*choices, self._first])))
             self.input.setCurrentText(self._first)
             self.input.currentTextChanged.connect(lambda _: edited())
         else:
             self.input = QLineEdit(self._first)
-            self.input.setPlaceholderText(default or "not set")
+            self.input.setPlaceholderText(
+                default or ("none" if self._words or self._listed else "automatic")
+            )
             self.input.textChanged.connect(lambda _: edited())
         self.input.setAccessibleName(key)
         self.input.setToolTip(tooltip(f"{key}: {self.description}"))
@@ -91,7 +93,8 @@ class Entry(QWidget):
     def show_problem(self, text: str) -> None:
         self.problem.setText(f"{sentence(text)}." if text else "")
         self.problem.setVisible(bool(text))
-        set_look(self.input, "problem" if text else "")
+        if isinstance(self.input, QLineEdit):
+            set_look(self.input, "problem" if text else "")
 
     def _typed(self, text: str) -> Any:
         if not self._words:

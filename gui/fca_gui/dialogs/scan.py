@@ -15,7 +15,7 @@ from fca_hw.control.bench import Bench
 from fca_hw.errors import InputError
 
 _KINDS = {
-    "Grid": "One coupler visits a grid over its region, and the others stay.",
+    "Grid": "One coupler visits a grid with so many points a side, and the others stay.",
     "Line": "One coupler goes along a line, and the others stay.",
     "Pair": "Two elements part, for their mutual impedance against distance. 0 is the active one.",
     "Table": "All couplers visit the rows of a placements table, in an order that saves travel.",
@@ -26,6 +26,7 @@ def _counter(name: str, low: int, high: int, value: int) -> QSpinBox:
     box = QSpinBox(minimum=low, maximum=high)
     box.setAccessibleName(name)
     box.setValue(value)
+    box.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)
     return box
 
 
@@ -73,6 +74,7 @@ class ScanDialog(Dialog):
         self.resize(27 * line, 23 * line)
         self.finished.connect(lambda _: self._show(None))
         self._choose(0)
+        self.points.setFocus()
 
     def refresh(self) -> None:
         session = self._desk.session

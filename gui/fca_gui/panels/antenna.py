@@ -1,8 +1,5 @@
 """The two large cards: the layout and the beampattern."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QCheckBox
-
 from fca_gui import theme
 from fca_gui.desk import Desk
 from fca_gui.formats import counted, duration
@@ -30,10 +27,9 @@ class LayoutPanel(Card):
         super().__init__()
         self._desk = desk
         self.view = LayoutView(desk)
-        self.heat = QCheckBox("Gain map")
-        self.heat.setToolTip(tooltip("The predicted gain wherever the selected coupler may go"))
-        self.heat.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.heat.clicked.connect(self._show_heat)
+        tip = "The predicted gain wherever the selected coupler may go"
+        self.heat = button("Gain map", self._show_heat, tip, "small")
+        self.heat.setCheckable(True)
         self.units = Switch(("mm", " λ "), self._choose_unit)
         self.verdict = yielding(label(wrap=True))
         self.verdict.setFont(theme.font(0.9))
@@ -41,7 +37,7 @@ class LayoutPanel(Card):
         self.optimise = button("Optimise", desk.optimise, "Search for the twin's best placement")
         self.reset = button("Reset", desk.reset_target, "Drop the target")
         self.go = button("Move", desk.move, "Drive the stages to the target", "primary")
-        top = row(heading("Layout"), (note("●  present    ○  target"), 1), self.heat, self.units)
+        top = row(heading("Layout"), (note("● present, ○ target"), 1), self.heat, self.units)
         top.setSpacing(12)
         bottom = row((self.verdict, 1), self.optimise, self.reset, self.go, spacing=5)
         self.fill(column(top, (self.view, 1), bottom, spacing=3))
@@ -78,8 +74,8 @@ class LayoutPanel(Card):
         homing = "Homing first, then a" if desk.scene.present is None else "A"
         return f"{homing} safe path of {counted(plan.legs, 'leg')}, {seconds}."
 
-    def _show_heat(self, wanted: bool) -> None:
-        self._desk.show_heat = wanted
+    def _show_heat(self) -> None:
+        self._desk.show_heat = self.heat.isChecked()
         self._desk.touch()
 
     def _choose_unit(self, index: int) -> None:

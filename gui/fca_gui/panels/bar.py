@@ -34,6 +34,9 @@ class BenchControls(QWidget):
         self.progress = QProgressBar()
         self.progress.setTextVisible(False)
         self.progress.setFixedHeight(6)
+        policy = self.progress.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.progress.setSizePolicy(policy)
         self.link = button("Disconnect", self._link, "Open or release the instruments")
         self.link.setMinimumWidth(self.link.sizeHint().width())
         self.home = button("Home", session.home, "Drive every stage to its switch")
@@ -59,6 +62,7 @@ class BenchControls(QWidget):
         set_look(self.state, "problem" if state in ("stopped", "fault") else "")
         self.detail.say(self._detail())
         progress = session.progress
+        self.progress.setVisible(progress is not None)
         self.progress.setRange(0, progress.total if progress else 1)
         self.progress.setValue(progress.done if progress else 0)
         self.link.setText("Disconnect" if session.connected else "Connect")

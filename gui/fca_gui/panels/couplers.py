@@ -6,12 +6,23 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QComboBox, QTableWidget, QTableWidgetItem
+from PySide6.QtWidgets import QTableWidget, QTableWidgetItem
 
 from fca_gui import theme
 from fca_gui.desk import Desk
 from fca_gui.formats import Unit
-from fca_gui.widgets import STRETCH, Card, Table, button, column, heading, label, note, row
+from fca_gui.widgets import (
+    STRETCH,
+    Card,
+    DropDown,
+    Table,
+    button,
+    column,
+    heading,
+    label,
+    note,
+    row,
+)
 
 _JOGS = {"−x": (-1, 0), "+x": (1, 0), "−y": (0, -1), "+y": (0, 1)}
 _COLUMNS = ("", "x", "y", "Target x", "Target y")
@@ -37,9 +48,7 @@ class CouplersPanel(Card):
             name: button(name, partial(self._jog, way), "Move one step now", "small")
             for name, way in _JOGS.items()
         }
-        self.step = QComboBox()
-        self.step.setAccessibleName("Step of a jog")
-        self.step.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.step = DropDown("Step of a jog")
         self._unit: Unit | None = None
         jogging = row(self.jog_title, STRETCH, *self.jogs.values(), 4, self.step, spacing=3)
         top = row(heading("Couplers"), (self.hint, 1), spacing=12)

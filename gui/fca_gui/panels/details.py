@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 from PySide6.QtGui import QColor, QTextBlockFormat, QTextCharFormat, QTextCursor
-from PySide6.QtWidgets import QComboBox, QFrame, QTabWidget, QTextEdit, QWidget
+from PySide6.QtWidgets import QFrame, QTabWidget, QTextEdit, QWidget
 
 from fca_gui import theme
 from fca_gui.desk import Desk
@@ -15,12 +15,13 @@ from fca_gui.journal import KEPT, Line
 from fca_gui.outlook import Impedances, impedances
 from fca_gui.views.plots import SweepPlot
 from fca_gui.widgets import (
-    STRETCH,
     Card,
+    DropDown,
     Switch,
     Table,
     column,
     heading,
+    holding,
     label,
     note,
     row,
@@ -100,7 +101,7 @@ class ImpedancePage(QWidget):
             cell.setBackground(theme.faded(tint, 0.28 * float(shares[down, across])))
 
     def _remark(self, both: Impedances) -> str:
-        what = "Ω at the feed" if both.feed_only else "Ω"
+        what = "Feed in Ω" if both.feed_only else "Z_TX in Ω"
         if self._kind == 2:
             return f"{what}; {fixed(both.rms, 2)} rms"
         if both.number is None:
@@ -139,7 +140,9 @@ class FitPage(QWidget):
 
     def _fill(self, fit: Fit) -> None:
         unit, table = self._desk.unit, self.table
-        titles = [title + unit.name * (factor is None) for title, factor in _PARAMETERS.values()]
+        fitted = {parameter.name.rpartition("_")[0] for parameter in fit.parameters}
+        columns = {name: each for name, each in _PARAMETERS.items() if name in fitted}
+        titles = [title + unit.name * (factor is None) for title, factor in columns.values()]
         table.shape([str(n) for n in range(fit.twin.couplers + 1)], titles)
         for parameter in fit.parameters:
             name, _, port = parameter.name.rpartition("_")
@@ -148,7 +151,7 @@ class FitPage(QWidget):
             factor = _PARAMETERS[name][1]
             decimals = unit.decimals if factor is None else 3 if name == "scale" else 2
             factor = factor or 1 / unit.size
-            cell = table.cell(int(port), list(_PARAMETERS).index(name))
+            cell = table.cell(int(port), list(columns).index(name))
             cell.setText(fixed(parameter.value * factor, decimals))
             cell.setToolTip(f"± {parameter.uncertainty * factor:.2g} (one standard deviation)")
 
@@ -158,14 +161,12 @@ class SweepPage(QWidget):
         super().__init__()
         self._desk = desk
         self.plot = SweepPlot(desk)
-        self.parts = Switch(("Magnitude", "Phase"), self._choose_part)
-        self.port = QComboBox()
-        self.port.setAccessibleName("Driven port")
-        self.port.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.parts = Switch(("|S|", "∠S"), self._choose_part)
+        self.port = DropDown("Driven port")
         self.port.activated.connect(self._choose_port)
         self._names: list[str] = []
-        top = row(self.parts, STRETCH, self.port)
-        self.setLayout(column(4, top, (self.plot, 1), spacing=0))
+        self.controls = holding(row(self.parts, self.port), 2)  # stand beside the tabs
+        self.setLayout(column(self.plot))
 
     def refresh(self) -> None:
         config = self._desk.model.config
@@ -175,7 +176,9 @@ class SweepPage(QWidget):
         if names != self._names:
             self._names, self.plot.port = names, 0
             self.port.clear()
-            self.port.addItems([f"From port {n}: {name}" for n, name in enumerate(names, 1)])
+            self.port.addItems([f"Port {n + 1}" for n in range(len(names))])
+            ports = "; ".join(f"{n}: {name}" for n, name in enumerate(names, 1))
+            self.port.setToolTip(tooltip(f"The driven port. {ports}"))
         self.plot.refresh()
 
     def _choose_part(self, part: int) -> None:

@@ -7,7 +7,7 @@ from fca_gui import theme
 from fca_gui.desk import Desk
 from fca_gui.formats import fixed, impedance
 from fca_gui.outlook import predicted_gain
-from fca_gui.widgets import STRETCH, Card, column, heading, label, note, row, tooltip
+from fca_gui.widgets import Card, column, heading, label, note, row, tooltip
 
 _ROWS = {"Gain": "dB", "SNR": "dB", "Rate": "bit/s/Hz", "Return loss": "dB"}
 
@@ -38,9 +38,10 @@ class Readouts(Card):
             for place, widget in enumerate((title, value, suffix)):
                 grid.addWidget(widget, 3 * n, place)
             grid.addWidget(self.sources[name], 3 * n + 1, 0, 1, 3)
-            if n:
-                grid.setRowMinimumHeight(3 * n - 1, 5)
-        self.fill(column(row(self.subject, (self.remark, 1)), grid, STRETCH, spacing=0))
+            grid.setRowStretch(3 * n + 2, 1)
+        layout = column(row(self.subject, (self.remark, 1)), spacing=4)
+        layout.addLayout(grid, 1)
+        self.fill(layout)
 
     def refresh(self) -> None:
         desk, figures = self._desk, self._desk.outlook.figures

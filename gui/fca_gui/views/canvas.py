@@ -1,9 +1,11 @@
 """What the painted views share."""
 
 import math
+from collections.abc import Callable
 
+from pyqtgraph.functions import create_qpolygonf, ndarray_from_qpolygonf
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFont, QPainter, QPaintEvent, QPolygonF
+from PySide6.QtGui import QColor, QFont, QPainter, QPaintEvent, QPixmap, QPolygonF
 from PySide6.QtWidgets import QWidget
 
 from fca_gui import theme
@@ -21,10 +23,13 @@ SMALL = 0.9  # of the font, for ticks and notes
 class Canvas(QWidget):
     """A view that draws the desk afresh at each paint."""
 
+    exporting = False  # a picture for a file takes no copies made for the screen
+
     def __init__(self, desk: Desk, name: str) -> None:
         super().__init__()
         self.desk = desk
         self.frames = 0
+        self._backdrop: tuple[object, QPixmap] = None, QPixmap()
         self.setAccessibleName(name)
 
     def draw(self, painter: QPainter) -> None:
@@ -32,11 +37,30 @@ class Canvas(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-            painter.setFont(theme.font(SMALL))
+            _prepare(painter)
             self.draw(painter)
         self.frames += 1
+
+    def backdrop(self, painter: QPainter, key: object, draw: Callable[[QPainter], None]) -> None:
+        """Draw what lies behind all else, from a copy as long as `key` stays the same."""
+        if self.exporting:
+            return draw(painter)
+        colours, ratio = theme.active(), self.devicePixelRatioF()
+        if (key := (key, colours, ratio, self.size())) != self._backdrop[0]:
+            pixmap = QPixmap(self.size() * ratio)
+            pixmap.setDevicePixelRatio(ratio)
+            pixmap.fill(colours.card)
+            with QPainter(pixmap) as own:
+                _prepare(own)
+                draw(own)
+            self._backdrop = key, pixmap
+        painter.drawPixmap(0, 0, self._backdrop[1])
+
+
+def _prepare(painter: QPainter) -> None:
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+    painter.setFont(theme.font(SMALL))
 
 
 def write(
@@ -69,7 +93,9 @@ def write_upright(painter: QPainter, x: float, y: float, text: str, colour: str)
 
 def polygon(pixels: Real) -> QPolygonF:
     """From points (K, 2)."""
-    return QPolygonF([QPointF(x, y) for x, y in pixels.tolist()])
+    result: QPolygonF = create_qpolygonf(len(pixels))
+    ndarray_from_qpolygonf(result)[:] = pixels
+    return result
 
 
 def towards(azimuth: float) -> QPointF:

@@ -8,10 +8,10 @@ from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QWheelEvent
 
 from fca_gui import theme
 from fca_gui.desk import Desk
-from fca_gui.views import plane as backdrop
 from fca_gui.views.canvas import (
     DASHED,
     DOTTED,
+    LEFT,
     NO_BRUSH,
     NO_PEN,
     Canvas,
@@ -21,7 +21,7 @@ from fca_gui.views.canvas import (
     towards,
     write,
 )
-from fca_gui.views.plane import Colouring, Plane
+from fca_gui.views.plane import Colouring, Plane, draw_axes, draw_colour_bar, draw_heat, draw_limits
 from fca_hw.arrays import Real
 from fca_hw.geometry import distances, with_origin
 
@@ -69,7 +69,8 @@ class LayoutView(Canvas):
 
     def draw(self, painter: QPainter) -> None:
         desk, plane = self.desk, self.plane()
-        backdrop.draw_axes(painter, plane, desk.unit)
+        view = (desk.unit, plane.scale, plane.centre.tolist())
+        self.backdrop(painter, view, lambda own: draw_axes(own, plane, desk.unit))
         placement, heat = desk.placement, desk.preview.heat
         if heat is None or placement is None or heat.coupler >= len(placement):
             self._colouring = None
@@ -79,12 +80,12 @@ class LayoutView(Canvas):
             search = desk.model.config.search
             what = "gain" if search.objective == "gain" and not search.bandwidth else "objective"
             title = f"Predicted {what}, coupler {colouring.heat.coupler + 1} (dB)"
-            backdrop.draw_colour_bar(painter, plane.frame, colouring, title)
+            draw_colour_bar(painter, plane.frame, colouring, title)
         painter.setClipRect(plane.frame)
         if colouring and placement is not None:
             others = np.delete(with_origin(placement), colouring.heat.coupler + 1, axis=0)
-            backdrop.draw_heat(painter, plane, desk.model, colouring, others)
-        backdrop.draw_limits(painter, plane, desk.model, desk.selected)
+            draw_heat(painter, plane, desk.model, colouring, others)
+        draw_limits(painter, plane, desk.model, desk.selected)
         self._draw_channel(painter, plane)
         self._draw_schedule(painter, plane)
         self._draw_spacing(painter, plane)
@@ -104,6 +105,8 @@ class LayoutView(Canvas):
             length = 1 / max(along.x() / (across or 1e-9), along.y() / (down or 1e-9))
             share = float(strengths[path] / max(strengths.max(), 1e-30))
             colour = theme.faded(colours.text, 0.25 + 0.6 * share)
+            painter.setPen(theme.pen(theme.faded(colours.card, 0.55 * share), 3.5))
+            painter.drawLine(origin, origin + along * (length - 10))
             painter.setPen(theme.pen(colour, 0.8 + 0.6 * share, DASHED))
             painter.drawLine(origin, origin + along * (length - 10))
             arrowhead(painter, origin + along * length, along, colour)
@@ -168,6 +171,9 @@ class LayoutView(Canvas):
                 write(painter, centre.x(), centre.y(), str(n + 1), colours.text)
         for n, point in enumerate(() if present is None else present):
             badge(painter, plane.point(point), n + 1, radius)
+        if radius < 7 and held is not None:  # no room for the numbers inside
+            for n, (x, y) in enumerate(plane.pixels(held).tolist()):
+                write(painter, x + 5, y - 9, str(n + 1), colours.text, LEFT)
 
     def _coupler_at(self, pixel: QPointF) -> tuple[int, Real] | None:
         """The coupler under the mouse and its place; a target lies on top of a present one."""

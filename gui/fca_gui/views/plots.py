@@ -95,9 +95,12 @@ class Plot(QWidget):
                 axis = self.canvas.getAxis(side)
                 axis.setPen(colours.disabled)
                 axis.setTextPen(colours.muted)
-                axis.setStyle(tickFont=theme.font(SMALL), maxTickLevel=1, maxTextLevel=1)
+                axis.setStyle(tickFont=theme.font(SMALL), maxTickLevel=0, tickLength=3)
+                axis.setTickDensity(1.6 if side == "left" else 1.0)
                 axis.enableAutoSIPrefix(False)
                 axis.setLabel(title, **{"color": colours.muted, "font-size": size})
+            self.canvas.getAxis("bottom").setHeight(2.1 * self.fontMetrics().height())
+        self.canvas.getAxis("left").setStyle(showValues=bool(curves))
         while len(self.items) < len(curves):
             self.items.append(self.canvas.plot(autoDownsample=True, downsampleMethod="peak"))
         for item in self.items[len(curves) :]:
@@ -165,7 +168,8 @@ class SearchPlot(Plot):
 
     def refresh(self) -> None:
         desk = self.desk
-        trace = desk.preview.trace if desk.previewing else desk.scene.trace
+        own = desk.previewing and desk.preview.trace is not None
+        trace = desk.preview.trace if own else desk.scene.trace
         if not self.is_new(trace):
             return
         values = np.empty(0) if trace is None else trace

@@ -76,7 +76,7 @@ class PolarView(Canvas):
         """Centre and radius in pixels."""
         line = self.fontMetrics().height()
         height = self.height() - 2.5 * line
-        radius = min(self.width() / 2 - 2.5 * line, height / 2 - 1.4 * line)
+        radius = min(self.width() / 2 - 2.9 * line, height / 2 - 1.7 * line)
         return QPointF(self.width() / 2, height / 2), radius
 
     def handle(self, path: int) -> QPointF:
@@ -88,17 +88,20 @@ class PolarView(Canvas):
         peak = max(float(trace.pattern.max()) for trace in traces if trace.pattern is not None)
         top = max(10, 5 * math.ceil(min(peak, 60) / 5))
         centre, radius = self.dial()
-        self._draw_grid(painter)
-        for index in (2, 3, 0, 1):  # the dashes of the measurement lie on top of the prediction
+        self.backdrop(painter, None, self._draw_grid)
+        painter.setPen(traces[2].pen)
+        painter.setBrush(NO_BRUSH)
+        dipole = radius * max(0, 1 - top / _SPAN)
+        painter.drawEllipse(centre, dipole, dipole)
+        for index in (3, 0, 1):  # the dashes of the measurement lie on top of the prediction
             trace = traces[index]
             if trace.pattern is not None:
                 lengths = radius * np.clip(1 + (trace.pattern - top) / _SPAN, 0, 1)
+                outline = lengths[:, None] * _DIRECTIONS + (centre.x(), centre.y())
                 painter.setPen(trace.pen)
                 fill = theme.faded(theme.active().accent, 0.14)
                 painter.setBrush(fill if index == 0 else NO_BRUSH)
-                painter.drawPolygon(
-                    polygon(lengths[:, None] * _DIRECTIONS + (centre.x(), centre.y()))
-                )
+                painter.drawPolygon(polygon(outline))
         self._draw_levels(painter, top)
         self._draw_channel(painter)
         self._draw_legend(painter, traces)
@@ -116,7 +119,7 @@ class PolarView(Canvas):
             along = towards(math.radians(degrees))
             painter.setPen(theme.pen(colours.grid))
             painter.drawLine(centre, centre + along * radius)
-            at = centre + along * (radius + line * (1.1 + 0.6 * abs(along.x())))
+            at = centre + along * (radius + line * (1.25 + 0.65 * abs(along.x())))
             write(painter, at.x(), at.y(), f"{degrees}°", colours.muted)
 
     def _draw_levels(self, painter: QPainter, top: int) -> None:
@@ -138,7 +141,7 @@ class PolarView(Canvas):
             share, at = float(strengths[path] / max(strengths.max(), 1e-30)), self.handle(path)
             painter.setPen(theme.pen(theme.faded(colours.text, 0.1 + 0.6 * share), 1.2))
             painter.drawLine(centre, at)
-            size = 3 + 5 * share if self.desk.can_aim else 1.5 + 3 * share
+            size = 3 + 4 * share if self.desk.can_aim else 1.5 + 3 * share
             if self.desk.can_aim:
                 painter.setPen(NO_PEN)
                 painter.setBrush(theme.faded(colours.accent, 0.3))

@@ -1,0 +1,125 @@
+"""Works the window with the mouse and the keyboard, and reads what it shows."""
+
+import numpy as np
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
+
+from fca_hw.runs.events import Measured
+
+PATIENCE = 20_000  # ms; the first search may have to be compiled
+LEFT = Qt.MouseButton.LeftButton
+
+
+class Operator:
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window, self.desk = qtbot, window, window.desk
+        self.session, self.bench = window.desk.session, window.bar.bench
+        self.layout = window.layout_panel
+
+    @property
+    def world(self):
+        return self.session.simulator.world
+
+    @property
+    def log(self):
+        return self.window.log.text.toPlainText()
+
+    @property
+    def banner(self):
+        banner = self.window.banner
+        return f"{banner.title.text()}: {banner.text.text()}" if banner.isVisible() else ""
+
+    def crawl(self, after=0):
+        """After so many measurements, make moves last for minutes. Gives the way to undo that."""
+        bench, speed = self.session.bench, self.session.bench.frame.speed
+
+        def slow_down(event=None):
+            if event is None or (isinstance(event, Measured) and bench.measured + 1 == after):
+                bench.frame.speed = 1e-4 / self.session.simulator.clock.speed
+
+        bench.subscribe(slow_down) if after else slow_down()
+        return lambda: setattr(bench.frame, "speed", speed)
+
+    def until_moving(self):
+        self.until(lambda: self.desk.scene.waypoints is not None)
+        before = self.world.true_positions()
+        self.until(lambda: np.abs(self.world.true_positions() - before).max() > 5e-6)
+
+    def stages_rest(self, world=None):
+        """Whether the true positions stand still for longer than a crawling stage's step."""
+        world = world or self.world
+        self.qtbot.wait(50)
+        before = world.true_positions()
+        self.qtbot.wait(100)
+        return np.abs(world.true_positions() - before).max() < 2e-6
+
+    def readout(self, name):
+        readouts = self.window.readouts
+        return number(readouts.values[name].text()), readouts.sources[name].whole
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE)
+
+    def settle(self):
+        self.until(lambda: self.desk.settled)
+
+    def click(self, button):
+        self.until(lambda: button.isEnabled() and button.isVisible())
+        QTest.mouseClick(button, LEFT, pos=QPoint(8, button.height() // 2))
+
+    def press(self, button):
+        """Click, and wait for all that follows from it."""
+        self.click(button)
+        self.settle()
+
+    def answer(self, text):
+        buttons = self.window.banner.buttons
+        self.until(lambda: any(each.isVisible() and each.text() == text for each in buttons))
+        self.click(next(each for each in buttons if each.text() == text))
+
+    def key(self, key):
+        QTest.keyClick(QApplication.focusWidget() or self.window, key)
+
+    def type(self, field, text):
+        QTest.keyClick(field, Qt.Key.Key_A, Qt.KeyboardModifier.ControlModifier)
+        QTest.keyClick(field, Qt.Key.Key_Delete)
+        QTest.keyClicks(field, text)
+
+    def menu(self, text):
+        action = self.window.menus.actions[text]
+        self.until(action.isEnabled)
+        action.trigger()
+
+    def dialog(self, kind):
+        return next(each for each in self.window.findChildren(kind) if each.isVisible())
+
+    def choose_file(self, path):
+        name = self.dialog(QFileDialog).findChild(QLineEdit, "fileNameEdit")
+        name.setText(str(path))
+        QTest.keyClick(name, Qt.Key.Key_Return)
+        self.settle()
+
+    def tab(self, title):
+        for tabs in (self.window.numbers.tabs, self.window.plots.tabs):
+            for n in range(tabs.count()):
+                if tabs.tabText(n).startswith(title):
+                    QTest.mouseClick(tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(n).center())
+        self.settle()
+
+    def drag(self, view, start, end, release=True):
+        QTest.mousePress(view, LEFT, pos=start.toPoint())
+        for share in (0.5, 1):
+            QTest.mouseMove(view, (start + (end - start) * share).toPoint())
+        if release:
+            QTest.mouseRelease(view, LEFT, pos=end.toPoint())
+        self.settle()
+
+    def drag_coupler(self, number, millimetres):
+        view = self.layout.view
+        start = view.plane().point(self.desk.placement[number - 1])
+        self.drag(view, start, view.plane().point(np.array(millimetres) * 1e-3))
+
+
+def number(text):
+    return float(text.replace("−", "-"))

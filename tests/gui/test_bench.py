@@ -1,0 +1,304 @@
+"""The window at work: real mouse and key events, the real drivers, and the simulated bench."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+from fca_gui.dialogs.scan import ScanDialog
+from fca_gui.dialogs.settings import SettingsDialog
+from fca_hw.runs.reading import open_run
+from tests.gui.hands import LEFT, number
+
+ESCAPE = Qt.Key.Key_Escape
+QUICK = "[couplers]\ncount = 1\n[search]\neffort = 0.1\n"
+
+
+def only_run():
+    (path,) = Path("runs").glob("*.fca")
+    return open_run(path)
+
+
+def test_a_whole_run_and_its_replay(start):
+    user = start()
+    assert user.window.bar.badge.text() == "SIMULATED"
+    assert user.bench.state.whole == "Ready"
+    user.press(user.bench.run)
+
+    run = only_run()
+    assert run.status == "complete"
+    gain, source = user.readout("Gain")
+    assert source == "calculated from measured impedances"
+    assert gain == pytest.approx(run.result["gain_db"], abs=0.006)
+    assert gain == pytest.approx(user.world.gain_db(), abs=0.2)
+    assert gain > 5
+    # 30 dBm over 250 m at 7 GHz, against noise of -80 dBm
+    snr = gain + 110 - 20 * math.log10(4 * math.pi * 250 * 7e9 / 299_792_458)
+    assert user.readout("SNR")[0] == pytest.approx(snr, abs=0.06)
+    assert user.readout("Rate")[0] == pytest.approx(math.log2(1 + 10 ** (snr / 10)), abs=0.01)
+    assert not user.world.collisions
+    assert "Complete" in user.log
+
+    assert len(user.window.convergence.items[1].getData()[0]) == len(run.measurements)
+    user.tab("Impedances")
+    best = run.networks()[run.result["best_measurement"]]
+    z00 = complex(user.window.impedances.table.cell(0, 0).text().replace("−", "-"))
+    assert z00 == pytest.approx(best.z[np.abs(best.f - 7e9).argmin(), 0, 0], abs=3)
+    user.tab("Fitted")
+    offset = number(user.window.fit.table.cell(2, user.window.fit.table.columnCount() - 2).text())
+    assert offset == pytest.approx(user.world.offsets[1, 0] * 1e3, abs=0.1)
+    user.tab("Sweep")
+    drawn = user.window.sweep.plot.items[1]
+    np.testing.assert_allclose(drawn.yData, best.s_db[:, 1, 0], atol=1e-6)
+
+    where = user.world.true_positions()
+    user.menu("Replay the latest run")
+    user.settle()
+    replay = user.window.bar.replay
+    assert user.window.bar.badge.text().split() == ["REPLAY", "SIMULATED"]
+    assert not user.bench.run.isVisible() and user.window.bar.stop.isVisible()
+    assert user.readout("Gain")[0] == gain
+    QTest.keyClick(replay.slider, Qt.Key.Key_Home)
+    user.settle()
+    while not replay.caption.whole.startswith("Measurement 2"):
+        assert replay.slider.value() < replay.slider.maximum()
+        QTest.keyClick(replay.slider, Qt.Key.Key_Right)
+        user.settle()
+    shown = [
+        [number(user.window.couplers.table.cell(n, k).text()) for k in (1, 2)] for n in range(3)
+    ]
+    np.testing.assert_allclose(shown, run.measurements[1].read_back * 1e3, atol=0.006)
+    assert "ideal" in user.window.pattern_panel.view.traces()[0].name  # not yet fitted then
+    user.drag_coupler(1, (10, 10))
+    assert user.desk.target is None and not user.layout.go.isEnabled()
+    step = replay.slider.value()
+    user.click(replay.play)
+    user.until(lambda: replay.slider.value() > step)
+    user.press(replay.leave)
+    assert user.window.bar.badge.text() == "SIMULATED"
+    np.testing.assert_allclose(user.world.true_positions(), where, atol=1e-6)
+
+
+def test_a_drag_only_previews_until_move(start):
+    user = start(QUICK)
+    parked = user.world.true_positions()
+    assert user.readout("Gain") == (pytest.approx(3.07, abs=0.011), "predicted by the ideal twin")
+    user.drag_coupler(1, (5, -10))
+    np.testing.assert_allclose(user.desk.target, [[5e-3, -10e-3]], atol=3e-4)
+    dragged, heat = user.readout("Gain")[0], user.desk.preview.heat
+    across, down = np.round((user.desk.target[0] - heat.bounds[:, 0]) / np.ptp(heat.bounds) * 79)
+    assert heat.values[int(down), int(across)] == pytest.approx(dragged, abs=0.2)
+    assert heat.values.max() == pytest.approx(3.07, abs=0.02)
+    assert "safe path" in user.layout.verdict.text()
+    np.testing.assert_allclose(user.world.true_positions(), parked, atol=1e-6)
+
+    target = user.desk.target
+    user.press(user.layout.go)
+    np.testing.assert_allclose(user.world.true_positions() - user.world.offsets, target, atol=1e-4)
+    assert not user.layout.go.isEnabled()
+
+    user.press(user.window.couplers.jogs["+y"])
+    np.testing.assert_allclose(user.session.bench.positions - target, [[0, 1e-3]], atol=1e-5)
+    user.press(user.bench.measure)
+    user.press(user.bench.measure)
+    assert user.window.readouts.subject.text() == "Measurement 2"
+    assert user.readout("Gain")[0] == pytest.approx(user.world.gain_db(), abs=0.5)
+    user.press(user.bench.home)
+    np.testing.assert_allclose(user.world.true_positions(), parked, atol=1e-4)
+    user.press(user.bench.link)
+    assert (only_run().status, len(only_run().measurements)) == ("complete", 2)
+
+
+def test_an_unsafe_target_says_why_it_is_refused(start):
+    user = start(
+        '[search]\neffort = 0.1\n[[keep_out]]\ncenter = ["12 mm", "-12 mm"]\nradius = "2 mm"'
+    )
+    parked, others = user.world.true_positions(), user.desk.target * 1e3
+    for spot, why in (
+        ((1, 1), "from the active antenna"),
+        ((20, 0), "outside its region"),
+        ((12, -12), "keep-out zone 1"),
+        (others[1] * 1.01, "from coupler 1"),
+    ):
+        user.drag_coupler(1, spot)
+        assert why in user.layout.verdict.text()
+        assert not user.layout.go.isEnabled()
+        QTest.mouseClick(user.layout.go, LEFT)
+        user.settle()
+    np.testing.assert_allclose(user.world.true_positions(), parked, atol=1e-6)
+
+
+def test_typed_and_nudged_targets(start):
+    user = start(QUICK)
+    table = user.window.couplers.table
+
+    def enter(text):
+        spot = table.visualItemRect(table.cell(0, 3)).center()
+        QTest.mouseClick(table.viewport(), LEFT, pos=spot)
+        QTest.mouseDClick(table.viewport(), LEFT, pos=spot)
+        editor = table.indexWidget(table.currentIndex())
+        user.type(editor, text)
+        QTest.keyClick(editor, Qt.Key.Key_Return)
+        user.until(lambda: table.state() != table.State.EditingState)
+        user.settle()
+
+    enter("-12,5")
+    assert user.desk.target[0, 0] == pytest.approx(-12.5e-3)
+    enter("far")
+    assert "not a number" in user.banner and number(table.cell(0, 3).text()) == -12.5
+    enter("0.25 lambda")
+    user.press(user.layout.units.buttons[1])
+    assert (table.cell(0, 3).text(), user.banner) == ("0.250", "")
+    QTest.keyClick(user.layout.view, Qt.Key.Key_Right)
+    user.settle()
+    assert table.cell(0, 3).text() == "0.255"
+
+
+def test_the_placement_follows_the_user_while_dragged(start):
+    user = start(QUICK)
+    view, parked = user.window.pattern_panel.view, user.world.true_positions()
+    user.press(user.window.pattern_panel.pin)
+    centre, radius = view.dial()
+    user.drag(view, view.handle(0), centre + type(centre)(0, -radius), release=False)
+    x, y = user.desk.target[0]
+    assert abs(x) < 0.1 * -y  # a lone reflector stands right behind the antenna
+    predicted, _, _, pinned = view.traces()
+    assert predicted.pattern[90] == pytest.approx(3.07, abs=0.02)
+    assert pinned.pattern[30] == pytest.approx(3.07, abs=0.02)
+    QTest.mouseRelease(view, LEFT)
+    user.settle()
+    np.testing.assert_allclose(user.world.true_positions(), parked, atol=1e-6)
+    user.press(user.bench.run)
+    assert only_run().config.channel.paths[0].azimuth == pytest.approx(math.pi / 2)
+
+
+def test_stop_during_a_move_by_button_and_by_escape_from_anywhere(start):
+    user = start(QUICK)
+    hurry, target = user.crawl(), user.desk.target
+
+    def in_a_dialog():
+        user.menu("Edit settings")
+        field = user.dialog(SettingsDialog).entries["frequency"].input
+        user.until(field.window().isActiveWindow)
+        field.setFocus()
+        user.qtbot.wait(40)
+        user.key(ESCAPE)
+
+    def in_a_menu():
+        bar = user.window.menuBar()
+        QTest.mouseClick(bar, LEFT, pos=bar.actionGeometry(bar.actions()[0]).center())
+        user.qtbot.wait(40)
+        QTest.keyClick(QApplication.activePopupWidget(), ESCAPE)
+
+    for stop in (
+        lambda: user.click(user.window.bar.stop),
+        lambda: user.key(ESCAPE),
+        in_a_menu,
+        in_a_dialog,
+    ):
+        user.click(user.layout.go)
+        user.until_moving()
+        stop()
+        user.settle()
+        assert user.bench.state.whole == "STOPPED" and user.banner.startswith("Stopped")
+        assert user.stages_rest()
+        assert np.abs(user.world.true_positions() - target).max() > 2e-3
+        assert not (user.layout.go.isEnabled() or user.bench.run.isEnabled())
+        user.answer("Recover")
+        user.settle()
+    hurry()
+    user.press(user.layout.go)
+    np.testing.assert_allclose(user.session.bench.positions, target, atol=1e-5)
+
+
+def test_a_stop_overtakes_a_move_that_has_not_begun(start):
+    user = start(QUICK)
+    user.crawl()
+    user.click(user.layout.go)
+    user.key(ESCAPE)
+    user.settle()
+    assert user.bench.state.whole == "STOPPED" and user.stages_rest()
+
+
+def test_pause_resume_and_abort_a_scan(start):
+    user = start(QUICK)
+    hurry = user.crawl(after=1)
+    user.click(user.bench.scan)
+    dialog = user.dialog(ScanDialog)
+    user.click(dialog.kinds.buttons[1])
+    user.type(dialog.ends[0], "left")
+    assert "not a number" in dialog.message.text() and not dialog.start.isEnabled()
+    user.type(dialog.ends[0], "-10")
+    user.type(dialog.points, "4")
+    user.click(dialog.start)
+    user.until(lambda: user.bench.detail.whole.startswith("Scan: 1 of 4"))
+    user.until_moving()
+    user.click(user.bench.pause)
+    user.until(lambda: user.bench.state.whole == "Paused")
+    assert user.stages_rest() and user.bench.pause.text() == "Resume"
+    user.click(user.bench.pause)
+    user.until_moving()
+    user.press(user.bench.abort)
+    assert user.stages_rest() and user.bench.state.whole == "Ready"
+    assert (only_run().status, len(only_run().measurements)) == ("interrupted", 1)
+    hurry()
+    user.answer("Carry on")
+    user.settle()
+    along = [each.read_back[0, 0] for each in only_run().measurements]
+    np.testing.assert_allclose(along, np.linspace(-10e-3, 13.7e-3, 4), atol=1e-5)
+    assert len(user.desk.scene.history) == 4 and not user.banner
+
+
+def test_an_unplugged_stage_and_the_way_back(start):
+    user = start(QUICK)
+    simulator, hurry = user.session.simulator, user.crawl(after=2)
+    user.click(user.bench.run)
+    user.until(lambda: len(user.desk.scene.history) == 2)
+    user.until_moving()
+    simulator.faults.inject("link.unplug", duration=3600)
+    user.settle()
+    assert user.bench.state.whole == "FAULT" and not user.bench.run.isEnabled()
+    fault = user.session.bench.fault
+    assert "stage1" in fault.cause and fault.cause in user.banner and fault.remedy in user.banner
+    assert (only_run().status, len(only_run().measurements)) == ("fault", 2)
+    user.answer("Recover")  # too early
+    user.settle()
+    assert user.banner.startswith("Fault")
+
+    simulator.servers["stage1"].replug()
+    with simulator.servers["stage1"].lock:
+        simulator.emulators["stage1"].restart()  # it took its power from that cable
+    hurry()
+    user.answer("Recover")
+    user.answer("Carry on")
+    user.until(lambda: "Are their paths free?" in user.banner)
+    assert user.stages_rest()
+    assert user.banner.startswith("Collision ahead")  # the way home is through the antenna
+    user.answer("Park them, and home")
+    user.settle()
+    assert only_run().status == "complete" and not user.banner and not user.world.collisions
+
+
+def test_closing_during_a_run_stops_the_stages_and_keeps_the_run(start):
+    user = start(QUICK)
+    world = user.world
+    user.crawl(after=2)
+    user.click(user.bench.run)
+    user.until(lambda: len(user.desk.scene.history) == 2)
+    user.until_moving()
+    assert user.window.close()
+    assert user.stages_rest(world)
+    assert (only_run().status, len(only_run().measurements)) == ("interrupted", 2)
+
+    user = start(QUICK)
+    user.menu("Open run")
+    user.choose_file(only_run().path.absolute())
+    user.press(user.window.bar.replay.take)
+    user.answer("Carry on")
+    user.settle()
+    assert only_run().status == "complete"
+    assert len(user.desk.scene.history) == len(only_run().measurements)
