@@ -1,7 +1,10 @@
 """Random full-wave benches, the loop run on them without instruments, and their best gain."""
 
+import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
@@ -18,6 +21,18 @@ from fca_sim.physics.antenna import TrueAntenna, make_solver
 from fca_sim.physics.wires import Wires
 
 NOISE, RECEIVER_SNR_DB = 0.001, 30.0
+REFERENCE = Path(__file__).parent.parent / "tests" / "data" / "benches"
+
+
+def recorded(name):
+    """The observations of a bench of tests/data/benches, whose files each hold one frequency."""
+    observations = []
+    for row in (REFERENCE / name / "placements.csv").read_text().splitlines()[1:]:
+        file, *millimetres = row.split(",")
+        numbers = np.array((REFERENCE / name / file).read_text().split()[-32:], dtype=float)
+        positions = np.array(millimetres, dtype=float).reshape(-1, 2) / 1e3
+        observations.append(Observation(positions, numbers.view(complex).reshape(4, 4)))
+    return observations
 
 
 @dataclass(frozen=True)
@@ -50,12 +65,28 @@ class Truth:
         wires = Wires(lengths * wavelength / (1 + monopole), 0.004 * wavelength, monopole)
         return cls(config, wires, offsets * wavelength)
 
+    @classmethod
+    def reference(cls, name):
+        """A bench of tests/data/benches, its eight recorded sweeps, and its best known gain."""
+        hidden = json.loads((REFERENCE / name / "truth.json").read_text())
+        config = parse_config(
+            {
+                "channel": {"paths": [{"azimuth": f"{hidden['azimuth_deg']} deg"}]},
+                "simulation": {"physics": "nec"},
+            }
+        )
+        unit = config.wavelength
+        wires = Wires(np.array(hidden["lengths"]) * unit, hidden["radius"] * unit)
+        truth = cls(config, wires, np.array(hidden["offsets"]) * unit)
+        return truth, recorded(name), hidden["best_gain_db"]
+
     def with_values(self, values):
         return replace(self, config=with_values(self.config, values))
 
     def wired(self, wiring, receiver=False):
         return self.with_values({"vna.wiring": wiring, "vna.receiver": receiver})
 
+    @cached_property
     def antenna(self):
         solver = make_solver(self.config)
 
@@ -66,11 +97,11 @@ class Truth:
         return TrueAntenna(self.config, self.wires, solver if self.loss is None else lossy)
 
     def gain_db(self, positions):
-        return self.antenna().gain_db(positions + self.offsets)
+        return self.antenna.gain_db(positions + self.offsets)
 
     def measure(self, positions, rng, noise=NOISE, slip=0.0):
         """`slip` (N, 2) in metres is a position error that the stages do not report."""
-        antenna, config = self.antenna(), self.config
+        antenna, config = self.antenna, self.config
         s = antenna.s_parameters(positions + self.offsets + slip, [config.frequency])[0]
         if self.phases is not None:
             turn = np.ones(len(s), dtype=complex)
@@ -110,7 +141,7 @@ class Truth:
 
     def polish(self, start):
         """The gain at the top of the hill that `start` is on, climbed on the truth itself."""
-        antenna, couplers, unit = self.antenna(), self.config.couplers, self.config.wavelength
+        antenna, couplers, unit = self.antenna, self.config.couplers, self.config.wavelength
         pairs = np.triu_indices(len(start) + 1, 1)
 
         def gain(x):
@@ -137,7 +168,7 @@ class Truth:
         The starts are `hints`, and the optima of a twin that knows the channel and 16 noise-free
         multiport placements, with every two couplers swapped as well.
         """
-        oracle = self.wired("multiport")
+        oracle = replace(self, phases=None).wired("multiport")
         problem = self.config.problem(
             oracle.fit(oracle.sample(16, np.random.default_rng(0), noise=0)).twin
         )

@@ -71,7 +71,8 @@ def fit_twin(
     if wiring.receiver_distance is not None:
         currents = np.concatenate([part.radiating for _, part in data.responses(solution.vector)])
         fields = link_fields(s, wiring.receiver_distance, twin.wavelength)
-        link = learn_channel(twin.points(positions), currents, fields, kept, twin.wavelength)
+        points = twin.points(positions)
+        link = learn_channel(points, currents, fields, solution.leeway, kept, twin.wavelength)
         trusted = link.kept
 
     z = terminal_impedance(twin, antenna[kept])
@@ -85,6 +86,7 @@ def fit_twin(
         offset_doubt=float(split(checked.resolution)[1].max()),
         error=_rms(((checked.fitted - data.s) / expected)[kept]),
         held_out=_rms(((checked.held_out - data.s) / expected)[kept]),
+        raw_error=_rms((checked.fitted - data.s)[kept]),
         noise=float(np.median([_rms(part) for part in (antenna - data.s)[kept]])),
         residual_ohm=_rms(terminal_impedance(twin, checked.fitted[kept]) - z),
         held_out_ohm=_rms(terminal_impedance(twin, checked.held_out[kept]) - z),

@@ -17,6 +17,7 @@ RIDGES = np.logspace(-5, 2, 36)  # noise power over the mean power of the link
 # A reading is wrong if the others miss it by so many of their own standard errors, and by this
 # share of the rms link.
 SUSPECT_RATIO, SUSPECT_SHARE = 5.0, 0.2
+NEAR_SHARE = 0.2  # the link is noisier than S, so the error of close wires tells on it less
 
 
 def link_fields(s: Complex, distance: float, wavelength: float) -> Complex:
@@ -44,22 +45,30 @@ class Learnt:
     channel: Channel
     kept: np.ndarray  # (M,) bool
     held_out: float  # rms error of the link at placements left out, as a share of the rms link
+    weighted: float  # the same, with placements of close wires counting for less
     noise: float  # of one reading, likewise
     unknown: float  # the share of the field's power that the data leave open, where they reach
 
 
 def learn_channel(
-    points: Real, currents: Complex, fields: Complex, kept: np.ndarray, wavelength: float
+    points: Real,
+    currents: Complex,
+    fields: Complex,
+    leeway: Real,
+    kept: np.ndarray,
+    wavelength: float,
 ) -> Learnt:
     """From points (M, n, 2) in metres, currents (M, n, p) and `link_fields` (M, p).
 
+    `leeway` (M,) is the relative variance to expect of the twin's S at each placement.
     Only placements in `kept` (M,) count, and those whose link contradicts the rest are dropped.
     """
     azimuths = ring(float(np.linalg.norm(points, axis=-1).max()), wavelength)
     design = currents.swapaxes(1, 2) @ steering(points, azimuths, wavelength)
-    kept = kept.copy()
+    kept, roots = kept.copy(), np.sqrt(1 + NEAR_SHARE * (leeway - 1))[:, None]
+    design, readings = design / roots[..., None], fields / roots
     for remaining in reversed(range(2 + len(kept) // 10)):
-        fit = _regress(design[kept], fields[kept])
+        fit = _regress(design[kept], readings[kept])
         if fit.suspect is None or not remaining:
             break
         kept[np.flatnonzero(kept)[fit.suspect]] = False
@@ -69,14 +78,20 @@ def learn_channel(
     side = np.linspace(-0.4, 0.4, 7) * np.ptp(points, axis=(0, 1)).max()
     probes = steering(middle + np.stack(np.meshgrid(side, side), axis=-1), azimuths, wavelength)
     unknown = float(np.mean(np.abs(probes @ fit.unexplained) ** 2))
-    return Learnt(Channel(azimuths, fit.gains), kept, fit.held_out, fit.noise, unknown)
+    held_out = _rms(fit.held_out * roots[kept]) / _rms(fields[kept])
+    weighted = _rms(fit.held_out) / _rms(readings[kept])
+    return Learnt(Channel(azimuths, fit.gains), kept, held_out, weighted, fit.noise, unknown)
+
+
+def _rms(values: Complex) -> float:
+    return max(float(np.sqrt(np.mean(np.abs(values) ** 2))), 1e-30)
 
 
 @dataclass(frozen=True, eq=False)
 class _Regression:
     gains: Complex  # (L,)
     unexplained: Complex  # (L, L), a square root of the gains' covariance over their prior's
-    held_out: float
+    held_out: Complex  # (M, p), the error of each reading when its placement is left out
     noise: float
     suspect: int | None
 
@@ -84,7 +99,7 @@ class _Regression:
 def _regress(design: Complex, fields: Complex) -> _Regression:
     """Ridge regression of fields (M, p) on design (M, p, L), with the most probable ridge."""
     count, ports, waves = design.shape
-    level = max(float(np.sqrt(np.mean(np.abs(fields) ** 2))), 1e-30)
+    level = _rms(fields)
     fields = fields / level
     flat = design.reshape(-1, waves)
     strengths, modes = np.linalg.eigh(flat.conj().T @ flat)
@@ -112,7 +127,7 @@ def _regress(design: Complex, fields: Complex) -> _Regression:
     return _Regression(
         gains=level * (modes @ amplitudes),
         unexplained=modes * np.sqrt(ridge / (strengths + ridge)),
-        held_out=float(np.sqrt(np.mean(np.abs(held_out) ** 2))),
+        held_out=level * held_out,
         noise=float(np.sqrt(misfit / fields.size)),
         suspect=worst if wrong else None,
     )

@@ -53,7 +53,8 @@ def find_slip(data: Data, solution: Solution) -> Slip | None:
     pulls = pulls.reshape(-1, couplers, 2)
     shifts = np.linalg.solve(blocks, pulls[..., None])[..., 0]
     explained = (shifts * pulls).sum(axis=-1)
-    explained[(firsts < 2) | (firsts > count - 2)] = 0  # one placement is a bad sweep, not a slip
+    # A shift has two coordinates, so it would explain any one reading of the feed alone.
+    explained[np.minimum(firsts, count - firsts) * data.size <= 2] = 0
 
     moment, coupler = divmod(int(explained.argmax()), couplers)
     distance = float(np.linalg.norm(shifts[moment, coupler]))

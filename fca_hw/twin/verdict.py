@@ -13,6 +13,7 @@ MAX_USED = 0.6  # share of the measured numbers that may go into deciding parame
 MAX_OFFSET_DOUBT = 0.01  # wavelengths; half of what was believed beforehand
 MAX_ERROR = 0.01  # rms in S, beyond the noise; about 2 Ω
 MAX_UNKNOWN = 0.05  # of the channel's power
+MAX_LINK_ERROR = 0.1  # of the rms link at placements left out, beyond the noise
 MAX_LINK_NOISE = 0.4  # of the rms link; an SNR of 8 dB
 
 
@@ -22,8 +23,9 @@ class Evidence:
     outliers: tuple[int, ...]
     used: float  # share of the measured numbers that went into deciding parameters
     offset_doubt: float  # wavelengths, the largest uncertainty of a stage offset
-    error: float  # rms in S
+    error: float  # rms in S, with placements of close wires counting for less
     held_out: float  # likewise, at placements left out
+    raw_error: float  # rms in S, with all counting alike
     noise: float  # likewise, as far as reciprocity shows it
     residual_ohm: float
     held_out_ohm: float
@@ -86,10 +88,13 @@ def _judge(evidence: Evidence) -> tuple[Verdict, str]:
             "unexplained. Check the receiver's cable, raise the power or the averaging, and keep "
             "the room still."
         )
-    if link is not None and link.unknown > MAX_UNKNOWN:
+    if link and (link.unknown > MAX_UNKNOWN or link.weighted > MAX_LINK_ERROR + 2 * link.noise):
         return "too_few", f"{too_few} the channel. {more}"
     message = (
         f"The model describes {placements} to {evidence.residual_ohm:.2g} ohm rms, "
         f"and predicts each from the others to {evidence.held_out_ohm:.2g} ohm"
     )
-    return "good", message + (f" and {link.held_out:.1%} of the link." if link else ".")
+    message += f" and {link.held_out:.1%} of the link." if link else "."
+    if evidence.raw_error > 2 * limit:
+        message += " It is poor where wires stand close; a larger min_spacing avoids that."
+    return "good", message

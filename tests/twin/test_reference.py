@@ -1,16 +1,13 @@
 """The textbook twin against quadrature, NEC-2 and closed forms."""
 
-import csv
-import json
-
 import numpy as np
 import pytest
 
+from benchmarks.model_agreement import gain_errors, impedance_errors, pattern_errors
 from fca_hw.twin import dipole
 from fca_hw.twin.channel import Channel, rate, snr_db
 from fca_hw.twin.circuit import excite
 from fca_hw.twin.model import SPEED_OF_LIGHT, Element, Twin
-from tests.support import DATA
 
 LOAD = 0.05 + 50j
 
@@ -23,9 +20,7 @@ def drive(positions, twin=None, z=None):
 
 
 def test_mutual_impedance_matches_quadrature():
-    with (DATA / "mutual-impedance.csv").open() as file:
-        rows = [[float(cell) for cell in row] for row in list(csv.reader(file))[1:]]
-    errors = [abs(dipole.mutual_impedance(d, length) - complex(r, x)) for length, d, r, x in rows]
+    errors = impedance_errors()
     assert len(errors) == 44
     assert max(errors) < 1e-6
 
@@ -46,21 +41,13 @@ def test_slope_matches_central_differences():
     np.testing.assert_allclose(dipole.mutual_slope(d, 0.45), expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("case", json.loads((DATA / "nec-patterns.json").read_text()))
-def test_pattern_matches_nec(case):
-    azimuths = np.radians(np.arange(0, 360, case["azimuth_step_deg"]))
-    pattern = drive(case["positions_wavelengths"]).pattern_db(azimuths)
-    assert np.abs(pattern - case["gain_db"]).max() < 0.35
+def test_patterns_match_nec_but_not_with_the_sign_that_the_paper_prints():
+    assert max(pattern_errors()) < 0.35
+    assert max(pattern_errors(np.pi)) > 8
 
 
 def test_best_known_placements_have_their_gains():
-    for case in json.loads((DATA / "best-known.json").read_text()):
-        channel = Channel(
-            np.radians([path["azimuth_deg"] for path in case["paths"]]),
-            np.array([complex(*path["gain"]) for path in case["paths"]]),
-        )
-        gain = drive(case["positions_wavelengths"]).gain_db(channel)
-        assert gain == pytest.approx(case["gain_db"], abs=1e-3)
+    assert max(gain_errors()) < 1e-3
 
 
 @pytest.mark.parametrize(
