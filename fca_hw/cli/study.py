@@ -113,7 +113,7 @@ def sweep(
             progress=progress,
         )
     header, *rows = sweeping.summary(study.table)
-    table = Table(*header, box=None)
+    table = Table(*header, box=None, padding=(0, 2, 0, 0), pad_edge=False)
     for column in table.columns:
         column.overflow = "fold"
     for row in rows[:_SHOWN_ROWS]:

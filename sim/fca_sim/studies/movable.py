@@ -18,7 +18,8 @@ from fca_sim.studies.baselines import RIDGE, Design, active, resistance
 GRID_PITCH = 0.05
 MAX_GRID_SIDE = 161
 # Layouts laid on the grid, and how many of them are polished. Coupling makes more local optima.
-EFFORT = {False: (4, 2), True: (16, 4)}
+EFFORT = {False: (8, 3), True: (16, 4)}
+CHAINS_DRAWN, CHAINS_POLISHED = 3000, 6
 
 
 def movable_array(
@@ -35,6 +36,8 @@ def movable_array(
         starts = [with_origin(random_placement(square, rng)) / wavelength]
     by_gain = {round(field.cost(start.ravel())[0], 9): start for start in starts}
     starts = [by_gain[cost] for cost in sorted(by_gain)[:polished]]
+    if coupled:
+        starts += field.chains(rng)
     candidates = starts + [field.polish(start, rng) for start in starts]
     designs = (active(twin, channel, points * wavelength, coupled) for points in candidates)
     return max(designs, key=lambda design: design.gain_db)
@@ -84,6 +87,27 @@ class _Field:
                 factors = np.vstack([factors, column])
             chosen.append(int(np.where(free, np.abs(field) ** 2 / power, -1).argmax()))
         return self._grid[chosen]
+
+    def chains(self, rng: np.random.Generator) -> list[Real]:
+        """The best of many tight rows. They are superdirective only as a whole, so adding one
+        element at a time misses them."""
+        size = CHAINS_DRAWN, self._count
+        heading = rng.uniform(0, 2 * np.pi, (CHAINS_DRAWN, 1)) + rng.normal(0, 0.1, size)
+        hops = self._spacing * rng.uniform(1, 1.5, size) * np.exp(1j * heading)
+        row = hops.cumsum(axis=1)
+        row -= row.mean(axis=1, keepdims=True)
+        points = np.stack([row.real, row.imag], axis=-1)
+        room = self._half - np.abs(points).max(axis=1, keepdims=True)
+        points += room * rng.uniform(-1, 1, room.shape)
+        points = points[(room >= 0).all(axis=(1, 2))]
+        first, second = self._pairs
+        gaps = distances(points)[:, first, second] * self._twin.wavelength
+        matrix = np.tile((1 + RIDGE) * np.eye(self._count), (len(points), 1, 1))
+        mutual = self._twin.mutual_impedance(gaps).real / self._own
+        matrix[:, first, second] = matrix[:, second, first] = mutual
+        h = self._channel.response(points, 1.0)
+        gains = (h * np.linalg.solve(matrix, h.conj()[..., None])[..., 0]).sum(axis=1).real
+        return list(points[np.argsort(-gains)[:CHAINS_POLISHED]])
 
     def cost(self, flat: Real) -> tuple[float, Real]:
         """-ln(hᵀ R⁻¹ h*) with R = Re Z / Re z_self, and its gradient."""

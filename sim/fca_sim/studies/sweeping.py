@@ -24,6 +24,7 @@ USUAL_SCHEMES = ("global", "paper", "single", "fixed", "espar", "array", "6dma")
 BENCH_TABLES = ("simulation", "loop", "stages", "vna")
 MAX_PANELS, MAX_PAGE_ROWS = 12, 500
 METRICS = {"gain_db": "Gain (dB)", "snr_db": "SNR (dB)", "rate_bps_hz": "Rate (bit/s/Hz)"}
+BENCH_METRICS = {"loss_db": "Loss (dB)"}
 LOOP_METRICS = {
     "measurements": "Measurements",
     "reported_error_db": "Error of the reported gain (dB)",
@@ -33,6 +34,7 @@ LOOP_METRICS = {
 _DRAWN = {
     "gain_db": "gain",
     "rate_bps_hz": "rate",
+    "loss_db": "loss",
     "measurements": "measurements",
     "reported_error_db": "reported_error",
 }
@@ -63,7 +65,8 @@ def sweep(
         trials = 200 if drawn and "closed_loop" not in names else 20
     check_options(trials, seed, workers, scheduler)
     cells = {(p, s): Cell(c, s, trials, seed) for p, c in grid.configs.items() for s in names}
-    metrics = METRICS | (LOOP_METRICS if "closed_loop" in names else {})
+    metrics = METRICS | (BENCH_METRICS if ON_THE_BENCH.keys() & names else {})
+    metrics |= LOOP_METRICS if "closed_loop" in names else {}
     identity = json.dumps([config.source, sorted(vary), seed], sort_keys=True, default=str)
     with open_store(folder, identity) as store:
         complete(store, list(cells.values()), workers, scheduler, progress)
@@ -98,13 +101,15 @@ def sweep(
 def summary(table: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """The table for people to read, with its header first."""
     keys = list(table[0])[: list(table[0]).index("scheme") + 1]
-    shown = [metric for metric in ("gain_db", "rate_bps_hz", "measurements") if metric in table[0]]
+    shown = [metric for metric in ("gain_db", "loss_db", "measurements") if metric in table[0]]
+    shown += [] if "loss_db" in shown else ["rate_bps_hz"]
+    labels = METRICS | BENCH_METRICS | LOOP_METRICS
 
     def figure(mean: float, margin: float) -> str:
         parts = (f"{round(part, 2) + 0.0:.2f}" for part in (mean, margin) if not math.isnan(part))
         return " ± ".join(parts)
 
-    return [[*keys, *((METRICS | LOOP_METRICS)[metric] for metric in shown), "Failed"]] + [
+    return [[*keys, *(labels[metric] for metric in shown), "Failed"]] + [
         [
             *(f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in keys),
             *(figure(row[metric], row[f"{metric}_ci95"]) for metric in shown),
@@ -116,7 +121,7 @@ def summary(table: Sequence[Mapping[str, Any]]) -> list[list[str]]:
 
 def _schemes(schemes: Sequence[str], keys: Sequence[str]) -> list[str]:
     of_the_bench = [key for key in keys if key.lower().startswith(BENCH_TABLES)]
-    usual = (*ON_THE_BENCH, "global") if of_the_bench else USUAL_SCHEMES
+    usual = tuple(ON_THE_BENCH) if of_the_bench else USUAL_SCHEMES
     asked = [schemes] if isinstance(schemes, str) else schemes
     names = list(dict.fromkeys(known_scheme(name, LABELS) for name in asked or usual))
     if of_the_bench and not ON_THE_BENCH.keys() & names:

@@ -113,4 +113,9 @@ def dask_cluster(address: str) -> Iterator[Workers]:
             "runs and that its workers have fca-hw; then repeat the command to carry on."
         ) from None
     finally:
-        client.close(timeout=CONNECT_TIMEOUT)
+        # Closing while it tries to reconnect makes the client log a traceback.
+        log = logging.getLogger("distributed.client")
+        log.disabled, before = True, log.disabled
+        with contextlib.suppress(OSError):
+            client.close(timeout=CONNECT_TIMEOUT)
+        log.disabled = before

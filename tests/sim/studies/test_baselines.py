@@ -11,6 +11,7 @@ from fca_hw.placement.paper import conditional_gradient
 from fca_hw.twin.circuit import excite
 from fca_sim.studies import SCHEMES, design
 from fca_sim.studies.estimates import estimate
+from fca_sim.studies.hindsight import best_gain_db
 from fca_sim.studies.lockstep import climb_all
 from fca_sim.studies.schemes import trial_channel
 
@@ -122,3 +123,15 @@ def test_the_interval_is_students():
 def test_an_unknown_scheme_gets_the_nearest():
     with pytest.raises(InputError, match="nearest is espar"):
         design("espr", SIGHT)
+
+
+def test_hindsight_climbs_to_the_best_known_gain():
+    twin, channel = SIGHT.ideal_twin(), SIGHT.channel.build()
+    rough = np.array([[-0.25, 0.35], [-0.2, 0.0], [0.0, -0.3]]) * WAVELENGTH
+
+    def gain_db(positions):
+        return excite(twin, positions, SIGHT.loads).gain_db(channel)
+
+    best = best_gain_db(gain_db, SIGHT.constraints(), WAVELENGTH, rough, rough)
+    assert gain_db(rough) < 5.5
+    assert best == pytest.approx(5.617, abs=2e-3)

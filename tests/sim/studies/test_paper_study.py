@@ -47,9 +47,9 @@ def test_the_validation_patterns_match_those_recorded_from_nec2c():
     recorded = json.loads((DATA / "nec-patterns.json").read_text("utf-8"))
     for layout, case in zip(validation.LAYOUTS, recorded, strict=False):
         expected = np.array(case["gain_db"]) - max(case["gain_db"])
-        assert validation.model_pattern(layout) == pytest.approx(expected, abs=0.35)
+        assert validation.model_pattern(layout)[:-1] == pytest.approx(expected, abs=0.35)
         if (nec := validation.nec_pattern(layout, validation.THIN)) is not None:
-            assert nec == pytest.approx(expected, abs=0.1)
+            assert nec[:-1] == pytest.approx(expected, abs=0.1)
 
 
 def test_without_pynec_the_model_stands_alone_and_says_so(monkeypatch):

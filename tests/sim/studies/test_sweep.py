@@ -164,4 +164,5 @@ class TestFolder:
         assert not study.warnings
         assert rows[3, "closed_loop"]["measurements"] <= 3 < rows[10, "closed_loop"]["measurements"]
         assert rows[10, "closed_loop"]["gain_db"] > rows[10, "open_loop"]["gain_db"]
+        assert 0 <= rows[10, "closed_loop"]["loss_db"] < 0.1 < rows[10, "open_loop"]["loss_db"]
         assert rows[10, "closed_loop"]["reported_error_db"] < 0.3
