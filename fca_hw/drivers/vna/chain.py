@@ -1,6 +1,7 @@
 """From the analyser's ports to the antenna's terminals: sweep, switch, de-embed and check."""
 
 import contextlib
+import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from fca_hw.drivers.vna.base import (
     check_cancel,
     same_frequencies,
 )
+from fca_hw.drivers.vna.examining import examine
 from fca_hw.drivers.vna.fixtures import Fixtures
 from fca_hw.drivers.vna.registry import create_analyser
 from fca_hw.errors import BenchFault, InputError
@@ -29,6 +31,7 @@ from fca_hw.rf.deembedding import assemble, remove_delays, remove_two_ports, ren
 from fca_hw.rf.sweep import Sweep
 
 _PATHS_AGREE = 0.05  # how far one port's reflection may differ from path to path
+_TRIES_BY_HAND = 3
 _STALE_TIME = 0.4  # s for which "finished" has been seen to stay true
 _CORRECTION_FLAGS = {"off": "correction off", "interpolated": "correction interpolated"}
 
@@ -66,7 +69,7 @@ class MeasurementChain:
         self._time_scale = time_scale
         self._analyser = create_analyser(vna)
         self._used = vna.analyser_ports(ports)
-        self._switch = vna.switch and create_switch(vna, ports, prompt)
+        self._switch = create_switch(vna, ports, prompt) if vna.switch else None
         self._fixtures: Fixtures | None = None
         self._info: AnalyserInfo | None = None
         self._grid: Grid | None = None
@@ -82,7 +85,7 @@ class MeasurementChain:
         with self._closing_on_error():
             self._fixtures = fixtures = self._fixtures or Fixtures(settings, self._ports)
             notes = _accept(fixtures.check(carrier))
-            self._info = info = self._analyser.connect()
+            self._info = info = self._same_analyser(self._analyser.connect())
             _accept([planning.check_ports(settings, self._ports, info)])
             _accept(planning.check_frequencies(settings, carrier, info))
             self._grid = planning.choose_grid(settings, carrier, info)
@@ -130,26 +133,8 @@ class MeasurementChain:
 
     def diagnose(self) -> list[Diagnosis]:
         """Connect, look and close. No setting changes, and the switch does not move."""
-        settings, carrier, found = self._settings, self._carrier, list[Diagnosis]()
         with contextlib.closing(self):
-            with _noting(found, "Correct the table [vna]."):
-                info = self._analyser.connect()
-                found.append(Diagnosis("ok", f"{info.identity}, at {settings.resource}."))
-                found.append(planning.check_ports(settings, self._ports, info))
-                found += planning.check_frequencies(settings, carrier, info)
-                found.append(
-                    planning.check_correction(settings, info.correction, info.tells_interpolation)
-                )
-            with _noting(found, "Correct the key, or supply the file."):
-                fixtures = Fixtures(settings, self._ports)
-                found += (problems := fixtures.check(carrier))
-                if fixtures.files and not problems:
-                    found.append(Diagnosis("ok", f"Files to de-embed: {len(fixtures.files)}."))
-            if self._switch and settings.switch:
-                with _noting(found, "Correct the table [vna.switch]."):
-                    found.append(Diagnosis("ok", f"Switch: {self._switch.connect()}."))
-                found += planning.check_paths(settings.switch, self._ports)
-        return found
+            return examine(self._analyser, self._switch, self._settings, self._carrier, self._ports)
 
     @contextlib.contextmanager
     def _closing_on_error(self) -> Iterator[None]:
@@ -161,17 +146,17 @@ class MeasurementChain:
 
     def _ready(self) -> tuple[Setup, Fixtures]:
         if self._setup is None:
-            before = self._info
             self.close()
-            identity = self.connect().identity
-            if before and identity != before.identity:
-                self.close()
-                self._info = before
-                raise BenchFault(
-                    "analyser_changed", "Another analyser now answers.", "Check vna.resource."
-                )
+            self.connect()
         assert self._setup and self._fixtures
         return self._setup, self._fixtures
+
+    def _same_analyser(self, info: AnalyserInfo) -> AnalyserInfo:
+        if self._info and info.identity != self._info.identity:
+            raise BenchFault(
+                "analyser_changed", "Another analyser now answers.", "Check vna.resource."
+            )
+        return info
 
     def _prepare(self, route: Route | None) -> Setup:
         """A recalled state may bring its own trigger and format, so all is set again."""
@@ -194,12 +179,18 @@ class MeasurementChain:
                 "The files in [vna] do not cover the sweep's points around the carrier. "
                 'Measure them over a wider band, or set vna.sweep = "configured".'
             )
-        notes = _accept([planning.check_correction(self._settings, self._judged(setup.correction))])
+        notes = self._check_correction(setup.correction)
         if not kept.all():
             notes.append(
                 f"The files in [vna] cover {kept.sum()} of {len(kept)} points; only those are kept."
             )
         return notes
+
+    def _check_correction(self, correction: Correction) -> list[str]:
+        finding = planning.check_correction(self._settings, self._judged(correction))
+        if finding.level == "error":
+            raise BenchFault("correction_off", finding.text, finding.remedy)
+        return _accept([finding])
 
     def _judged(self, correction: Correction) -> Correction:
         silent = self._info and not self._info.tells_interpolation
@@ -217,8 +208,7 @@ class MeasurementChain:
         s = self._last = np.array(reading.s, dtype=complex)
         if s.shape != (len(setup.frequencies), len(self._used), len(self._used)):
             raise bad_reply("a sweep", f"an array of shape {s.shape}")
-        if reading.correction == "off":
-            _accept([planning.check_correction(self._settings, "off")])
+        self._check_correction(reading.correction)
         if flag := _CORRECTION_FLAGS.get(self._judged(reading.correction)):
             flags.append(flag)
         s, one_path = s[self._kept], self._info and self._info.one_path and len(self._used) > 1
@@ -243,21 +233,37 @@ class MeasurementChain:
         for route in routes:
             check_cancel(cancel)
             self._switch.join(route)
-            if route.recall and not same_frequencies(
-                self._prepare(route).frequencies, setup.frequencies
-            ):
-                raise BenchFault(
-                    "analyser_settings",
-                    f"The calibration for ports {route.ports} has other frequencies than the first.",
-                    "Calibrate every path with the same sweep.",
-                )
             check_cancel(cancel, self._settings.switch.settle / self._time_scale)
-            s, arms = self._read(setup, cancel, flags), fixtures.arms(route.ports, frequencies)
+            s = self._read_path(route, setup, cancel, flags)
+            arms = fixtures.arms(route.ports, frequencies)
             pairs[route.ports] = s if arms is None else remove_two_ports(s, arms)
         s, spread = assemble(pairs, fixtures.idle_loads(frequencies))
         if spread[np.abs(frequencies - self._carrier).argmin()] > _PATHS_AGREE:
             flags.append("switch paths disagree")
         return s
+
+    def _read_path(
+        self, route: Route, setup: Setup, cancel: threading.Event, flags: list[str]
+    ) -> Complex:
+        """With cables changed by hand, a passing fault must not cost the paths before it."""
+        by_hand = self._settings.switch and self._settings.switch.kind == "manual"
+        for tries in itertools.count(1):
+            try:
+                if tries > 1:
+                    self._analyser.close()
+                    self._same_analyser(self._analyser.connect())
+                again = self._prepare(route) if route.recall or tries > 1 else setup
+                if not same_frequencies(again.frequencies, setup.frequencies):
+                    raise BenchFault(
+                        "analyser_settings",
+                        f"The sweep for ports {route.ports} has other frequencies than the first.",
+                        "Calibrate every path with the same sweep.",
+                    )
+                return self._read(again, cancel, flags)
+            except BenchFault as fault:
+                if not (by_hand and fault.passing and tries < _TRIES_BY_HAND):
+                    raise
+        raise AssertionError("unreachable")
 
 
 def _judge(sweep: Sweep) -> list[str]:
@@ -282,13 +288,3 @@ def _accept(findings: Iterable[Diagnosis]) -> list[str]:
         if finding.level == "warning":
             notes.append(f"{finding.text} {finding.remedy}")
     return notes
-
-
-@contextlib.contextmanager
-def _noting(found: list[Diagnosis], remedy: str) -> Iterator[None]:
-    try:
-        yield
-    except BenchFault as fault:
-        found.append(Diagnosis("error", fault.cause, fault.remedy))
-    except InputError as error:
-        found.append(Diagnosis("error", str(error), remedy))

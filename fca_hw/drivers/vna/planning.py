@@ -35,9 +35,8 @@ def choose_grid(settings: Vna, carrier: float, info: AnalyserInfo) -> Grid | Non
     if settings.sweep == "instrument":
         return None
     if settings.sweep == "auto" and not (settings.span or settings.points):
-        if settings.switch and any(
-            each.recall for each in (settings.switch, *settings.switch.paths)
-        ):
+        switch = settings.switch
+        if switch and (switch.recall or any(path.recall for path in switch.paths)):
             return None  # each calibration brings its own
         own = info.grid
         calibrated = info.correction in ("on", "interpolated")

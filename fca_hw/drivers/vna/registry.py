@@ -70,8 +70,9 @@ class Identified:
                 f"vna.driver: no driver is known for {identity[:100]!r}. If it is an analyser, "
                 f"name the one whose commands it takes ({', '.join(_IDENTITIES)}), or a plug-in."
             )
-        self._driver = _load(name)(self._settings, self._scpi)
-        return self._driver.describe(identity)
+        driver: ScpiAnalyser = _load(name)(self._settings, self._scpi)
+        self._driver = driver
+        return driver.describe(identity)
 
     def prepare(self, ports: Sequence[int], grid: Grid | None) -> Setup:
         return self._driver.prepare(ports, grid)

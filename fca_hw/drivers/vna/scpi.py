@@ -168,7 +168,8 @@ class Scpi:
         # Other interfaces cannot be read in slices, so an abort would have to wait for *OPC?.
         link.write("*OPC")
         began = time.monotonic()
-        while not int(self.number("*ESR?")) & 1:
+        # Some analysers answer nothing at all until the sweep has ended.
+        while not int(self._as_number("*ESR?", link.query("*ESR?", duration))) & 1:
             self.pause(began, duration)
 
     def finish(self, duration: float, ended: Callable[[], bool]) -> None:

@@ -52,6 +52,7 @@ class ScpiAnalyser(abc.ABC):
         """The body of `sweep`."""
 
     def connect(self) -> AnalyserInfo:
+        self.ports = ()
         return self.describe(self.scpi.open())
 
     def sweep(self, cancel: threading.Event) -> Reading:

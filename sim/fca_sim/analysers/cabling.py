@@ -53,8 +53,8 @@ class Cabling:
         loads = self._fixtures.idle_loads(frequencies).copy()
         loads[:, used] = 0
         # Waves that leave by an idle port come back from its load.
-        s = np.linalg.solve(np.eye(s.shape[-1]) - s * loads[:, None, :], s)
-        s = s[:, used[:, None], used]
+        ended = np.linalg.solve(np.eye(s.shape[-1]) - s * loads[:, None, :], s)
+        s = np.asarray(ended[:, used[:, None], used], dtype=complex)
         if (arms := self._fixtures.arms(pair, frequencies)) is not None:
             s = behind(s, arms)
         if self._fixtures.routes[pair].recall and self.calibrated_for != pair:

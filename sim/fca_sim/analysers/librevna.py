@@ -120,11 +120,11 @@ class LibreVnaEmulator(ScpiInstrument):
         self.traces[self._named(call)] = _PARAMETERS.read(call[0].rpartition(" ")[2])
 
     def _data(self, call: Call) -> str:
-        _, row, column = self.traces[self._named(call)]
+        row, column = (int(digit) - 1 for digit in self.traces[self._named(call)][1:])
         frequencies = self.frequencies
         if self._free_running:
             self.sweeper.run_freely(frequencies)
-        trace = self.sweeper.data(frequencies)[:, int(row) - 1, int(column) - 1]
+        trace = self.sweeper.data(frequencies)[:, row, column]
         trace = np.where(trace.real == NOT_A_NUMBER, complex(np.nan, np.nan), trace)
         points = zip(frequencies.tolist(), trace.tolist(), strict=True)
         reply = ",".join(f"[{f:.0f},{s.real:.6g},{s.imag:.6g}]" for f, s in points)

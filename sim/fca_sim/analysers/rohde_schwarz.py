@@ -27,7 +27,7 @@ class RohdeSchwarzEmulator(StandardEmulator):
         on("SYSTem:FREQuency?", lambda c: self.limits.read(c[0]))
         on(
             "SYSTem:ERRor:ALL?",
-            lambda _: ",".join(self._next_error() for _ in [*self.errors] or [0]),
+            lambda _: ",".join(self._next_error() for _ in [*self.errors] or [""]),
         )
         on("[SENSe#]:PORT#:ZREFerence?", lambda _: f"{self.text(self.state['z0'])},0")
         self.state["z0"] = 50.0
@@ -81,7 +81,8 @@ class RohdeSchwarzEmulator(StandardEmulator):
         on("CALCulate#:DATA:TRACe?", lambda c: self._data(c[0], c[1]))
         on("CALCulate#:DATA:SGRoup?", lambda c: self._many(self._grouped, c))
         on("CALCulate#:DATA:ALL|DALL?", lambda c: self._many(self.measurements, c))
-        everything = list(itertools.product(range(1, self.hardware.ports + 1), repeat=2))
+        ports = range(1, self.hardware.ports + 1)
+        everything = list(itertools.product(ports, ports))
         on("CALCulate#:DATA:CALL?", lambda _: self.traces(everything))
         names = ",".join(_name(parameter) for parameter in everything)
         self.constant("CALCulate#:DATA:CALL:CATalog?", f"'{names}'")

@@ -70,7 +70,7 @@ class StandardEmulator(ScpiInstrument, abc.ABC):
         on("SYSTem:PRESet", lambda _: self.reset())
         on("ABORt", lambda _: sweeper.abort())
         on("STATus:OPERation:CONDition?", lambda _: 16 * sweeper.sweeping)
-        for form, reply in {"*OPT?": '""', "*TST?": 0, "SYSTem:VERSion?": "1999.0"}.items():
+        for form, reply in {"*OPT?": '""', "*TST?": "0", "SYSTem:VERSion?": "1999.0"}.items():
             self.constant(form, reply)
         setting("DISPlay:ENABle", "screen", Flag(), True)
         setting("DISPlay:WINDow#[:STATe]", "window", Flag(), True)
