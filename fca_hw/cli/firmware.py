@@ -64,7 +64,11 @@ def check(
         report = check_controller(
             _settings(address, baudrate, timeout), allow_motion, axis or (), show
         )
-    passed, failed, skipped = map(report.count, ("passed", "failed", "skipped"))
+    passed, failed, skipped = (
+        report.count("passed"),
+        report.count("failed"),
+        report.count("skipped"),
+    )
     why = dict.fromkeys(each.reason for each in report.outcomes if each.verdict == "skipped")
     subject = f"{report.controller or port}{' (SIMULATED)' if simulated else ''}"
     rest = f", {skipped} skipped ({'; '.join(why)})" if skipped else ""

@@ -43,8 +43,11 @@ $(BUILD)/host: rig/rig.c rig/host.c rig/rig.h $(CORE) $(COMMON)
 $(BUILD)/simavr: rig/rig.c rig/simavr.c rig/rig.h $(COMMON)
 	$(CC) $(FLAGS) -O2 $(filter %.c,$^) -lsimavr -o $@
 
+# The address sanitizer of GCC 12 can collide with the random load addresses of newer Linux kernels.
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all $(if $(filter Linux,$(shell uname)),-no-pie)
+
 $(BUILD)/fuzz: rig/fuzz.c $(CORE) $(COMMON)
-	$(CC) $(FLAGS) -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all $(filter %.c,$^) -o $@
+	$(CC) $(FLAGS) -O1 -g $(SANITIZERS) $(filter %.c,$^) -o $@
 
 clean:
 	rm -f $(addprefix $(BUILD)/,choices mega2560.elf mega2560.hex host simavr fuzz)

@@ -34,14 +34,17 @@ def _home(probe: Probe, n: int) -> None:
     expect(status.positions[n] == axis.home, f"axis {n + 1} is not at its home after homing")
 
 
-def _go(probe: Probe, shares: dict[int, float], speed: int = _FASTEST) -> wire.Request:
-    """A whole move, which must leave the other axes alone."""
+def _go(probe: Probe, shares: dict[int, float], back: int = 0) -> wire.Request:
+    """A whole move at top speed, to `back` steps short of each place. Other axes must stay."""
     before, seconds = probe.status(), 0.0
     wanted = list(before.positions)
     for n, share in shares.items():
-        wanted[n] = _place(probe.axes[n], share)
-        seconds += abs(wanted[n] - before.positions[n]) / min(speed, probe.axes[n].max_speed)
-    move = probe.request(Command.MOVE, wire.Move({n: (wanted[n], speed) for n in shares}).encode())
+        axis = probe.axes[n]
+        place = _place(axis, share)
+        wanted[n] = place - min(max(place - axis.home, -back), back)
+        seconds += abs(wanted[n] - before.positions[n]) / axis.max_speed
+    order = wire.Move({n: (wanted[n], _FASTEST) for n in shares})
+    move = probe.request(Command.MOVE, order.encode())
     probe.send(move)
     status = probe.until_rest(2 * seconds)
     expect(not status.faults, f"a move latched the faults {status.faults:#04x}")
@@ -84,8 +87,8 @@ def moves(probe: Probe) -> None:
     """MOVE ends exactly at its targets, and moves only the axes it names"""
     movable = _movable(probe)
     _go(probe, {n: 0.01 + 0.002 * n for n in movable})
-    for _ in range(2):
-        _go(probe, {movable[-1]: 0.005})
+    for back in (0, 0, 1):  # no way at all, and a single step
+        _go(probe, {movable[-1]: 0.005}, back)
     _go(probe, dict.fromkeys(movable, 0))
 
 

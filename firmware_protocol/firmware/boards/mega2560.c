@@ -57,11 +57,14 @@ int hal_receive(void)
     return byte;
 }
 
+uint8_t hal_room(void)
+{
+    return (uint8_t)(to_send.out - to_send.in - 1);
+}
+
 void hal_send(const uint8_t *data, uint8_t size)
 {
     uint8_t in = to_send.in;
-    if (size > (uint8_t)(to_send.out - in - 1))
-        return;
     while (size--)
         to_send.bytes[in++] = *data++;
     to_send.in = in;

@@ -204,6 +204,8 @@ static void read_inputs(void)
 void axes_advance(uint8_t milliseconds)
 {
     uint8_t far_before = inputs.far;
+    if (milliseconds > MOST_CATCHING_UP)
+        milliseconds = MOST_CATCHING_UP;
     read_inputs();
     if (inputs.emergency) {
         for (uint8_t n = 0; n < fca_axis_count; n++)
@@ -215,10 +217,10 @@ void axes_advance(uint8_t milliseconds)
         if (!(state.moving & bit))
             continue;
         if (is_drive(n)) {
-            mems_advance(n); /* catching up would break the slew limit */
+            mems_advance(n, milliseconds);
         } else {
             watch_stepper(n, bit, far_before);
-            for (uint8_t k = 0; k < milliseconds && k < MOST_CATCHING_UP; k++)
+            for (uint8_t k = 0; k < milliseconds; k++)
                 stepper_advance(n);
         }
         if (state.moving & bit && !running(n))

@@ -71,7 +71,8 @@ struct fca_inputs {
 };
 
 int hal_receive(void);                            /* the next byte, or -1 */
-void hal_send(const uint8_t *data, uint8_t size); /* queue all of it or, if full, none */
+uint8_t hal_room(void);                           /* bytes that hal_send can queue; up to 255 */
+void hal_send(const uint8_t *data, uint8_t size); /* never more than there is room for */
 struct fca_inputs hal_inputs(void);
 void hal_direction(uint8_t axis, bool high);
 void hal_enable(bool on); /* the power stages of the step outputs */

@@ -71,16 +71,21 @@ static uint16_t towards(uint16_t from, uint16_t to, uint16_t most)
     return from - to > most ? (uint16_t)(from - most) : to;
 }
 
-void mems_advance(uint8_t n)
+/* The position catches up with lost time. The level must not, for the sake of its slew limit. */
+void mems_advance(uint8_t n, uint8_t milliseconds)
 {
     const struct fca_axis *axis = &fca_axes[n];
     struct drive *drive = &drives[n];
     if (drive->level == drive->wanted) {
-        uint16_t due = (uint16_t)(drive->thousandths + drive->speed);
-        drive->thousandths = due % 1000;
-        if (due < 1000)
+        uint16_t steps = 0;
+        while (milliseconds--) {
+            uint16_t due = (uint16_t)(drive->thousandths + drive->speed);
+            drive->thousandths = due % 1000;
+            steps = (uint16_t)(steps + due / 1000);
+        }
+        if (!steps)
             return;
-        drive->position = towards(drive->position, drive->target, due / 1000);
+        drive->position = towards(drive->position, drive->target, steps);
         drive->wanted = level_at(axis, drive->position);
     }
     drive->level = towards(drive->level, drive->wanted, axis->slew);

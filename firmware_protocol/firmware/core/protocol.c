@@ -95,6 +95,8 @@ static uint8_t *put_axis(uint8_t *at, uint8_t n)
 static void reply(const uint8_t *request, enum result result)
 {
     uint8_t frame[MAX_FRAME], *packet = frame + 2, *end = packet + HEADER;
+    if (hal_room() < MAX_FRAME) /* the host is flooding us; not answering lets us keep up */
+        return;
     memcpy(packet, request, HEADER);
     packet[0] |= REPLY_BIT;
     *end++ = (uint8_t)result;

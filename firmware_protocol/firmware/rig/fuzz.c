@@ -30,6 +30,11 @@ int hal_receive(void)
     return line_taken < line_size ? line[line_taken++] : -1;
 }
 
+uint8_t hal_room(void)
+{
+    return UINT8_MAX;
+}
+
 void hal_send(const uint8_t *data, uint8_t size)
 {
     struct deframer reader = {0};

@@ -10,6 +10,11 @@ int hal_receive(void)
     return rig_take();
 }
 
+uint8_t hal_room(void)
+{
+    return UINT8_MAX;
+}
+
 void hal_send(const uint8_t *data, uint8_t size)
 {
     while (size--)
@@ -53,7 +58,7 @@ void machine_reset(void)
     uint8_t problem = fca_start();
     if (problem == FCA_BAD_IDENTITY)
         rig_fail("The name or the number of axes breaks a rule of core/fca.h.");
-    snprintf(message, sizeof message, "The settings of axis %d break a rule of core/fca.h.", problem);
+    snprintf(message, sizeof message, "Axis %d breaks a rule of core/fca.h.", problem);
     if (problem)
         rig_fail(message);
 }
