@@ -69,6 +69,8 @@ def serve(
         "simulation.faults": fault and [*([armed] if isinstance(armed, str) else armed), *fault],
         "simulation.speed": speed,
     }
+    if config_file is None and (vna or "").strip().lower() == "nanovna":
+        changes |= {"frequency": "2.4 GHz", "vna.wiring": "feed"}  # what it can measure
     config = with_values(
         config, {k: value for k, value in changes.items() if value not in (None, [])}
     )
@@ -122,7 +124,8 @@ def _addresses(simulator: "SimulatedBench") -> dict[str, Any]:
 
 
 def _announce(terminal: "Console", simulator: "SimulatedBench", path: Path) -> None:
-    terminal.print(f"The SIMULATED bench is serving, at {simulator.clock.speed:g} times real time.")
+    speed = float(f"{simulator.clock.speed:.3g}")
+    terminal.print(f"The SIMULATED bench is serving, at {speed:g} times real time.")
     terminal.print(f"  analyser ({simulator.analyser.dialect}): {simulator.vna.resource}")
     for controller in simulator.stages.controllers:
         terminal.print(f"  {controller.name} ({controller.driver}): {controller.port}")

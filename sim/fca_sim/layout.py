@@ -125,7 +125,8 @@ def _parking_place(
     key = "keep_out" if math.isinf(longest) else "simulation.travel"
     problem = (
         f"leaves coupler {coupler + 1} no place to park: a simulated stage homes at a corner of "
-        "its travel, clear of the other couplers and of keep-out zones"
+        "its travel, clear of the other couplers and of keep-out zones; "
+        "make the region smaller, or state a couplers.reach with a free corner"
     )
     raise ConfigError({key: problem})
 

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from fca_hw.config import parse_config
+from fca_hw.config import load_config, parse_config
 from fca_hw.config.simulation import FAULTS
 from fca_hw.control import experiments
+from fca_hw.control.bench import Bench
 from fca_sim import SimulatedBench
 from tests.support import FCA, ROOT, invoke, invoke_json
 
@@ -29,13 +30,14 @@ from tests.support import FCA, ROOT, invoke, invoke_json
     ],
 )
 def test_the_closed_loop_completes(dialect, controllers, tmp_path):
-    faults = ["stage.variant", "stage.warning", "stage.early_idle", "link.lost_characters"]
+    names = ["stage.variant", "stage.warning", "stage.early_idle", "link.lost_characters"]
+    faults = [{"name": name, "device": "stage1", "after": k} for k, name in enumerate(names)]
     simulation = {"stage_dialect": dialect, "speed": 1000, "faults": faults}
     with SimulatedBench(parse_config({"simulation": simulation})) as simulator:
         result = experiments.run(simulator.bench(), tmp_path / "loop.fca")
         assert len(simulator.emulators) == controllers and not simulator.world.collisions
         assert simulator.world.gain_db() == pytest.approx(result.gain_db, abs=0.3)
-        assert simulator.world.gain_db() > 5
+        assert simulator.world.gain_db() > 5 and set(simulator.faults.fired) == set(names)
 
 
 def test_named_hardware_is_replaced_by_emulators_of_its_kind():
@@ -62,8 +64,8 @@ def test_serve_gives_a_configuration_that_reaches_it(options, ending, tmp_path):
             where = "/dev/" if options else "socket://127.0.0.1:"
             assert first["stage_urls"] and all(url.startswith(where) for url in first["stage_urls"])
             assert invoke("home", first["config_file"]).returncode == 2  # it asks, as on hardware
-            done = invoke_json("run", first["config_file"], "--yes", "--out", tmp_path / "r.fca")
-            assert done["gain_db"] > 5
+            with Bench(load_config(first["config_file"])) as bench:
+                assert experiments.run(bench, tmp_path / "r.fca", confirmed=True).gain_db > 5
         finally:
             server.send_signal(ending)
             rest, said = server.communicate(timeout=60)

@@ -124,14 +124,6 @@ class Link:
             self._overdue = overdue
         return self.read_until(end, max(left, 0.0))
 
-    def discard(self, quiet: float = 0.0) -> bytes:
-        """Drop and return what arrives until there is a pause of `quiet` seconds."""
-        deadline = time.monotonic() + quiet + self.settings.timeout
-        dropped = self.read(0.0)
-        while (data := self.read(quiet)) and time.monotonic() < deadline:
-            dropped = (dropped + data)[-_MAX_UNREAD:]
-        return dropped
-
     def _open_port(self) -> None:
         settings = self.settings
         networked = settings.port.lower().startswith("socket://")

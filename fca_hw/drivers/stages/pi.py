@@ -214,7 +214,8 @@ class PiController(PolledController):
 
     def _refused(self, command: str, error: int) -> BenchFault:
         remedy = _REFUSALS.get(error, "Look the error up in its manual.")
-        return self._link.fault("refused", f"refuses {command} with error {error}.", remedy)
+        cause = f"refuses {command} with error {error}."
+        return self._link.fault("refused", cause, remedy, passing=error in _HARMLESS)
 
     def _stop_bytes(self) -> bytes:
         # HLT brakes, but a controller that is referencing may heed only the abrupt stop.

@@ -64,8 +64,8 @@ class GrblController(PolledController):
         self._next_poll = 0.0
 
     def close(self) -> None:
-        # Left in a hold, it could not tell the next program that it is homed.
-        if self._link.is_open and self._stopping and self._homed and not self._talk.mute:
+        # Left in a hold, it would answer no other program, nor tell the next that it is homed.
+        if self._link.is_open and self._stopping and not self._talk.mute:
             with contextlib.suppress(BenchFault):
                 self.recover()
         super().close()
@@ -146,7 +146,7 @@ class GrblController(PolledController):
             raise self._latch("stopped", cause, "Find out why before you go on.")
 
     def _move(self, targets: Mapping[str, float], speed: float) -> None:
-        words = "".join(f"{name}{target * 1e3:.4f}" for name, target in targets.items())
+        words = "".join(f"{name}{target * 1e3:.5f}" for name, target in targets.items())
         feed = min(speed, max(axis.max_speed for axis in self._axes.values())) * 60e3
         line = f"$J=G21G90G53{words}F{max(feed, 0.001):.3f}"
         with self._watching():
@@ -233,7 +233,7 @@ class GrblController(PolledController):
         for _ in range(_TRIES):
             if talk.alarms or talk.banner:
                 self._homed = frozenset()
-            blocked = bool(talk.alarms)  # after some alarms it answers nothing but a reset
+            blocked = messages.BLOCKING.intersection(talk.alarms)
             talk.forget()
             with contextlib.suppress(Upset):
                 if blocked:
@@ -306,9 +306,9 @@ class GrblController(PolledController):
                 cause, remedy = "was stopped while homing.", "Recover the bench."
                 raise self._link.fault("stopped", cause, remedy, passing=True) from None
             self._cycle, self._homed = None, frozenset()
-            for number in self._talk.alarms:
-                if explained := messages.explain_alarm(self._machine.firmware, number):
-                    raise self._latch(*explained) from None
+            if alarms := self._talk.alarms:
+                explained = messages.explain_alarm(self._machine.firmware, alarms[0])
+                raise self._latch(*explained) from None
             raise self._restarted() from None
 
     def _restless(self) -> BenchFault:

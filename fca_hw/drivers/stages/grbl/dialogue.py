@@ -125,7 +125,8 @@ class Dialogue:
         if (raw := self._link.read_before(b"\n", deadline)) is None:
             return None
         line = raw.decode("ascii", "replace").strip()
-        if (alarm := messages.parse_alarm(line)) is not None:
+        alarm = messages.parse_alarm(line)
+        if alarm is not None and alarm not in messages.HOMING_REQUIRED:
             self.alarms = [*self.alarms[:10], alarm]
         if messages.is_banner(line):
             self.banner, self.offset = True, None

@@ -90,7 +90,7 @@ def survey(
 
 
 def _numbers(lines: tuple[str, ...]) -> dict[str, float]:
-    found = re.findall(r"^\$(\S+?)=(-?\d{1,12}(?:\.\d+)?)\s*(?:\(.*)?$", "\n".join(lines), re.M)
+    found = re.findall(r"^\$(\S+?)=(-?\d{1,12}(?:\.\d*)?)\s*(?:\(.*)?$", "\n".join(lines), re.M)
     return {key: float(value) for key, value in found}
 
 

@@ -12,7 +12,7 @@ _OFFSET = re.compile(rf"\|WCO:({_NUMBERS})(?:\||$)")
 _BANNER = re.compile(r"(?<![\[:\w])(?:Grbl(?:HAL)?|FluidNC) \S+ \[.*\]$")
 _ANSWER = re.compile(r"ok|error:(\d{1,3})")
 _ALARM = re.compile(r"ALARM:(\d{0,3})")
-_FEED = re.compile(r"\[GC:.* F(\d{1,9}(?:\.\d+)?)[ \]]")
+_FEED = re.compile(r"\[GC:.* F(\d{1,9}(?:\.\d*)?)[ \]]")
 
 _HOMING = "homing_failed"
 _HOME_AGAIN = "Home again."
@@ -41,7 +41,9 @@ _MORE_ALARMS = {
     ("FluidNC", 12): (_HOMING, "cannot tell which switch is pressed", "Free the stage, then home."),
     ("FluidNC", 13): ("stall", "reports a hard stop", "Check that it moves freely, then home."),
 }
-_HOMING_REQUIRED = {("grblHAL", 11), ("FluidNC", 14)}
+# grblHAL and FluidNC say so after each reset until they are homed. The state shows it as well.
+HOMING_REQUIRED = frozenset({11, 14})
+BLOCKING = frozenset({1, 2, 10, 13, 17})  # after these, nothing but a reset is heeded
 _REFUSALS = {
     5: "Enable homing with $22=1.",
     8: "It is locked or busy: home all of its axes, and let nothing else drive it.",
@@ -113,10 +115,8 @@ def parse_feed(line: str) -> float | None:
     return float(match[1]) if match else None
 
 
-def explain_alarm(firmware: str, number: int) -> tuple[str, str, str] | None:
-    """Kind, cause and remedy; None for an alarm that only asks for homing."""
-    if (firmware, number) in _HOMING_REQUIRED:
-        return None
+def explain_alarm(firmware: str, number: int) -> tuple[str, str, str]:
+    """Kind, cause and remedy."""
     other = ("controller_fault", "raised an alarm", "See its manual, then home.")
     kind, cause, remedy = _ALARMS.get(number) or _MORE_ALARMS.get((firmware, number), other)
     return kind, f"{cause} (ALARM:{number}).", remedy

@@ -57,6 +57,9 @@ class GrblHalEmulator(_Relative):
     def _begin(self) -> None:
         super()._begin()
         self._last_error = 0
+        if self._locks_at_start() and not self._all_homed():
+            self.state = "Alarm"
+            self._out.append("ALARM:11")
 
     def _locks_at_start(self) -> bool:
         return int(self.stored[22]) & 5 == 5 or self.stored[22] == 1
