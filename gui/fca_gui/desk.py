@@ -50,8 +50,8 @@ class Desk:
         self.scene: Scene = self.session.scene
         self.outlook: Outlook = look_at(self.scene.model, None, None)
         self._replayed = self.scene
+        self._state = self.session.state
         self._seen: int | None = None  # the session's revision
-        self._connect_next = False
 
     @property
     def model(self) -> Model:
@@ -97,7 +97,7 @@ class Desk:
     @property
     def settled(self) -> bool:
         """Whether all work is done and shown."""
-        busy = self.session.job or self.preview.busy or self.files.busy() or self._connect_next
+        busy = self.session.job or self.preview.busy or self.files.busy()
         return not busy and self._seen == self.session.revision and not self.journal.unread
 
     def touch(self) -> None:
@@ -107,12 +107,13 @@ class Desk:
         """Take in what other threads have done, and say whether the panels must be refreshed."""
         session = self.session
         news = self._mailbox.deliver() or self.preview.plan_is_due or bool(self.journal.unread)
-        if self._connect_next and not session.job:
-            self._connect_next = False
-            session.connect()
         if not news and self._seen == session.revision:
             return False
         self._seen = session.revision
+        if session.state != self._state:  # an old complaint must not hide a stop or a fault
+            self._state = session.state
+            if self._state in ("stopped", "fault"):
+                self.problem = session.failure = ""
         self.scene = scene = self._replayed if self.replay else session.scene
         self.selected = min(self.selected, scene.model.config.couplers.count - 1)
         ready = session.bench if session.ready else None
@@ -137,7 +138,8 @@ class Desk:
             self.preview.place(np.array(stated))
         else:
             self.preview.optimise(self.session.scene.model)
-        self._connect_next = config.simulated
+        if config.simulated:
+            self.session.then(self.session.connect)
         self.touch()
 
     def close(self) -> None:

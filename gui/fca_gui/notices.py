@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from fca_gui.desk import Desk
-from fca_gui.session import Question, Session
+from fca_gui.question import Question
+from fca_gui.session import Session
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def notice(desk: Desk) -> Notice | None:
         return None
     recover = Choice("Recover", session.recover)
     if fault := bench.fault:
-        text = f"{fault.cause}\n{fault.remedy} Then press Recover."
+        text = f"{fault}\nRecover makes the bench ready, and offers homing if that is needed."
         return Notice("error", "Fault", text, (recover, Choice("Disconnect", session.disconnect)))
     if session.state == "stopped":
         text = "Every stage was told to stop. Recover makes the bench ready, and moves nothing."
@@ -65,10 +66,10 @@ def _asking(session: Session, question: Question) -> Notice:
         yes = Choice("Yes, go on", lambda: question.answer(True))
         return Notice("warning", "Please confirm", question.text, (yes, no))
 
-    def parked() -> None:
-        if simulator := session.simulator:  # it has no hands but these
-            simulator.park()
-        question.answer(True)
+    def park() -> None:
+        session.then(session.park)
+        question.answer(False)
 
-    text = "Park them, and home" if session.simulator else "They are parked: home"
-    return Notice("error", "Collision ahead", question.text, (no, Choice(text, parked)))
+    parked = Choice("They are parked: home", lambda: question.answer(True))
+    way_out = Choice("Park them by hand", park) if session.simulator else parked
+    return Notice("error", "Collision ahead", question.text, (no, way_out))

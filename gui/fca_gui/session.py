@@ -4,11 +4,12 @@ import contextlib
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fca_gui.journal import Journal
+from fca_gui.question import Question
 from fca_gui.scene import Model, Scene, advance
 from fca_gui.threads import Mailbox, describe
 from fca_hw.arrays import Real
@@ -24,21 +25,7 @@ from fca_hw.runs.result import LoopResult, ScanResult
 if TYPE_CHECKING:
     from fca_sim.bench import SimulatedBench
 
-_CROSSING = 0.25  # s in which a simulated stage crosses the region: slow enough to watch
-
-
-@dataclass(eq=False)
-class Question:
-    """The bench waits for the operator's yes or no."""
-
-    text: str
-    collides: bool = False  # it is about homing, and the library foresees a collision
-    agreed: bool = False
-    answered: threading.Event = field(default_factory=threading.Event)
-
-    def answer(self, agreed: bool) -> None:
-        self.agreed = agreed
-        self.answered.set()
+_CROSSING = 0.5  # s in which a simulated stage crosses the region: slow enough to watch
 
 
 class Session:
@@ -65,6 +52,7 @@ class Session:
         self._called_off = threading.Event()  # covers the time before a job reaches the bench
         self._stopping: list[threading.Thread] = []
         self._by_hand: contextlib.ExitStack | None = None  # the run file of single measurements
+        self._next: Callable[[], None] | None = None
         self._kind: events.Kind = "manual"
 
     @property
@@ -88,6 +76,17 @@ class Session:
 
     def disconnect(self) -> None:
         self._start("Disconnect", self._disconnect)
+
+    def park(self) -> None:
+        """On the simulated bench, do as an operator would: switch off, park, and connect anew."""
+        self._start("Connect", self._park)
+
+    def then(self, start: Callable[[], None]) -> None:
+        """Start that job after the one in hand, or now."""
+        if self.job:
+            self._next = start
+        else:
+            start()
 
     def recover(self) -> None:
         self._start("Recover", self._recover)
@@ -204,6 +203,9 @@ class Session:
     def _done(self, failure: str) -> None:
         self.job, self.progress, self.failure = "", None, failure
         self.revision += 1
+        start, self._next = self._next, None
+        if start:
+            start()
 
     def _heed(self) -> None:
         if self._called_off.is_set():
@@ -212,17 +214,25 @@ class Session:
     def _connect(self) -> None:
         self._disconnect()
         config = self.config
-        try:
-            if config.simulated:
-                from fca_sim.bench import SimulatedBench
+        if not config.simulated:
+            return self._attach(Bench(config))
+        from fca_sim.bench import SimulatedBench
 
-                self.simulator = SimulatedBench(_watchable(config) if self._paced else config)
-                bench = self.simulator.bench()
-            else:
-                bench = Bench(config)
-            bench.ask = self._ask
-            bench.subscribe(self._listen)
-            self.bench = bench
+        self.simulator = SimulatedBench(_watchable(config) if self._paced else config)
+        self._attach(self.simulator.bench())
+
+    def _park(self) -> None:
+        if self.simulator and self.bench:
+            self._end_by_hand()
+            self.bench.close()
+            self.simulator.park()
+            self._attach(self.simulator.bench())
+
+    def _attach(self, bench: Bench) -> None:
+        bench.ask = self._ask
+        bench.subscribe(self._listen)
+        self.bench = bench
+        try:
             self._heed()
             bench.connect()
         except BaseException:
@@ -230,7 +240,7 @@ class Session:
             raise
         for name, identity in bench.instruments.items():
             self._journal.add("info", f"Connected to {name}: {identity}")
-        if config.simulated:
+        if self.simulator:
             self._heed()
             bench.ensure_homed()
 
@@ -305,4 +315,4 @@ def _watchable(config: Config) -> Config:
     if config.simulation.speed is not None:
         return config
     speed = config.couplers.region / config.stages.speed / _CROSSING
-    return with_values(config, {"simulation.speed": min(max(round(speed), 5), 100_000)})
+    return with_values(config, {"simulation.speed": min(max(round(speed), 3), 100_000)})

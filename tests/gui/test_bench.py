@@ -120,7 +120,7 @@ def test_an_unsafe_target_says_why_it_is_refused(start):
     parked, others = user.world.true_positions(), user.desk.target * 1e3
     for spot, why in (
         ((1, 1), "from the active antenna"),
-        ((20, 0), "outside its region"),
+        ((21, 0), "outside its region"),
         ((12, -12), "keep-out zone 1"),
         (others[1] * 1.01, "from coupler 1"),
     ):
@@ -129,6 +129,10 @@ def test_an_unsafe_target_says_why_it_is_refused(start):
         assert not user.layout.go.isEnabled()
         QTest.mouseClick(user.layout.go, LEFT)
         user.settle()
+    user.press(user.window.couplers.jogs["−x"])  # further out from its parking place
+    assert "outside its region" in user.banner
+    user.press(user.window.bar.stop)
+    user.until(lambda: user.banner.startswith("Stopped"))
     np.testing.assert_allclose(user.world.true_positions(), parked, atol=1e-6)
 
 
@@ -278,7 +282,8 @@ def test_an_unplugged_stage_and_the_way_back(start):
     user.until(lambda: "Are their paths free?" in user.banner)
     assert user.stages_rest()
     assert user.banner.startswith("Collision ahead")  # the way home is through the antenna
-    user.answer("Park them, and home")
+    user.answer("Park them by hand")
+    user.answer("Carry on")
     user.settle()
     assert only_run().status == "complete" and not user.banner and not user.world.collisions
 

@@ -75,6 +75,7 @@ def test_hardware_is_marked_and_waits_to_be_connected(start):
         before = lab.world.true_positions()
         user.press(user.bench.link)
         user.answer("Home")
+        user.until(lambda: "paths free?" in user.banner)
         user.answer("No")
         user.settle()
         assert user.banner.startswith("Not homed")

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QSizePolicy
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QApplication, QFrame, QSizePolicy
 
 from fca_gui import theme
 from fca_gui.desk import Desk
@@ -34,12 +34,17 @@ class Banner(QFrame):
         self.setLayout(layout)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         self.hide()
+        # The second half of a double click must not answer the notice that the first brought up.
+        self._shy = QTimer(self, singleShot=True, interval=QApplication.doubleClickInterval())
+        self._shy.timeout.connect(lambda: self._enable(True))
 
     def refresh(self) -> None:
         shown, self.notice = self.notice, notice(self._desk)
         if self.notice == shown:
             return
         if new := self.notice:
+            self._enable(False)
+            self._shy.start()
             set_look(self, new.look)
             self.title.setText(new.title)
             self.text.setText(new.text[:_LONGEST] + "…" * (len(new.text) > _LONGEST))
@@ -47,6 +52,10 @@ class Banner(QFrame):
                 each.setVisible(n < len(new.choices))
                 each.setText(new.choices[n].text if n < len(new.choices) else "")
         self.setVisible(new is not None)
+
+    def _enable(self, enabled: bool) -> None:
+        for each in self.buttons:
+            each.setEnabled(enabled)
 
     def _choose(self, index: int) -> None:
         # What the operator has read may be out of date by a tick.

@@ -68,8 +68,9 @@ class BenchControls(QWidget):
         self.link.setText("Disconnect" if session.connected else "Connect")
         self.link.setEnabled(not session.job)
         set_look(self.link, "" if session.connected or session.job else "primary")
-        for each in (self.home, self.measure, self.scan, self.run):
+        for each in (self.home, self.scan, self.run):
             each.setEnabled(session.ready)
+        self.measure.setEnabled(session.ready and session.scene.present is not None)
         self.pause.setText("Resume" if session.paused else "Pause")
         set_look(self.pause, "primary" if session.paused else "")
         for each in (self.pause, self.abort):
@@ -77,6 +78,8 @@ class BenchControls(QWidget):
 
     def _detail(self) -> str:
         session = self._desk.session
+        if session.question:
+            return "Waiting for your answer"
         if progress := session.progress:
             most = "at most " * (progress.phase == "verify")
             left = f", {duration(progress.seconds_left)} left" if progress.seconds_left else ""

@@ -26,6 +26,7 @@ from fca_hw.arrays import Real
 from fca_hw.geometry import distances, with_origin
 
 _GRIP = 14  # pixels around a coupler that take hold of it
+_SNAP = 8  # pixels beyond the edge of the region that still mean the edge
 _MOST_DOTS = 1500  # of a schedule
 _MOST_PATHS = 12  # of the channel; the strongest
 _NUDGE = 0.005  # wavelengths for an arrow key
@@ -202,7 +203,10 @@ class LayoutView(Canvas):
             return
         coupler, grip = self._held
         if coupler is not None:
-            self.desk.place(coupler, plane.metres(event.position()) + grip)
+            point = plane.metres(event.position()) + grip
+            inside = np.clip(point, *self.desk.model.constraints.reach[coupler].bounds.T)
+            near = np.abs(point - inside).max() * plane.scale <= _SNAP
+            self.desk.place(coupler, inside if near else point)
         elif self._zoom != 1:
             self._pan = self._pan + grip - plane.metres(event.position())
             self.update()

@@ -17,7 +17,7 @@ from fca_gui.formats import frequency_unit
 from fca_gui.views.canvas import DASHED, LEFT, NO_BRUSH, SMALL, Canvas, write
 from fca_gui.widgets import column
 
-_FEW = 60  # points; up to this many get markers or thick lines, which are slow to draw
+_FEW = 60  # points; up to this many get large markers, and ten times as many smooth lines
 _MOST_CURVES = 6
 
 
@@ -86,7 +86,7 @@ class Plot(QWidget):
         return not same
 
     def plot(self, curves: Sequence[Curve], x_title: str, y_title: str, note: str = "") -> None:
-        colours = theme.active()
+        colours, ratio = theme.active(), self.devicePixelRatioF()  # pens count device pixels
         if (titles := (colours, x_title, y_title)) != self._titles:
             self._titles = titles
             self.canvas.setBackground(colours.card)
@@ -107,16 +107,15 @@ class Plot(QWidget):
             item.setData([], [])
         for item, curve in zip(self.items, curves, strict=False):
             count, hollow = np.size(curve.x), curve.marker == "d"
+            width = 2 * ratio if count <= 10 * _FEW else 1
             item.setData(
                 np.asarray(curve.x, dtype=float),
                 np.asarray(curve.y, dtype=float),
                 antialias=count <= 10 * _FEW,
-                pen=pyqtgraph.mkPen(curve.colour, width=1 + (count <= _FEW))
-                if curve.line
-                else None,
+                pen=pyqtgraph.mkPen(curve.colour, width=width) if curve.line else None,
                 symbol=curve.marker or ("o" if count == 1 else None),
                 symbolSize=12 if hollow else 7 if count <= _FEW else 4,
-                symbolPen=pyqtgraph.mkPen(curve.colour, width=1.5) if hollow else None,
+                symbolPen=pyqtgraph.mkPen(curve.colour, width=1.5 * ratio) if hollow else None,
                 symbolBrush=None if hollow else curve.colour,
             )
         self.legend.curves, self.legend.note = curves, note
