@@ -269,7 +269,7 @@ def test_a_stepping_mems_motor_uses_the_step_output(mems):
 def test_unusable_settings_keep_it_from_starting(compiler, tmp_path, axis):
     command = build(tmp_path, "host", write_settings(tmp_path, ["SCREW_STAGE", axis]))
     done = subprocess.run([*command, "--paused"], input="", capture_output=True, text=True)
-    assert done.returncode == 2 and "axis 2" in done.stderr
+    assert done.returncode == 2 and "Axis 2" in done.stderr
 
 
 def test_the_core_survives_random_input_under_the_sanitizers(compiler, tmp_path):

@@ -1,14 +1,25 @@
-"""The closed loop with the C core as its stage controller, and the simulator's analyser."""
+"""The driver and the whole closed loop with the C core as their stage controller."""
 
 import numpy as np
+import pytest
 import tomlkit
 
 from fca_hw import load_config
 from fca_sim import SimulatedBench
+from fca_sim.stages import contract
 from tests.firmware.rig import PULL_OFF, Served
 from tests.support import invoke_json
 
 STEP = 2.5e-6  # m
+
+
+class TestDriverOnTheCore(contract.StageContract):
+    time_scale = 10.0
+
+    @pytest.fixture
+    def table(self, built):
+        with Served(built("host"), "--speed", str(self.time_scale)) as core:
+            yield {"port": core.port, "timeout": "10 s", "options": {"watchdog": "60 s"}}
 
 
 def test_fca_run_completes_on_the_c_core(built, tmp_path, monkeypatch):
