@@ -4,6 +4,7 @@ The simulated bench lives in this process, so it outlasts each kill as real hard
 """
 
 import argparse
+import os
 import random
 import re
 import subprocess
@@ -86,7 +87,8 @@ def main():
     parser.add_argument("--quick", action="store_true", help="10 kills in place of 100")
     wanted = 10 if parser.parse_args().quick else 100
     outcomes = []
-    with ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(3) as pool, tempfile.TemporaryDirectory() as state:
+        os.environ["XDG_STATE_HOME"] = state
         while missing := wanted - sum(outcome.killed for outcome in outcomes):
             outcomes += pool.map(one_kill, range(len(outcomes), len(outcomes) + missing))
     stored = Counter(outcome.stored for outcome in outcomes if outcome.killed)

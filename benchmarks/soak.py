@@ -43,8 +43,11 @@ def draw(seed):
     """A bench and one to three faults."""
     chance = random.Random(seed)
     count = chance.choice([1, 2, 3, 3, 3, 4])
+    dialects = [chance.choice(DIALECTS) for _ in range(count)]
+    # GRBL cannot notice a stall, so nothing can be promised after one.
+    names = sorted(set(FAULTS) - {"stage.stall"} if "grbl" in dialects else FAULTS)
     faults = []
-    for name in chance.sample(sorted(FAULTS), chance.randint(1, 3)):
+    for name in chance.sample(names, chance.randint(1, 3)):
         fault = {"name": name, "times": chance.choice([1, 1, 2])}
         if name in ("link.late", "link.blocked_write", "link.unplug"):
             fault["duration"] = f"{chance.uniform(0.05, 1):.2f} s"
@@ -59,7 +62,7 @@ def draw(seed):
             "simulation": {
                 "seed": seed,
                 "speed": 1000,
-                "stage_dialect": [chance.choice(DIALECTS) for _ in range(count)],
+                "stage_dialect": dialects,
                 "faults": faults,
             },
         }

@@ -98,6 +98,9 @@ def _show_arrival(terminal: "Console", bench: "Bench", as_json: bool) -> None:
 
 def home(
     config_file: ConfigArgument = None,
+    parked: Annotated[
+        bool, typer.Option("--parked", help="You have put the couplers at their homes by hand.")
+    ] = False,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
     traffic_log: TrafficOption = None,
@@ -112,7 +115,7 @@ def home(
         bench = session.bench
         if dry_run:
             return _show_move(terminal, bench, bench.frame.homes, as_json)
-        bench.home(yes)
+        bench.home(yes, parked)
         _show_arrival(terminal, bench, as_json)
 
 

@@ -40,7 +40,7 @@ def with_defaults(source: Mapping[str, Any], section: type[Section] = Config) ->
         if (child := section_of(field.annotation)) and isinstance(value, Mapping):
             value = with_defaults(value, child)
         elif child and isinstance(value, list | tuple):
-            value = [with_defaults(item, child) for item in value]
+            value = [with_defaults(v, child) if isinstance(v, Mapping) else v for v in value]
         if value is not None:
             filled[key] = list(value) if isinstance(value, tuple) else value
     return filled

@@ -15,6 +15,7 @@ from fca_hw.config.stages import Stages
 from fca_hw.config.vna import Vna
 from fca_hw.control.frame import Frame, slot_name
 from fca_hw.control.homing import HomingOrder, declared_order, likely_order
+from fca_hw.control.last_seen import LastSeen, is_lasting
 from fca_hw.control.mover import Mover
 from fca_hw.control.rack import Rack
 from fca_hw.control.supervisor import Supervisor
@@ -150,21 +151,24 @@ class Bench(Supervisor):
         return likely_order(self.frame, groups, reading, self._mover.whereabouts, switchless)
 
     def remember(self, whereabouts: Real | None) -> None:
-        """Say where the couplers were last seen (K, N, 2), to choose the order of homing."""
-        if self.positions is None and not self._parked:
+        """Say where the couplers were last seen (K, N, 2), unless more is known already."""
+        if self._mover.whereabouts is None and not self._parked:
             self._mover.whereabouts = whereabouts
 
-    def home(self, confirmed: bool = False) -> None:
+    def home(self, confirmed: bool = False, parked: bool = False) -> None:
         """Home the stages: along planned paths if the positions are known.
 
         If they are not, it takes `confirmed`, a yes from `ask`, or `stages.homing_order`.
         `confirmed` is not enough if homing is unsafe from where the couplers were last seen.
+        `parked` says that they have been put at their homes by hand, so nothing is planned.
         """
         with self.working("homing"):
             frame, mover = self._connected()
             if why := frame.home_conflict():
                 raise ConfigError({"stages.couplers": f"cannot be homed, since at home {why}"})
-            if self._retrying(mover.read).homed.all():
+            if parked:
+                mover.whereabouts, groups = None, self._rack.homing_groups()
+            elif self._retrying(mover.read).homed.all():
                 self._retrying(lambda: self._travel(frame.homes))
                 groups = self._rack.homing_groups()
             else:
@@ -231,6 +235,11 @@ class Bench(Supervisor):
             self._chain, self.instruments["analyser"] = chain, info.identity
             self.notes += info.notes
         self._link = frame, Mover(self._rack, frame, self._signals, self.emit, self._time_scale)
+        if not config.simulated and is_lasting(self._stages):
+            mover, memory = self._mover, LastSeen(self._stages)
+            mover.whereabouts = memory.load()
+            self._held.callback(self.subscribe(memory))
+            self._held.callback(lambda: memory.save(mover.whereabouts))
         try:
             self._mover.read()
         except BenchFault as fault:  # latched before our time; `homed` tells what it cost
@@ -243,13 +252,10 @@ class Bench(Supervisor):
         if self.ask is None and order.blocked:
             raise InputError(
                 "Homing is unsafe from where the couplers were last seen. Park them by hand and "
-                "run `fca home` (in Python, connect anew and home), then carry on."
+                "run `fca home --parked` (in Python, parked=True), then carry on."
             )
         if self.ask is None:
-            raise InputError(
-                f"{question} If so, confirm it with --yes (in Python, confirmed=True), "
-                "or state an order that is always safe in stages.homing_order."
-            )
+            raise InputError(f"{question} If so, confirm with --yes (in Python, confirmed=True).")
         if not self.ask(question):
             raise Interrupted("Homing was not confirmed, so nothing has moved.")
 

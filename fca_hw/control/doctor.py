@@ -87,6 +87,8 @@ def _examine_controller(settings: Controller, stages: Stages, findings: Findings
             )
             findings.append(Diagnosis("ok", text))
         findings += [_as_warning(note) for note in info.notes]
+        if not info.can_home:
+            findings.append(Diagnosis("error", "It cannot be homed.", "See the warning above."))
         if not info.watchdog:
             text = "It has no host watchdog: if this computer dies, it ends the leg that it is on."
             findings.append(Diagnosis("warning", text, "Keep a switch for motor power at hand."))
@@ -133,6 +135,8 @@ def _examine_geometry(
     if (step := float(np.max(frame.step))) > config.uncertainty:
         text = f"A step of {step * 1e3:.4g} mm is more than stages.uncertainty allows for."
         findings.append(Diagnosis("warning", text, "Use finer steps, or raise that key."))
+    if not all(info.has_switches for info in infos.values()):
+        return  # the operator is always asked
     if stages.homing_order:
         declared_order(stages.homing_order, homing_groups(axes, infos))
     else:

@@ -124,6 +124,30 @@ def test_work_by_hand_on_one_bench(tmp_path):
         assert not world.collisions
 
 
+def test_next_command_homes_safely_from_where_the_couplers_were_left(tmp_path):
+    """As on an Arduino, which restarts whenever its port opens."""
+
+    def restart():
+        with simulator.servers["stage1"].lock:
+            simulator.emulators["stage1"].restart()
+
+    with serve() as simulator:
+        path = write_config(simulator, tmp_path)
+        # Homing x first would drag coupler 1 through the active antenna.
+        invoke_json("move", path, "--to", "1=9mm,0mm", "--yes")
+        restart()
+        invoke_json("home", path, "--yes")
+        # Couplers 1 and 2 are in each other's way, and above the active antenna.
+        hemmed_in = ["--to", "1=0.1mm,5.4mm", "--to", "2=-3.4mm,8.8mm", "--to", "3=11mm,-6mm"]
+        invoke_json("move", path, *hemmed_in)
+        restart()
+        done = invoke("home", path, "--yes")
+        assert (done.returncode, "fca home --parked" in done.stderr) == (2, True)
+        simulator.park()
+        invoke_json("home", path, "--parked")
+        assert not simulator.world.collisions
+
+
 def test_scans(tmp_path):
     line = invoke_json("scan", "--line", "-15mm,-9mm", "-5mm,-9mm", "--points", 3)
     stored = fca_hw.open_run(line["run_file"]).measurements

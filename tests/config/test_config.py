@@ -109,7 +109,9 @@ def test_broken_toml_names_file_and_line(tmp_path):
 
 
 def test_written_out_defaults_change_nothing():
-    config = parse_config({"frequency": "3 GHz", "channel": {"paths": [{"azimuth": "1 rad"}]}})
+    config = parse_config(
+        {"channel": {"paths": [{"azimuth": "1 rad"}]}, "simulation": {"faults": ["link.late"]}}
+    )
     filled = with_defaults(config.source)
     assert filled["couplers"]["region"] == "0.8 lambda"
     assert differences(config, parse_config(filled)) == []

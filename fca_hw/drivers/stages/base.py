@@ -24,6 +24,7 @@ class ControllerInfo:
     watchdog: bool  # it stops by itself when the host goes silent
     homes_together: bool = False  # homing one axis homes them all
     notes: tuple[str, ...] = ()  # what an operator should know, each with its remedy
+    can_home: bool = True  # False: it will refuse, and a note says why
     has_switches: bool = True  # False: homing takes the present place for home, unchecked
 
 

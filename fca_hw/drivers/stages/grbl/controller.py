@@ -98,6 +98,7 @@ class GrblController(PolledController):
             watchdog=False,
             homes_together=options.by_hand or not machine.homes_singly,
             notes=machine.notes,
+            can_home=machine.can_home or options.by_hand,
             has_switches=not options.by_hand,
         )
 
