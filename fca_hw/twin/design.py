@@ -54,7 +54,7 @@ class Design:
         errors = TYPICAL_ERROR * np.sqrt(response.leeway)[:, None, None]
         antenna = np.ascontiguousarray(jacobian / errors).view(float).swapaxes(1, 2)
         if antenna.shape[1] > antenna.shape[2]:
-            antenna = np.linalg.qr(antenna, mode="r")  # the same information in fewer rows
+            antenna = np.asarray(np.linalg.qr(antenna, mode="r"))  # as informative, in fewer rows
         if self._azimuths is None:
             return [antenna]
         waves = steering(self._twin.points(positions), self._azimuths, self._twin.wavelength)

@@ -127,7 +127,7 @@ def _regress(design: Complex, fields: Complex) -> _Regression:
     return _Regression(
         gains=level * (modes @ amplitudes),
         unexplained=modes * np.sqrt(ridge / (strengths + ridge)),
-        held_out=level * held_out,
+        held_out=np.asarray(level * held_out, complex),
         noise=float(np.sqrt(misfit / fields.size)),
         suspect=worst if wrong else None,
     )

@@ -82,4 +82,4 @@ def make_prior(nominal: Twin, loads: Complex | None) -> Prior:
         circuit[LOSS] = (0, np.inf)[end]
         circuit[PHASE] = split(mean)[0][PHASE]
         offsets[:] = (-MAX_OFFSET, MAX_OFFSET)[end]
-    return Prior(mean, np.linalg.inv(covariance), low, high)
+    return Prior(mean, np.asarray(np.linalg.inv(covariance), float), low, high)

@@ -53,7 +53,7 @@ def from_vector(nominal: Twin, vector: Real) -> Twin:
 
 def feed_turn(twin: Twin, ports: int) -> Complex:
     """The factor (ports,) that a wave gains from the measurement plane to the terminals."""
-    return np.exp(-2j * np.pi * twin.frequency * twin.delay[:ports])
+    return np.asarray(np.exp(-2j * np.pi * twin.frequency * twin.delay[:ports]))
 
 
 @dataclass(frozen=True, eq=False)

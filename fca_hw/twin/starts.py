@@ -38,7 +38,7 @@ def best_solution(data: Data) -> Solution:
 
 
 def _is_close(data: Data, solution: Solution) -> bool:
-    return solution.variance * data.size < (CLOSE_FIT * data.s.shape[-1]) ** 2
+    return bool(solution.variance * data.size < (CLOSE_FIT * data.s.shape[-1]) ** 2)
 
 
 def _strain(solution: Solution) -> float:
@@ -83,4 +83,4 @@ def _detuned(prior: Prior, rng: np.random.Generator) -> Real:
 
 
 def _spread(prior: Prior) -> Real:
-    return np.sqrt(np.diag(np.linalg.inv(prior.precision)))
+    return np.asarray(np.sqrt(np.diag(np.linalg.inv(prior.precision))))

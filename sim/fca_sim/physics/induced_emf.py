@@ -48,4 +48,4 @@ def solve(wires: Wires, points: Real, wavelengths: Real, azimuths: Real) -> tupl
     ]
     ahead = np.stack([np.cos(azimuths), np.sin(azimuths)], axis=1) @ points.T
     phases = np.exp(2j * np.pi * ahead / wavelengths[:, None, None])
-    return z / images, phases * np.tan(np.pi * lengths / 2)[:, None, :]
+    return np.asarray(z / images, complex), phases * np.tan(np.pi * lengths / 2)[:, None, :]

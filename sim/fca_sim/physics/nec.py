@@ -74,4 +74,4 @@ class NecSolver:
                 fields[path, port] = pattern.get_e_theta()[0]
         z = np.linalg.inv(admittance)
         # Point matching leaves Z slightly unsymmetric, which no real antenna is.
-        return (z + z.T) / 2, fields @ z / HALF_WAVE_FIELD
+        return np.asarray((z + z.T) / 2, complex), np.asarray(fields @ z / HALF_WAVE_FIELD, complex)
