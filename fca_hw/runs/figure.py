@@ -1,0 +1,126 @@
+"""The picture of a run: where the couplers stand, and the beam that they make."""
+
+import io
+import itertools
+import math
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Polygon
+from matplotlib.projections.polar import PolarAxes
+
+from fca_hw.arrays import Real
+from fca_hw.geometry import Zone
+from fca_hw.runs.antenna import FinalAntenna, final_antenna
+from fca_hw.runs.events import GAIN_SOURCES
+from fca_hw.runs.reading import Run
+from fca_hw.textfile import write_atomically
+
+BLUE, ORANGE, GREEN, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#8a8f98", "#1f2328"
+_MOST_DOTS = 500  # placements drawn behind the final one
+_RANGE_DB = 30
+
+
+def save_overview(run: Run, path: Path) -> None:
+    """Write a PNG file; one that exists is an InputError."""
+    write_atomically(path, as_png(overview(run)))
+
+
+def as_png(figure: Figure) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=130)
+    return picture.getvalue()
+
+
+def overview(run: Run) -> Figure:
+    antenna = final_antenna(run)
+    # Fixed margins: automatic layout would draw everything twice.
+    figure = Figure(figsize=(10.5, 5.8))
+    _draw_layout(figure.add_axes((0.07, 0.25, 0.38, 0.6)), run, antenna)
+    _draw_pattern(
+        cast(PolarAxes, figure.add_axes((0.53, 0.25, 0.42, 0.56), polar=True)), run, antenna
+    )
+    bench = "simulated bench" if run.config.simulated else "hardware bench"
+    figure.suptitle(
+        f"{antenna.title}, {run.config.frequency / 1e9:g} GHz, {bench}", fontweight="bold"
+    )
+    return figure
+
+
+def _draw_layout(axes: Axes, run: Run, antenna: FinalAntenna) -> None:
+    constraints = run.config.constraints()
+    half = run.config.couplers.region / 2 * 1e3
+    square = half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    axes.add_patch(Polygon(square, facecolor="#f3f6f9", edgecolor=GREY, label="Region"))
+    for number, zone in enumerate(constraints.keep_out):
+        label = "" if number else "Keep-out zone"
+        axes.add_patch(Polygon(_outline(zone) * 1e3, color=ORANGE, alpha=0.2, label=label))
+    if count := len(run.measurements):
+        step = math.ceil(count / _MOST_DOTS)
+        shown = itertools.islice(run.measurements, 0, None, step)
+        dots = np.concatenate([measurement.read_back for measurement in shown]) * 1e3
+        label = "Positions measured" + (f" (1 in {step})" if step > 1 else "")
+        axes.plot(*dots.T, ".", color=GREY, markersize=4, label=label)
+    axes.plot(0, 0, "s", color=ORANGE, markersize=9, label="Active antenna")
+    if antenna.positions is not None:
+        points = antenna.positions * 1e3
+        axes.plot(*points.T, "o", color=BLUE, markersize=13, label="Couplers")
+        for number, (x, y) in enumerate(points, 1):
+            axes.add_patch(Circle((x, y), constraints.min_spacing * 500, color=BLUE, alpha=0.12))
+            axes.text(x, y, str(number), color="white", ha="center", va="center_baseline", size=8)
+    edge = 1.12 * half
+    axes.set(xlim=(-edge, edge), ylim=(-edge, edge), xlabel="x (mm)", ylabel="y (mm)")
+    axes.set_aspect("equal")
+    axes.set_title(f"Layout (λ = {run.config.wavelength * 1e3:.4g} mm)", fontsize=11)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False, fontsize=9)
+
+
+def _outline(zone: Zone) -> Real:
+    """The zone with its margin, (K, 2) in metres: its farthest point in each direction."""
+    angles = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+    directions = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    farthest = zone.corners[(directions @ zone.corners.T).argmax(axis=1)]
+    return np.asarray(farthest + zone.radius * directions)
+
+
+def _draw_pattern(axes: PolarAxes, run: Run, antenna: FinalAntenna) -> None:
+    axes.set_title("Gain over a half-wave dipole (dB)", fontsize=11, pad=22)
+    if antenna.positions is None:
+        axes.set_yticks([])
+        return
+    azimuths = np.radians(np.arange(361.0))
+    final = antenna.pattern_db(azimuths, antenna.positions)
+    first = antenna.pattern_db(azimuths, run.measurements[0].read_back)
+    gain = run.result.get("gain_db")
+    top = 5 * math.ceil((max(final.max(), first.max(), gain or 0) + 0.5) / 5)
+    floor = top - _RANGE_DB
+    by = f"predicted by {antenna.model}"
+    axes.plot(azimuths, np.maximum(final, floor), color=BLUE, lw=2, label=f"This placement, {by}")
+    axes.fill(azimuths, np.maximum(final, floor), color=BLUE, alpha=0.08)
+    if len(run.measurements) > 1:
+        label = "First placement, likewise"
+        axes.plot(azimuths, np.maximum(first, floor), "--", color=GREY, lw=1.2, label=label)
+
+    paths = run.config.channel.build()
+    stated = not run.config.wiring.receiver  # a receiver's channel is learnt, and has no paths
+    if stated:
+        strength = np.abs(paths.gains) / np.abs(paths.gains).max()
+        label = "Direction of the user" if len(strength) == 1 else "Paths, by amplitude"
+        ends = floor + _RANGE_DB * strength
+        axes.vlines(paths.azimuths, floor, ends, color=GREEN, lw=1.2, label=label)
+    if gain is not None:
+        label = f"Gain {gain:.2f} dB, {GAIN_SOURCES[run.result['gain_source']]}"
+        # Only over a lone path of unit gain is the figure a point of the pattern.
+        if stated and len(paths.gains) == 1 and math.isclose(abs(paths.gains[0]), 1):
+            axes.plot(paths.azimuths, [max(gain, floor)], "D", color=ORANGE, label=label)
+        else:
+            axes.plot([], [], " ", label=label)
+    axes.set_ylim(floor, top)
+    axes.set_yticks([tick for tick in range(floor + 5, top + 1, 5) if tick % 10 == 0])
+    axes.set_rlabel_position(float(np.degrees(azimuths[final.argmin()])))
+    axes.tick_params(labelsize=9)
+    axes.grid(alpha=0.4)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), frameon=False, fontsize=9)
