@@ -23,3 +23,6 @@ class Search(Section):
         "0.005 lambda",
         "Rms error per axis for which the loss of gain is reported; up to 0.5 lambda",
     )
+    step: Annotated[Length, within("0 lambda", "1 lambda")] = setting(
+        "0 mm", "Above zero, `optimize` puts its result on stage steps this long; up to 1 lambda"
+    )

@@ -39,21 +39,31 @@ def random_placement(constraints: Constraints, rng: np.random.Generator) -> Real
     """Feasible positions (N, 2) in metres, or InputError if the couplers do not fit."""
     if (positions := _scatter(constraints, rng)) is not None:
         return positions
+    check_capacity(constraints)
+    for sites in _lattices(constraints, rng):
+        if (positions := _occupy(constraints, sites, rng)) is not None:
+            return positions
+    for _ in range(_RELAXATIONS):
+        guess = np.array([_draw(reach, 1, rng)[0] for reach in constraints.reach])
+        if (positions := mend(guess, constraints)) is not None:
+            return positions
+    raise _no_fit(constraints)
+
+
+def check_capacity(constraints: Constraints) -> None:
+    """Refuse at once more couplers than any packing could hold."""
+    if len(constraints.reach) + 1 > _capacity(constraints):
+        raise _no_fit(constraints)
+
+
+def _no_fit(constraints: Constraints) -> InputError:
     count = len(constraints.reach)
-    if count + 1 <= _capacity(constraints):
-        for sites in _lattices(constraints, rng):
-            if (positions := _occupy(constraints, sites, rng)) is not None:
-                return positions
-        for _ in range(_RELAXATIONS):
-            guess = np.array([_draw(reach, 1, rng)[0] for reach in constraints.reach])
-            if (positions := mend(guess, constraints)) is not None:
-                return positions
     keys = "lower couplers.count or couplers.min_spacing, or enlarge couplers.region"
     if len({id(reach) for reach in constraints.reach}) > 1:
         keys += " or couplers.reach"
     if constraints.keep_out:
         keys += ", or shrink keep_out"
-    raise InputError(
+    return InputError(
         f"couplers.count: found no way to fit {count} coupler{'s' * (count > 1)} into the region, "
         f"{constraints.min_spacing * 1e3:.4g} mm apart and from the active antenna; {keys}."
     )

@@ -1,16 +1,21 @@
-"""The global search."""
+"""The searches that the rest of the library calls. Numba is imported when one first runs."""
 
+import math
+import os
 import threading
 
-import numpy as np
-
 from fca_hw.arrays import Real
-from fca_hw.placement.feasible import mend
+from fca_hw.errors import InputError
+from fca_hw.placement.feasible import check_capacity
 from fca_hw.placement.maps import gain_map
+from fca_hw.placement.objective import checked_positions
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.problem import Placement, Problem
 
 __all__ = ["gain_map", "refine", "search", "solve"]
+
+MIN_EFFORT, MAX_EFFORT = 0.01, 1000.0
+_MOST_THREADS = 8
 
 
 def search(
@@ -23,22 +28,31 @@ def search(
     travel_cost: float = 0.0,
     threads: int | None = None,
 ) -> Placement:
-    found = [
-        conditional_gradient(problem, seed=8 * seed + k, max_sweeps=15, cancel=cancel)
-        for k in range(max(1, round(3 * effort)))
-    ]
-    if start is None:
-        return max(found, key=lambda p: p.objective_db)
-    return max(
-        [refine(problem, start), *found],
-        key=lambda p: (
-            p.objective_db - travel_cost * np.linalg.norm(p.positions - start, axis=1).sum()
-        ),
-    )
+    """The best placement that a global search finds; the same for any number of `threads`.
+
+    The result is no worse than a feasible `start` (N, 2) in metres. Each metre that a coupler
+    stands from its start counts as a loss of `travel_cost` dB.
+    """
+    if not MIN_EFFORT <= effort <= MAX_EFFORT:
+        raise InputError(f"The effort must be between {MIN_EFFORT:g} and {MAX_EFFORT:g}.")
+    if not 0 <= travel_cost < math.inf:
+        raise InputError("The travel cost must be a finite number, zero or more.")
+    if start is not None:
+        start = checked_positions(problem, start)
+    check_capacity(problem.constraints)
+    from fca_hw.placement.tournament import Tournament
+
+    threads = _cores() if threads is None else threads
+    return Tournament(problem, seed, start, travel_cost, threads, cancel).run(effort)
 
 
 def refine(problem: Problem, start: Real) -> Placement:
-    return conditional_gradient(problem, mend(start, problem.constraints), max_sweeps=10)
+    """The local optimum above `start` (N, 2) in metres, which need not be feasible."""
+    start = checked_positions(problem, start)
+    check_capacity(problem.constraints)
+    from fca_hw.placement.tournament import Tournament
+
+    return Tournament(problem, 0, start).climb()
 
 
 def solve(
@@ -51,6 +65,14 @@ def solve(
     *,
     threads: int | None = None,
 ) -> Placement:
+    """Search by the method that a configuration names."""
     if method == "paper":
         return conditional_gradient(problem, start, seed, cancel=cancel)
+    if method != "global":
+        raise InputError(f'The method must be "global" or "paper", not {method!r}.')
     return search(problem, seed=seed, effort=effort, start=start, cancel=cancel, threads=threads)
+
+
+def _cores() -> int:
+    allowed = getattr(os, "sched_getaffinity", None)
+    return min(len(allowed(0)) if allowed else os.cpu_count() or 1, _MOST_THREADS)

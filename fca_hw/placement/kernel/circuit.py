@@ -1,0 +1,251 @@
+"""The objective and its adjoint gradient; `placement.reduced` states the equations."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.placement.kernel.compiling import inner
+from fca_hw.placement.problem import Problem
+from fca_hw.placement.reduced import Reduced
+from fca_hw.placement.tables import KNOTS_PER_ROOT, mutual_table
+from fca_hw.twin.model import Twin
+
+Indices = np.typing.NDArray[np.int64]
+
+_TURN = 1024  # entries in the table of phases
+_RADIANS = 2 * math.pi / _TURN
+_CIRCLE = np.exp(1j * _RADIANS * np.arange(_TURN))
+_SMOOTH_TRAVEL = 1e-3  # rounds off the kink in the travel cost where a coupler stays put
+
+
+class Circuit(NamedTuple):
+    """A problem's physics at F frequencies."""
+
+    cubics: Complex  # (F, cells, 4) of the mutual impedance
+    diagonal: Complex  # (F, n)
+    dissipation: Real  # (F, n)
+    constants: Real  # (F, 2): the gain's constant, and the wavenumber over the carrier's
+    source: Complex  # (F, 2)
+    paths: Real  # (L, 4): direction x and y, real and imaginary gain
+    circle: Complex  # (_TURN,)
+    offsets: Real  # (2n,)
+    start: Real  # (2n,), from where travel is charged
+    travel_cost: float
+    realised: bool
+    sharpness: float  # of the smooth minimum over the frequencies
+
+    def edges_and_centre(self) -> "Circuit":
+        """The same at three frequencies, where the worst case over a band nearly always lies."""
+        if len(self.cubics) <= 3:
+            return self
+        kept = [0, len(self.cubics) // 2, -1]
+        return self._replace(
+            cubics=self.cubics[kept],
+            diagonal=self.diagonal[kept],
+            dissipation=self.dissipation[kept],
+            constants=self.constants[kept],
+            source=self.source[kept],
+        )
+
+
+class Factors(NamedTuple):
+    """M = L D Lᵀ and what follows from it, with the elements in the order of `members`."""
+
+    members: Indices  # (n,)
+    lower: Complex  # (F, n, n): L below the diagonal, 1/D on it, dM/dx over x above it
+    vectors: Complex  # (F, 7, n), with the rows named below
+    gradient: Real  # (2n,)
+
+
+_FEED, _CHANNEL, _CHANNEL_X, _CHANNEL_Y, _CURRENT, _ADJOINT, _SPARE = range(7)
+
+
+def flat(positions: Real, wavelength: float) -> Real:
+    """Positions (N, 2) in metres as the kernels take them."""
+    return np.concatenate([[0.0, 0.0], positions.ravel() / wavelength])
+
+
+def make_circuit(
+    problem: Problem, twins: Sequence[Twin], start: Real | None = None, travel_cost: float = 0.0
+) -> Circuit:
+    """Tabulate the problem at the frequency of each of `twins`; `travel_cost` is per wavelength."""
+    carrier, channel = problem.twin, problem.channel
+    corner = max(np.abs(reach.corners).max() for reach in problem.constraints.reach)
+    farthest = 3 * (corner + np.abs(carrier.offsets).max())
+    ratios = [twin.frequency / carrier.frequency for twin in twins]
+    # The same number of cells at every frequency.
+    tables = [mutual_table(twin, farthest / carrier.wavelength * max(ratios)) for twin in twins]
+    circuits = [Reduced.of(twin, problem.loads) for twin in twins]
+    paths = [
+        np.cos(channel.azimuths),
+        np.sin(channel.azimuths),
+        channel.gains.real,
+        channel.gains.imag,
+    ]
+    return Circuit(
+        np.array(tables),
+        np.array([circuit.diagonal for circuit in circuits]),
+        np.array([circuit.dissipation for circuit in circuits]),
+        np.array([(c.constant, ratio) for c, ratio in zip(circuits, ratios, strict=True)]),
+        np.array([circuit.source for circuit in circuits]),
+        np.array(paths, dtype=float).T.copy(),
+        _CIRCLE,
+        flat(carrier.offsets, carrier.wavelength),
+        flat(carrier.offsets * 0 if start is None else start, carrier.wavelength),
+        float(travel_cost),
+        problem.objective == "realised_gain",
+        100.0,
+    )
+
+
+def make_factors(circuit: Circuit) -> Factors:
+    frequencies, n = circuit.diagonal.shape
+    return Factors(
+        np.arange(n, dtype=np.int64),
+        np.zeros((frequencies, n, n), dtype=complex),
+        np.zeros((frequencies, 7, n), dtype=complex),
+        np.zeros(2 * n),
+    )
+
+
+@inner
+def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -> float:
+    """The objective of the first `count` members, and with `slope` its gradient.
+
+    The factors of the members before `first` are reused. So the last member can be scored at
+    another spot in O(n²), not O(n³).
+    """
+    members, lower, vectors, gradient = factors
+    cubics, paths, offsets = circuit.cubics, circuit.paths, circuit.offsets
+    slope = first == 0 and count == len(members)
+    worst, total = 1e300, 0.0
+    for i in range(len(gradient) if slope else 0):
+        gradient[i] = 0.0
+    for f in range(len(cubics)):
+        ratio = circuit.constants[f, 1]
+        knots = KNOTS_PER_ROOT * math.sqrt(ratio)
+        for k in range(first, count):
+            a = members[k]
+            px, py = x[2 * a] + offsets[2 * a], x[2 * a + 1] + offsets[2 * a + 1]
+            h = hx = hy = 0j
+            for path in range(len(paths)):
+                phase = (px * paths[path, 0] + py * paths[path, 1]) * ratio * _TURN
+                entry = math.floor(phase + 0.5)
+                rest = (phase - entry) * _RADIANS
+                wave = circuit.circle[entry & (_TURN - 1)] * complex(1 - rest * rest / 2, rest)
+                wave *= complex(paths[path, 2], paths[path, 3])
+                h += wave
+                hx += complex(wave.real * paths[path, 0], wave.imag * paths[path, 0])
+                hy += complex(wave.real * paths[path, 1], wave.imag * paths[path, 1])
+            vectors[f, _CHANNEL_X, k], vectors[f, _CHANNEL_Y, k] = hx, hy
+            for j in range(k):
+                b = members[j]
+                dx, dy = px - x[2 * b] - offsets[2 * b], py - x[2 * b + 1] - offsets[2 * b + 1]
+                root = math.sqrt(math.sqrt(dx * dx + dy * dy + 1e-12))
+                cell = min(int(root * knots), cubics.shape[1] - 1)
+                t = min(root * knots - cell, 1.0)
+                top = cubics[f, cell, 3] * t
+                middle = cubics[f, cell, 2] + top
+                low = cubics[f, cell, 1] + middle * t
+                vectors[f, _SPARE, j] = cubics[f, cell, 0] + low * t
+                if slope:
+                    lower[f, j, k] = (low + (middle + top) * t) * (
+                        0.5 * knots / (root * root * root)
+                    )
+            pivot, feed = circuit.diagonal[f, a], complex(0.0 if k else 1.0)
+            for j in range(k):
+                z = vectors[f, _SPARE, j]
+                for i in range(j):
+                    z -= lower[f, j, i] * vectors[f, _SPARE, i]
+                vectors[f, _SPARE, j] = z
+                lower[f, k, j] = share = z * lower[f, j, j]
+                pivot -= share * z
+                feed -= share * vectors[f, _FEED, j]
+                h -= share * vectors[f, _CHANNEL, j]
+            # A passive circuit needs no pivoting.
+            lower[f, k, k] = pivot.conjugate() * (
+                1 / (pivot.real * pivot.real + pivot.imag * pivot.imag)
+            )
+            vectors[f, _FEED, k], vectors[f, _CHANNEL, k] = feed, h
+
+        field, power, current = 0j, 0.0, 0j
+        for back in range(count):
+            k = count - 1 - back
+            current = vectors[f, _FEED, k] * lower[f, k, k]
+            field += current * vectors[f, _CHANNEL, k]
+            for j in range(k + 1, count):
+                current -= lower[f, j, k] * vectors[f, _CURRENT, j]
+            vectors[f, _CURRENT, k] = current
+            power -= circuit.dissipation[f, members[k]] * (
+                current.real * current.real + current.imag * current.imag
+            )
+        power += current.real
+        strength = field.real * field.real + field.imag * field.imag + 1e-300
+        gain = circuit.constants[f, 0] * strength / power
+        by_feed = complex(-1 / power)
+        if circuit.realised:
+            source = circuit.source[f, 0] + circuit.source[f, 1] * current
+            mismatch = 1 / (source.real * source.real + source.imag * source.imag)
+            gain *= current.real * mismatch
+            by_feed += 1 / current.real - 2 * mismatch * circuit.source[f, 1] * source.conjugate()
+        value = math.log(gain) if power > 0 else -1e3
+
+        # The smooth minimum is gathered as it goes, relative to the worst value so far.
+        kept, weight = 0.0, 1.0
+        if f:
+            apart = math.exp(-circuit.sharpness * abs(value - worst))
+            kept, weight = (apart, 1.0) if value < worst else (1.0, apart)
+        worst, total = min(worst, value), total * kept + weight
+        if not slope:
+            continue
+
+        by_field = field.conjugate() * (2 / strength)
+        for k in range(count):
+            z = vectors[f, _CURRENT, k].conjugate() * (
+                2 * circuit.dissipation[f, members[k]] / power
+            )
+            for j in range(k):
+                z -= lower[f, k, j] * vectors[f, _SPARE, j]
+            vectors[f, _SPARE, k] = z
+        for back in range(count):
+            k = count - 1 - back
+            a, current = members[k], vectors[f, _CURRENT, k]
+            z = (
+                vectors[f, _SPARE, k]
+                + by_field * vectors[f, _CHANNEL, k]
+                + by_feed * vectors[f, _FEED, k]
+            )
+            z *= lower[f, k, k]
+            for j in range(k + 1, count):
+                z -= lower[f, j, k] * vectors[f, _ADJOINT, j]
+            vectors[f, _ADJOINT, k] = z
+            own = by_field * current * (-2 * math.pi * ratio * weight)
+            gx = kept * gradient[2 * a] + (own * vectors[f, _CHANNEL_X, k]).imag
+            gy = kept * gradient[2 * a + 1] + (own * vectors[f, _CHANNEL_Y, k]).imag
+            px, py = x[2 * a] + offsets[2 * a], x[2 * a + 1] + offsets[2 * a + 1]
+            for j in range(k + 1, count):
+                b = members[j]
+                both = z * vectors[f, _CURRENT, j] + current * vectors[f, _ADJOINT, j]
+                pull = weight * (lower[f, k, j] * both).real
+                dx, dy = px - x[2 * b] - offsets[2 * b], py - x[2 * b + 1] - offsets[2 * b + 1]
+                gx -= pull * dx
+                gy -= pull * dy
+                gradient[2 * b] += pull * dx
+                gradient[2 * b + 1] += pull * dy
+            gradient[2 * a], gradient[2 * a + 1] = gx, gy
+
+    if total > 1:
+        worst -= math.log(total) / circuit.sharpness
+    if circuit.travel_cost > 0 or total > 1:
+        for k in range(count):
+            a = 2 * members[k]
+            dx, dy = x[a] - circuit.start[a], x[a + 1] - circuit.start[a + 1]
+            way = math.sqrt(dx * dx + dy * dy + _SMOOTH_TRAVEL * _SMOOTH_TRAVEL)
+            worst -= circuit.travel_cost * (way - _SMOOTH_TRAVEL)
+            if slope:
+                gradient[a] = gradient[a] / total - circuit.travel_cost * dx / way
+                gradient[a + 1] = gradient[a + 1] / total - circuit.travel_cost * dy / way
+    return worst
