@@ -1,0 +1,219 @@
+"""The placements table: one row per placement, with units in the headers."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fca_hw.arrays import Real
+from fca_hw.rf.numerals import NUMBER, at_line, is_cut_short, number, quoted, tidy
+from fca_hw.textfile import read_text
+
+MAX_BYTES = 20_000_000
+MAX_ROWS = 100_000
+_MAX_TITLES = 100  # lines above the header
+_MAX_HEADER = 10_000  # characters
+_FARTHEST = 1e4  # wavelengths
+_PLAUSIBLE = 20  # wavelengths: the largest region
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "nm": 1e-9, "in": 0.0254}
+_WAVELENGTHS = ("lambda", "λ", "wavelength", "wavelengths")
+_FILE_COLUMNS = ("file", "files", "filename", "filepath", "path", "touchstone", "touchstonefile")
+_COORDINATE = re.compile(r"(?:([xy]) ?([0-9]{1,3})|(?:coupler|c) ?([0-9]{1,3}) ?([xy])) ?(\D*)")
+_CELL = re.compile(rf"'?({NUMBER}) ?([^\W\d]*)")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_EXAMPLE = "file,x1_mm,y1_mm,x2_mm,y2_mm"
+
+
+@dataclass(frozen=True, eq=False)
+class Placements:
+    positions: Real  # (M, N, 2) m
+    files: tuple[str, ...] | None  # as written; None if the table has no such column
+    lines: tuple[int, ...]  # where each row stands
+
+
+@dataclass(frozen=True)
+class _Column:
+    index: int
+    name: str
+    unit: str  # empty if each cell must bring its own
+
+
+def read_placements(path: str | os.PathLike[str], wavelength: float) -> Placements:
+    """Read a table; `wavelength` in metres is the size of the unit "lambda"."""
+    file = Path(path)
+    text = read_text(file, MAX_BYTES)
+    separator, above = _find_header(file, text)
+    rows = _rows(file, text, separator, above)
+    header_line, header = next(rows)
+    units = _METRES | dict.fromkeys(_WAVELENGTHS, wavelength)
+    columns = _columns(file, header_line, header, units)
+    named = [k for k, name in enumerate(header) if _plain(name).replace(" ", "") in _FILE_COLUMNS]
+    if len(named) > 1:
+        raise at_line(file, header_line, "two columns name files. Keep one.")
+    needed = 1 + max(named + [column.index for column in columns])
+
+    words: list[list[str]] = []
+    positions, files, lines = [], [], []
+    for line, cells in rows:
+        if cells == header:  # tables that were joined
+            continue
+        if len(cells) < needed or any(cells[len(header) :]):
+            advice = "Fill it in, or copy the file again if it was cut off"
+            if len(cells) > len(header):
+                advice = "Beside decimal commas, separate the columns with semicolons"
+            problem = f"the row has {len(cells)} cells and the header {len(header)}. {advice}."
+            raise at_line(file, line, problem)
+        if not lines and all(_plain(cells[c.index]) in units and not c.unit for c in columns):
+            columns = [_Column(c.index, c.name, _plain(cells[c.index])) for c in columns]
+            continue
+        read = [_cell(file, line, cells[column.index], column, units) for column in columns]
+        words.append([word for word, _ in read])
+        positions.append([metres for _, metres in read])
+        files += [cells[k] for k in named]
+        lines.append(line)
+    if not lines:
+        raise at_line(file, header_line, "no placement follows the header. Add a row for each.")
+
+    table = Placements(
+        np.array(positions).reshape(len(lines), -1, 2),
+        tuple(files) if named else None,
+        tuple(lines),
+    )
+    _check_numbers(file, table, words, separator, wavelength)
+    *others, last = (word for row in words[-8:] for word in row)
+    if text.endswith(last) and is_cut_short(last, others):
+        raise at_line(
+            file,
+            lines[-1],
+            f"the file seems cut off within the number {quoted(last)}. "
+            "Copy it again; if it is whole, end its last line.",
+        )
+    return table
+
+
+def _plain(name: str) -> str:
+    """A header's words, without case and punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", tidy(name[:200]).lower()))
+
+
+def _find_header(file: Path, text: str) -> tuple[str, int]:
+    """The separator, and how many lines stand above the header."""
+    best = 1, "", 0
+    for above, line in enumerate(text.split("\n", _MAX_TITLES)[:_MAX_TITLES]):
+        for separator in _SEPARATORS:
+            cells = next(_reader([line[:_MAX_HEADER].strip(" ")], separator), [])
+            names = [_plain(cell) for cell in cells]
+            # A title may mention coordinates; the header has most, and has them with units.
+            score = sum(
+                2 + (match[5] in _METRES or match[5] in _WAVELENGTHS)
+                for match in map(_COORDINATE.fullmatch, names)
+                if match
+            )
+            if score > best[0]:
+                best = score, separator, above
+    if not best[1]:
+        raise at_line(file, 1, f"no header names the coordinates. Begin with {_EXAMPLE} and so on.")
+    return best[1:]
+
+
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _rows(file: Path, text: str, separator: str, above: int) -> Iterator[tuple[int, list[str]]]:
+    """The header and the rows below it, with their lines; blank rows and comments are skipped."""
+    if text.count("\n") > 3 * MAX_ROWS:
+        raise at_line(file, MAX_ROWS, f"a table has at most {MAX_ROWS} rows. Split it.")
+    reader = _reader(io.StringIO(text.split("\n", above)[-1]), separator)
+    count = end = 0
+    try:
+        for cells in reader:
+            line, end = above + end + 1, reader.line_num
+            cells = [cell.strip().strip("\u200b") for cell in cells]
+            if count and (not any(cells) or cells[0].startswith("#")):
+                continue
+            if count > MAX_ROWS:
+                raise at_line(file, line, f"a table has at most {MAX_ROWS} rows. Split it.")
+            # An open quote swallows the rows below it.
+            if any("\n" in cell and text.count('"') % 2 for cell in cells):
+                raise csv.Error
+            count += 1
+            yield line, cells
+    except csv.Error:
+        problem = "a cell is too long, or its quote is never closed. Check the row."
+        raise at_line(file, above + end + 1, problem) from None
+
+
+def _columns(file: Path, line: int, header: list[str], units: dict[str, float]) -> list[_Column]:
+    """In the order x1, y1, x2, ..."""
+    found: dict[tuple[int, str], _Column] = {}
+    for index, name in enumerate(header):
+        if not (match := _COORDINATE.fullmatch(_plain(name))):
+            continue
+        key = int(match[2] or match[3]), match[1] or match[4]
+        unit = match[5].removeprefix("in ")
+        if unit and unit not in units:
+            known = ", ".join([*_METRES, "lambda"])
+            raise at_line(file, line, f"the unit of {quoted(name)} is unknown. Use {known}.")
+        if key in found:
+            raise at_line(file, line, f"{key[1]}{key[0]} has two columns. Keep one.")
+        if key[0] == 0:
+            problem = (
+                f"{quoted(name)}: couplers count from 1, and the active antenna has no column."
+            )
+            raise at_line(file, line, problem)
+        found[key] = _Column(index, name, unit)
+    couplers = max((coupler for coupler, _ in found), default=1)
+    keys = [(coupler, axis) for coupler in range(1, couplers + 1) for axis in "xy"]
+    if missing := next((key for key in keys if key not in found), None):
+        problem = f"the column {missing[1]}{missing[0]} is missing. A header reads {_EXAMPLE}."
+        raise at_line(file, line, problem)
+    return [found[key] for key in keys]
+
+
+def _cell(
+    file: Path, line: int, cell: str, column: _Column, units: dict[str, float]
+) -> tuple[str, float]:
+    """The number as written, and in metres."""
+    match = _CELL.fullmatch(tidy(cell[:200]))
+    value = number(match[1]) if match else None
+    if not match or value is None:
+        problem = f"{column.name} is {quoted(cell) if cell else 'empty'}, where a number is needed."
+        raise at_line(file, line, f"{problem} Correct it, or begin the row with # to skip it.")
+    unit = match[2].lower() or column.unit
+    if not unit:
+        problem = f"{column.name} has no unit. Put one in its header, as in {column.name}_mm."
+        raise at_line(file, line, problem)
+    if unit not in units or units[unit] != units[column.unit or unit]:
+        problem = f"{quoted(cell)} is not in the unit of {column.name}. Give the bare number."
+        raise at_line(file, line, problem)
+    return match[1], value * units[unit]
+
+
+def _check_numbers(
+    file: Path, table: Placements, words: list[list[str]], separator: str, wavelength: float
+) -> None:
+    """Refuse what is absurdly far, and marks that may group thousands."""
+    sizes = np.abs(table.positions).reshape(len(words), -1) / wavelength
+    if sizes.max() > _FARTHEST:
+        line = table.lines[int(sizes.max(axis=1).argmax())]
+        raise at_line(file, line, f"a coupler is over {_FARTHEST:g} wavelengths out. Check units.")
+    for mark in ",." if separator == ";" else ",":
+        marked = [(r, c) for r, row in enumerate(words) for c, w in enumerate(row) if mark in w]
+        if marked and all(
+            _GROUPED.fullmatch(words[r][c]) and 1000 * sizes[r, c] <= _PLAUSIBLE for r, c in marked
+        ):
+            word = words[marked[0][0]][marked[0][1]]
+            raise at_line(
+                file,
+                table.lines[marked[0][0]],
+                f'"{word}" is ambiguous. Write {word.replace(mark, "")} if the mark groups '
+                f"thousands, or {word}0 if it is a decimal mark.",
+            )
