@@ -33,7 +33,7 @@ from fca_hw.rf.sweep import Sweep
 _PATHS_AGREE = 0.05  # how far one port's reflection may differ from path to path
 _TRIES_BY_HAND = 3
 _STALE_TIME = 0.4  # s for which "finished" has been seen to stay true
-_CORRECTION_FLAGS = {"off": "correction off", "interpolated": "correction interpolated"}
+_CORRECTION_FLAGS = {"off": "correction_off", "interpolated": "correction_interpolated"}
 
 
 @dataclass(frozen=True)
@@ -204,7 +204,7 @@ class MeasurementChain:
             check_cancel(cancel, _STALE_TIME / self._time_scale)
             reading = self._analyser.sweep(cancel)
             if np.array_equal(reading.s, self._last):
-                flags.append("same data as the sweep before")
+                flags.append("repeated_sweep")
         s = self._last = np.array(reading.s, dtype=complex)
         if s.shape != (len(setup.frequencies), len(self._used), len(self._used)):
             raise bad_reply("a sweep", f"an array of shape {s.shape}")
@@ -239,7 +239,7 @@ class MeasurementChain:
             pairs[route.ports] = s if arms is None else remove_two_ports(s, arms)
         s, spread = assemble(pairs, fixtures.idle_loads(frequencies))
         if spread[np.abs(frequencies - self._carrier).argmin()] > _PATHS_AGREE:
-            flags.append("switch paths disagree")
+            flags.append("paths_disagree")
         return s
 
     def _read_path(

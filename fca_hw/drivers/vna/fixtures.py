@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fca_hw.arrays import Complex, Real
 from fca_hw.config.vna import Vna
 from fca_hw.drivers.diagnosis import Diagnosis
-from fca_hw.drivers.vna.planning import gigahertz
+from fca_hw.drivers.vna.planning import in_units
 from fca_hw.errors import InputError
 from fca_hw.rf.deembedding import largest_phase_step, resample
 from fca_hw.rf.sweep import Sweep
@@ -72,8 +72,8 @@ class Fixtures:
             name, (low, high) = f"{self._keys[path]}: {path}", file.frequencies[[0, -1]]
             s = resample(file, at)
             if not _within(file, at)[0]:
-                text = f"{name} covers {gigahertz(low)} to {gigahertz(high)}, not the carrier."
-                found.append(Diagnosis("error", text, f"Measure it around {gigahertz(carrier)}."))
+                text = f"{name} covers {in_units(low)} to {in_units(high)}, not the carrier."
+                found.append(Diagnosis("error", text, f"Measure it around {in_units(carrier)}."))
             elif not _transmits(s)[0]:
                 text = f"{name} passes less than -60 dB at the carrier, which cannot be undone."
                 found.append(Diagnosis("error", text, "Measure it with both ports driven."))

@@ -30,7 +30,7 @@ _MAX_DIVIDER = 511
 
 
 class NanoVna:
-    """The shell has no checksum, so every reply that matters is read twice."""
+    """The shell has no checksum, so every reply that matters is read again."""
 
     def __init__(self, settings: Vna) -> None:
         self.settings = settings
@@ -121,9 +121,10 @@ class NanoVna:
         return [line for line in lines if line and line != f"{command.split()[0]}?"]
 
     def _ask(self, command: str) -> list[str]:
+        """Three times, since a round number is the same whichever of its zeros is lost."""
         lines = self._run(command)
-        if self._run(command) != lines:
-            raise self.link.confused(command, "two different replies")
+        if any(self._run(command) != lines for _ in range(2)):
+            raise self.link.confused(command, "different replies")
         return lines
 
     def _table(self, command: str, lines: list[str], shape: tuple[int, int]) -> Real:
@@ -134,6 +135,8 @@ class NanoVna:
 
     def _own_grid(self) -> Grid:
         start, stop, points = self._table("sweep", self._ask("sweep"), (1, 3))[0]
+        if not (0 < start <= stop < 1e12 and 1 <= points <= 100_000):
+            raise self.link.confused("sweep", f"{start:g} to {stop:g} Hz in {points:g} points")
         return Grid(float(start), float(stop), int(points))
 
     def _correction(self) -> Correction:

@@ -10,11 +10,13 @@ from fca_hw.drivers.diagnosis import Diagnosis
 from fca_hw.drivers.vna.base import AnalyserInfo, Correction, Grid, same_frequencies
 
 _COARSEST = 0.005  # of the carrier: the widest gap around it that is interpolated across
+_UNITS = (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3))
 _MOST_KEPT = 2001  # points; a longer sweep would make every placement slow and large
 
 
-def gigahertz(frequency: float) -> str:
-    return f"{frequency / 1e9:.6g} GHz"
+def in_units(frequency: float) -> str:
+    unit, size = next((u for u in _UNITS if frequency >= u[1]), ("Hz", 1.0))
+    return f"{frequency / size:.6g} {unit}"
 
 
 def configured_grid(settings: Vna, carrier: float) -> Grid:
@@ -79,14 +81,14 @@ def check_ports(settings: Vna, ports: int, info: AnalyserInfo) -> Diagnosis:
 
 def check_frequencies(settings: Vna, carrier: float, info: AnalyserInfo) -> list[Diagnosis]:
     low, high = info.frequency_range
-    reach = f"The analyser covers {gigahertz(low)} to {gigahertz(high)}"
+    reach = f"The analyser covers {in_units(low)} to {in_units(high)}"
     if not low <= carrier <= high:
-        text = f"{reach}, but the carrier is {gigahertz(carrier)}."
+        text = f"{reach}, but the carrier is {in_units(carrier)}."
         return [Diagnosis("error", text, "Change the key frequency, or use another analyser.")]
     found = [Diagnosis("ok", f"{reach}.")]
     if math.isinf(high):
         text = "The analyser does not tell its frequency range."
-        found = [Diagnosis("warning", text, f"Check that it reaches {gigahertz(carrier)}.")]
+        found = [Diagnosis("warning", text, f"Check that it reaches {in_units(carrier)}.")]
     grid = choose_grid(settings, carrier, info)
     if grid is None:
         if (
@@ -107,9 +109,7 @@ def check_frequencies(settings: Vna, carrier: float, info: AnalyserInfo) -> list
             f"A run changes its sweep from {info.grid} to {grid}, "
             f"which {'interpolates' if inside else 'may switch off'} the correction."
         )
-        remedy = (
-            f"Calibrate with a point at {gigahertz(carrier)}, and omit vna.span and vna.points."
-        )
+        remedy = f"Calibrate with a point at {in_units(carrier)}, and omit vna.span and vna.points."
         return [*found, Diagnosis("warning", text, remedy)]
     return [*found, Diagnosis("ok", f"A run sweeps {grid}.")]
 
@@ -117,7 +117,7 @@ def check_frequencies(settings: Vna, carrier: float, info: AnalyserInfo) -> list
 def misses_carrier(sweep: str, carrier: float) -> Diagnosis:
     return Diagnosis(
         "error",
-        f"The analyser's sweep ({sweep}) has no point at or near {gigahertz(carrier)}.",
+        f"The analyser's sweep ({sweep}) has no point at or near {in_units(carrier)}.",
         'Calibrate it with a point at the carrier, or set vna.sweep = "configured".',
     )
 

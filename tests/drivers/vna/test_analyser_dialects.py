@@ -116,13 +116,13 @@ def test_the_analyser_is_left_as_it_was_found(serve, chain_to, dialect):
 def test_a_calibrated_sweep_is_kept_if_it_resolves_the_carrier(serve, chain_to, grid, points):
     taken = chain_to(serve(grid=grid)).measure()
     assert len(taken.sweep.frequencies) == points
-    assert taken.flags == (() if points == grid.points else ("correction interpolated",))
+    assert taken.flags == (() if points == grid.points else ("correction_interpolated",))
 
 
 @pytest.mark.parametrize(
     ("dialect", "keys", "words"),
     [
-        ("pna", {"frequency": "40 GHz"}, "covers 0.01 GHz to 26.5 GHz"),
+        ("pna", {"frequency": "40 GHz"}, "covers 10 MHz to 26.5 GHz"),
         ("librevna", {"frequency": "7 GHz", "couplers": 1}, "to 6 GHz, but the carrier is 7 GHz"),
         ("nanovna", {"frequency": "7 GHz", "wiring": "feed"}, "to 2.7 GHz"),
         ("nanovna", {"couplers": 1}, "port 1 only"),
@@ -225,12 +225,32 @@ def test_another_analyser_at_the_same_address_is_refused(serve, chain_to):
         chain.measure()
 
 
+def test_each_sweep_is_checked_for_reciprocity_and_passivity(serve, chain_to):
+    stand = serve()
+    chain = chain_to(stand)
+    assert chain.measure().flags == ()
+    stand.change(reciprocal=False)
+    assert chain.measure().flags == ("not_reciprocal",)
+    stand.change()
+    truth = stand.truth
+    stand.truth = lambda frequencies: 1.5 * truth(frequencies)
+    assert chain.measure().flags == ("not_passive",)
+
+
+def test_a_plausible_bad_sweep_passes_these_checks(serve, chain_to):
+    """Only the twin's residual can show it."""
+    stand = serve()
+    stand.faults.inject("vna.bad_sweep")
+    taken = chain_to(stand).measure()
+    assert taken.flags == () and stand.error(taken, False) > 0.1
+
+
 def test_a_frozen_analyser_is_flagged(serve, chain_to):
     stand = serve()
     chain = chain_to(stand)
     chain.measure()
     stand.emulator.sweeper.start = lambda *_: None
-    assert chain.measure().flags == ("same data as the sweep before",)
+    assert chain.measure().flags == ("repeated_sweep",)
 
 
 def test_no_lost_character_changes_a_nanovna_reading(serve, chain_to):

@@ -122,7 +122,7 @@ def test_a_switched_network_is_recovered(bench, tmp_path, switch):
     for _ in range(2):
         taken = chain.measure()
         assert np.abs(taken.sweep.s - s).max() < 1e-9
-        assert "switch paths disagree" not in taken.flags
+        assert "paths_disagree" not in taken.flags
     assert len(asked) == (11 if switch["kind"] == "manual" else 0)  # the last path stays
     assert not asked or "port 2 to coupler 3 (antenna port 4) and analyser port 1 to c" in asked[4]
 
@@ -158,7 +158,7 @@ def test_a_stuck_switch_is_a_fault_or_a_flag(bench):
     rig, chain = bench(hidden(4), {"switch": {"kind": "commands", "commands": "P{a}{b}"}})
     chain.measure()
     rig.switch.stuck = True
-    assert "switch paths disagree" in chain.measure().flags
+    assert "paths_disagree" in chain.measure().flags
 
 
 def test_a_bad_sweep_costs_no_recabling(bench):

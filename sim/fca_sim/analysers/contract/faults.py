@@ -147,7 +147,7 @@ class EmulatedAnalyserContract(AnalyserContract):
         stand.faults.inject("vna.correction_off")
         chain = chains()
         assert any("correction is off" in note for note in chain.connect().notes)
-        assert "correction off" in chain.measure().flags
+        assert "correction_off" in chain.measure().flags
         chain.close()
         with pytest.raises(BenchFault, match="correction is off"):
             chains(require_correction=True).connect()
@@ -155,7 +155,7 @@ class EmulatedAnalyserContract(AnalyserContract):
     def test_correction_that_is_interpolated_is_said(self, stand: Stand, chains: Chains) -> None:
         chain = chains(points=7)
         assert any("interpolated" in note for note in chain.connect().notes)
-        assert chain.measure().flags == ("correction interpolated",)
+        assert chain.measure().flags == ("correction_interpolated",)
 
     def test_interpolation_that_was_there_is_told_if_it_can_be(
         self, stand: Stand, analyser: Analyser
