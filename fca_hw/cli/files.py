@@ -66,8 +66,10 @@ def inspect(
         out.print(f"Note: {note}")
     for finding in findings:
         out.print(f"Warning ({finding.kind}): {finding.message}", style="yellow")
-    if not findings:
-        out.print("Passive and reciprocal, within noise and calibration error.")
+    if not findings and gain > 1 + 1e-6:
+        out.print("Not quite passive, but by no more than noise or calibration error can explain.")
+    elif not findings:
+        out.print("Passive, and reciprocal within noise and calibration error.")
     if as_json:
         matrices = s_to_z(sweep.s)
         print_json(
@@ -127,7 +129,7 @@ def fit(
     if data is None:
         if source.exists() and not is_run_file(source):
             raise InputError(
-                f"{source} is not a run file. Give `fca fit CONFIG PLACEMENTS.csv` or `fca fit RUN`."
+                f"{source} is not a run file. Use `fca fit RUN` or `fca fit CONFIG PLACEMENTS.csv`."
             )
         fitted = fit_run(open_run(source))
     elif is_run_file(data):

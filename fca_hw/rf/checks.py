@@ -24,15 +24,14 @@ def check_sweep(sweep: Sweep) -> list[Finding]:
     """What is wrong with the sweep, beyond its noise; empty if nothing is."""
     s, frequencies = sweep.s, sweep.frequencies
     size = np.abs(s)
-    if not (size <= MAX_MAGNITUDE).all():
-        point, row, column = np.argwhere(~(size <= MAX_MAGNITUDE))[0]
-        where = f"{_entry(row, column)} at {spell_band(frequencies[point, None])}"
-        if size[point, row, column] < 1e30:
-            text = f"{where} has a magnitude of {size[point, row, column]:.3g}."
-            return [Finding("absurd_values", text, True)]
-        return [Finding("missing_values", f"{where} is not a number.", True)]
-
     findings = []
+    if not size.max() <= MAX_MAGNITUDE:
+        point, row, column = np.unravel_index(size.argmax(), size.shape)  # the first NaN, if any
+        where = f"{_entry(row, column)} at {spell_band(frequencies[point, None])}"
+        if not size.max() < 1e30:
+            return [Finding("missing_values", f"{where} is not a number.", True)]
+        text = f"{where} has a magnitude of {size.max():.3g}, which no antenna has."
+        findings.append(Finding("absurd_values", text, True))
     if len(unmeasured := np.argwhere(size.max(axis=0) < 2e-10)):  # some write zero as -200 dB
         names = ", ".join(_entry(*pair) for pair in unmeasured[:4]) + ", ..." * (
             len(unmeasured) > 4

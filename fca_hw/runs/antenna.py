@@ -1,17 +1,14 @@
-"""The antenna that a stored run ended on, and the gains that it measured on the way."""
+"""The antenna that a stored run ended on."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
-from fca_hw.runs.events import Measurement
 from fca_hw.runs.reading import Run
 from fca_hw.twin.channel import Channel
 from fca_hw.twin.circuit import excite
-from fca_hw.twin.measured import Reading, measured_gain
 from fca_hw.twin.model import Twin
-from fca_hw.twin.observation import observe
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +41,3 @@ def final_antenna(run: Run) -> FinalAntenna:
     twin = fit.twin if fit else config.ideal_twin()
     channel = (fit and fit.channel) or config.channel.build()
     return FinalAntenna(twin, channel, config.loads, positions, title, fit is not None)
-
-
-def reading_of(run: Run, antenna: FinalAntenna, measurement: Measurement) -> Reading:
-    """The gain and feed impedance that one measurement shows, read with the final twin."""
-    config = run.config
-    seen = observe(measurement.read_back, measurement.sweep, config.frequency)
-    return measured_gain(antenna.twin, antenna.channel, seen, config.wiring, antenna.loads)
