@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from fca_hw.arrays import Real
 from fca_hw.config import Config
 from fca_hw.errors import InputError
 from fca_hw.rf.checks import check_sweep
@@ -16,6 +17,8 @@ from fca_hw.rf.placements import read_placements
 from fca_hw.rf.touchstone import open_touchstone
 from fca_hw.twin.fit import Fit, fit_twin
 from fca_hw.twin.observation import Observation, observe
+
+_COARSE = 0.1  # change in S from the carrier to the most similar point of a sweep
 
 
 class StoredRun(Protocol):
@@ -99,7 +102,7 @@ def _locate(folder: Path, name: str) -> Path:
 
 
 def _observe(
-    config: Config, path: Path, positions: np.ndarray, warn: Callable[[str], object]
+    config: Config, path: Path, positions: Real, warn: Callable[[str], object]
 ) -> Observation:
     file = open_touchstone(path)
     ports, wanted = file.sweep.s.shape[-1], config.wiring.ports(config.couplers.count)
@@ -114,4 +117,6 @@ def _observe(
         raise InputError(f"{path}: {error}") from None
     for text in (*file.notes, *(finding.message for finding in check_sweep(file.sweep))):
         warn(f"{path.name}: {text}")
+    if np.abs(file.sweep.s - observation.s).max(axis=(1, 2)).min() > _COARSE:
+        warn(f"{path.name}: its points are far from the carrier, so the value there is rough.")
     return observation

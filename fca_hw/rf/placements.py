@@ -132,7 +132,7 @@ def _rows(file: Path, text: str, separator: str, above: int) -> Iterator[tuple[i
     if text.count("\n") > 3 * MAX_ROWS:
         raise at_line(file, MAX_ROWS, f"a table has at most {MAX_ROWS} rows. Split it.")
     reader = _reader(io.StringIO(text.split("\n", above)[-1]), separator)
-    count = end = 0
+    count, end, unpaired = 0, 0, text.count('"') % 2
     try:
         for cells in reader:
             line, end = above + end + 1, reader.line_num
@@ -142,8 +142,8 @@ def _rows(file: Path, text: str, separator: str, above: int) -> Iterator[tuple[i
             if count > MAX_ROWS:
                 raise at_line(file, line, f"a table has at most {MAX_ROWS} rows. Split it.")
             # An open quote swallows the rows below it.
-            if any("\n" in cell and text.count('"') % 2 for cell in cells):
-                raise csv.Error
+            if unpaired and above + end > line:
+                raise at_line(file, line, "a quote is never closed. Close or remove it.")
             count += 1
             yield line, cells
     except csv.Error:

@@ -29,9 +29,9 @@ def parse_options(text: str) -> Options:
     """The words after "#", in any order and case."""
     found: dict[str, str] = {}
     reference: list[float] = []
-    words = re.sub(r"\bR\s*=?(?=\s*\d)", "R ", text.upper().replace(";", " ")).split()
+    spaced = re.sub(r";|(?<!\d),|,(?!\d)", " ", text.upper())
     previous = ""
-    for word in filter(None, (word.strip(",") for word in words)):
+    for word in re.sub(r"\bR ?=?(?= ?\d)", "R ", spaced).split():
         kind = next((kind for kind, choices in _CHOICES.items() if word in choices), None)
         if previous == "R" and (value := number(word)) is not None:
             reference.append(resistance(value))

@@ -173,7 +173,7 @@ class Rows:
         if header.ports is None or self._filled != header.width(header.ports):
             ports = header.ports or max(1, implied)
             advice = "The file is cut off or damaged, or the number of ports is wrong. " + _AGAIN
-            if fits and header.version == "1" and self._line > self.starts[0] == self.starts[-1]:
+            if fits and header.version == "1" and len(self.starts) == 1:
                 advice = f"If the file is whole and has {_ports(implied)}, name it .s{implied}p."
             start = self.starts[-1]
             subject = "this frequency" if start == self._line else f"the frequency of line {start}"

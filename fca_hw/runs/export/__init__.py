@@ -1,8 +1,8 @@
 """A stored run as files for other programs. Sweeps are streamed, so memory stays flat."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -95,9 +95,9 @@ def export_run(
         raise InputError(f"{folder} is a file. Name a folder to export to.")
 
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         # Files get their names only when all are whole: a full disk leaves no half export.
-        drafts = Path(tempfile.mkdtemp(".part", ".", folder))
+        drafts = folder / f".{secrets.token_hex(6)}.part"
+        drafts.mkdir(parents=True)
         try:
             digest = Digest(run)
             for name in names:
@@ -111,8 +111,8 @@ def export_run(
 
 def _publish_all(drafts: Path, folder: Path, overwrite: bool) -> list[Path]:
     written = []
-    for name in sorted(os.listdir(drafts)):  # noqa: PTH208 (names are lighter than paths)
-        draft, path = drafts / name, folder / name
+    for draft in sorted(drafts.iterdir()):
+        path = folder / draft.name
         if draft.is_dir():
             path.mkdir(exist_ok=True)
             written += _publish_all(draft, path, overwrite)

@@ -66,7 +66,9 @@ def report(digest: Digest) -> str:
         *_warnings(digest),
         *_measurements(digest),
         _tag("h2", "Configuration"),
-        f"<details>{_tag('summary', 'With every default')}{_tag('pre', config_text(run))}</details>",
+        "<details><summary>With every default</summary>",
+        _tag("pre", config_text(run)),
+        "</details>",
         "</body></html>\n",
     ]
     return "\n".join(parts)
@@ -74,12 +76,13 @@ def report(digest: Digest) -> str:
 
 def _about(digest: Digest) -> list[str]:
     run, config = digest.run, digest.run.config
+    start, end = (utc(time)[:19].replace("T", " ") for time in (run.start_time, run.end_time))
     rows = [
         ("Status", f"{run.status}. {run.message}" if run.message else run.status),
         ("Kind", run.kind),
         (
             "Time",
-            f"{utc(run.start_time)[:19]} to {utc(run.end_time)[:19]} UTC".replace("T", " ", 2),
+            f"{start} to {end} UTC",
         ),
         ("Carrier", f"{config.frequency / 1e9:g} GHz"),
         ("Couplers", config.couplers.count),

@@ -66,14 +66,16 @@ def write_touchstone(digest: Digest, folder: Path) -> None:
             positions = _millimetres(measurement.read_back)
             comments = [
                 f"fca-hw {run.release}, {bench} bench, {utc(measurement.time)}",
-                f"Ports: {ports}",
                 f"Couplers at x, y in mm: {' '.join(map(str, positions))}",
                 *(f"Flag: {flag}" for flag in measurement.flags),
             ]
-            for place, sweep in ("sweeps", measurement.sweep), ("raw", measurement.raw):
+            for place, sweep, plane in (
+                ("sweeps", measurement.sweep, f"Ports: {ports}"),
+                ("raw", measurement.raw, "As the analyser gave it, with nothing removed"),
+            ):
                 if sweep:
                     (folder / place).mkdir(exist_ok=True)
-                    text = touchstone_text(sweep, comments)
+                    text = touchstone_text(sweep, [*comments, plane])
                     (folder / place / name).write_text(text, encoding="ascii")
             table.writerow([f"sweeps/{name}", *positions])
 
