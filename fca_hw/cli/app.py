@@ -1,7 +1,5 @@
 """The list of commands, and the one place where errors become sentences and exit statuses."""
 
-import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -10,6 +8,21 @@ from typing import Annotated
 
 import typer
 
+from fca_hw.cli import (
+    by_hand,
+    doctor,
+    export,
+    files,
+    firmware,
+    gui,
+    init,
+    placement,
+    run,
+    scan,
+    show,
+    sim,
+    study,
+)
 from fca_hw.cli.common import print_json
 from fca_hw.errors import BenchFault, FcaError, InputError, Interrupted
 from fca_hw.version import __version__
@@ -37,19 +50,25 @@ def fca(
     """Bench control and a digital twin for the flexible coupler antenna."""
 
 
-# Scaffolding while the commands are being written.
-for module, names in {
-    "run": ["run"], "placement": ["optimize", "evaluate"], "files": ["inspect", "fit"],
-    "export": ["export"], "show": ["show"], "init": ["init"], "doctor": ["doctor"], "gui": ["gui"],
-    "by_hand": ["home", "move", "measure"], "scan": ["scan"],
-    "sim": [], "study": [], "firmware": [],
-}.items():  # fmt: skip
-    if importlib.util.find_spec(f"fca_hw.cli.{module}"):
-        loaded = importlib.import_module(f"fca_hw.cli.{module}")
-        for name in names:
-            app.command(name)(getattr(loaded, name))
-        if not names:
-            app.add_typer(loaded.app, name=module)
+for panel, commands in {
+    "On the bench": (
+        run.run,
+        init.init,
+        doctor.doctor,
+        by_hand.home,
+        by_hand.move,
+        by_hand.measure,
+        scan.scan,
+        gui.gui,
+    ),
+    "With files": (show.show, export.export, files.inspect, files.fit),
+    "Offline": (placement.optimize, placement.evaluate),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+app.add_typer(study.app, name="study", rich_help_panel="Offline")
+app.add_typer(sim.app, name="sim", rich_help_panel="Offline")
+app.add_typer(firmware.app, name="firmware", rich_help_panel="On the bench")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -16,6 +16,7 @@ from fca_hw.runs.events import (
     Scheduled,
     Started,
     StateChanged,
+    explain_flag,
 )
 
 
@@ -61,7 +62,7 @@ class Narrator:
                 say(f"Measured {m.index + 1:>3} {m.purpose:<6} {where}{self._time_left()}".rstrip())
                 for flag in m.flags:
                     if flag not in self._flags:
-                        say(f"Warning: {flag}", style="yellow")
+                        say(f"Warning: {explain_flag(flag)}", style="yellow")
                 self._flags = m.flags
             case Fitted(fit, count):
                 errors = f"residual {fit.residual_ohm:.2f} ohm, held out {fit.held_out_ohm:.2f} ohm"

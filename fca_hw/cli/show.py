@@ -20,6 +20,7 @@ def show(
 
     from fca_hw.cli.narrator import spell_duration
     from fca_hw.cli.summary import print_loop
+    from fca_hw.runs.events import explain_flag
     from fca_hw.runs.reading import open_run
     from fca_hw.runs.result import LoopResult
 
@@ -27,7 +28,7 @@ def show(
     config = run.config
     started = datetime.fromtimestamp(run.start_time, UTC).isoformat(timespec="seconds")
     warnings = Counter(note.text for note in run.notes if note.level != "info")
-    warnings.update(flag for measurement in run.measurements for flag in measurement.flags)
+    warnings.update(explain_flag(flag) for taken in run.measurements for flag in taken.flags)
     out.print(f"{run.path}: {run.status}. {run.message}".rstrip(), style="bold")
     receiver = " with a receiver" if config.wiring.receiver else ""
     rows = {

@@ -303,13 +303,10 @@ class Bench(Supervisor):
             self.measured, purpose, time.time(), goal, after, taken.sweep, taken.raw, taken.flags
         )
 
-    def _reopen(self, chain: MeasurementChain) -> None:
+    @staticmethod
+    def _reopen(chain: MeasurementChain) -> None:
         chain.close()
         try:
-            identity = chain.connect().identity
+            chain.connect()
         except BenchFault as fault:  # it answered before, so it may be back in a moment
             raise BenchFault(fault.kind, fault.cause, fault.remedy, passing=True) from None
-        if identity != self.instruments["analyser"]:
-            raise BenchFault(
-                "analyser_changed", "Another analyser now answers.", "Check vna.resource."
-            )

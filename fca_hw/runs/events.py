@@ -28,6 +28,19 @@ GAIN_SOURCES = {
     "link": "measured over the link",
     "truth": "the simulator's truth",
 }
+_FLAGS = {
+    "not_passive": "The sweep gives out more power than it gets; check the calibration",
+    "not_reciprocal": "The sweep differs between the two directions; check the calibration",
+    "correction_off": "Error correction is off, so the impedances are wrong",
+    "correction_interpolated": "The calibration is interpolated",
+    "repeated_sweep": "The sweep is the last one over again; check the analyser's trigger",
+    "paths_disagree": "The switch's paths disagree; check their corrections and the idle loads",
+}
+
+
+def explain_flag(flag: str) -> str:
+    """A measurement's flag as a sentence."""
+    return f"{_FLAGS[flag]} ({flag})." if flag in _FLAGS else flag
 
 
 @dataclass(frozen=True, eq=False)
