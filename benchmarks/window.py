@@ -52,7 +52,11 @@ def every(milliseconds, action):
 
 
 def drag(window, view, start, place, seconds):
-    """Painted frames a second that show a new placement, with a mouse that reports at 125 Hz."""
+    """Painted frames a second that show a new placement, and milliseconds of CPU for each.
+
+    The mouse reports at 125 Hz.
+    """
+    cpu = time.process_time()
     began, frames, painted, shown = time.perf_counter(), 0, view.frames, None
 
     def count():
@@ -65,10 +69,10 @@ def drag(window, view, start, place, seconds):
     QTest.mousePress(view, LEFT, pos=start.toPoint())
     with every(8, lambda: QTest.mouseMove(view, place(time.perf_counter() - began).toPoint())):
         wait(window, count)
-    rate = frames / (time.perf_counter() - began)
+    rate, cost = frames / (time.perf_counter() - began), 1e3 * (time.process_time() - cpu) / frames
     QTest.mouseRelease(view, LEFT)
     wait(window, lambda: window.desk.settled)
-    return rate
+    return f"{rate:.0f} frames/s, {cost:.0f} ms of CPU each (goal: 30 frames/s)"
 
 
 def dragging(window, seconds):
@@ -126,8 +130,8 @@ def main():
                 )
                 if not paced:
                     coupler, user = dragging(window, 1.5 if quick else 5)
-        print(f"Dragging a coupler: {coupler:.0f} frames/s (goal: 30)")
-        print(f"Dragging the user:  {user:.0f} frames/s, each optimised anew (goal: 30)")
+        print(f"Dragging a coupler: {coupler}")
+        print(f"Dragging the user, optimised anew each frame: {user}")
         with bench_window(False, {"simulation.speed": 2000}) as window:
             sizes = memory(window, placements)
     print(f"Scan of {placements}, MB at each tenth: {' '.join(f'{size:.0f}' for size in sizes)}")

@@ -1,6 +1,5 @@
 """All that the window shows, and all that the operator can ask for. There is no Qt in here."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fca_gui.document import Document
+from fca_gui.document import Document, turned_path
 from fca_gui.formats import Unit
 from fca_gui.journal import Journal
 from fca_gui.outlook import Outlook, look_at, same_place
@@ -51,6 +50,7 @@ class Desk:
         self.outlook: Outlook = look_at(self.scene.model, None, None)
         self._replayed = self.scene
         self._state = self.session.state
+        self._aimed: tuple[int, float] | None = None
         self._seen: int | None = None  # the session's revision
 
     @property
@@ -106,6 +106,7 @@ class Desk:
     def poll(self) -> bool:
         """Take in what other threads have done, and say whether the panels must be refreshed."""
         session = self.session
+        self._take_aim()
         news = self._mailbox.deliver() or self.preview.plan_is_due or bool(self.journal.unread)
         if not news and self._seen == session.revision:
             return False
@@ -136,6 +137,7 @@ class Desk:
         config = self.document.config
         if stated := config.couplers.positions:
             self.preview.place(np.array(stated))
+            self.preview.warm_up(self.session.scene.model, np.array(stated))
         else:
             self.preview.optimise(self.session.scene.model)
         if config.simulated:
@@ -168,28 +170,24 @@ class Desk:
         self.touch()
 
     def optimise(self) -> None:
+        self._take_aim()
         if self.editable:
             self.preview.optimise(self.session.scene.model, self.preview.target)
             self.touch()
 
     def aim(self, path: int, azimuth: float) -> None:
         """Turn a path of the channel to an azimuth in radians, and let the placement follow."""
-        if not self.can_aim:
-            return
-        config, degrees = self.document.config, f"{math.degrees(azimuth):.6g} deg"
-        if self.model.config.channel.paths and self.model.config is config:
-            values: dict[str, Any] = {f"channel.paths[{path + 1}].azimuth": degrees}
-        else:
-            channel = self.model.channel
-            paths = [
-                {"azimuth": f"{math.degrees(a):.9g} deg", "gain": f"{g.real:.9g}{g.imag:+.9g}j"}
-                for a, g in zip(channel.azimuths, channel.gains, strict=True)
-            ]
-            paths[path]["azimuth"] = degrees
-            values = {"channel.random_paths": None, "channel.paths": paths}
-        self.document.change(values, casual=True)
-        self._adopt_in_place()
-        self.preview.follow(self.session.scene.model, self.placement)
+        if self.can_aim:
+            self._aimed = path, azimuth  # a mouse reports more often than the window draws
+            self.touch()
+
+    def _take_aim(self) -> None:
+        aimed, self._aimed = self._aimed, None
+        if aimed and self.can_aim:
+            document, model = self.document, self.session.scene.model
+            document.change(turned_path(document.config, model, *aimed), casual=True)
+            self._adopt_in_place()
+            self.preview.follow(self.session.scene.model, self.placement)
 
     def pin(self) -> None:
         """Keep the pattern on display for comparison, or let go of the one that is kept."""

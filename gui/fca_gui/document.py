@@ -1,17 +1,19 @@
 """The configuration in use, and its way back into the user's file with every comment in place."""
 
+import math
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import tomlkit
-from fca_hw.textfile import read_text, write_atomically
 from tomlkit.exceptions import TOMLKitError
 
+from fca_gui.scene import Model
 from fca_hw.config import Config, ConfigError, load_config, parse_config, with_values
 from fca_hw.config.reading import MAX_BYTES
 from fca_hw.errors import InputError
+from fca_hw.textfile import read_text, write_atomically
 
 
 class Document:
@@ -98,3 +100,16 @@ def _put(node: Any, key: str, value: Any) -> None:
         node[name] = value
     elif name in node:
         del node[name]
+
+
+def turned_path(config: Config, model: Model, path: int, azimuth: float) -> dict[str, Any]:
+    """The changes to `config` that give the model's channel with one path at `azimuth` radians."""
+    degrees = f"{math.degrees(azimuth):.6g} deg"
+    if config.channel.paths and model.config is config:
+        return {f"channel.paths[{path + 1}].azimuth": degrees}
+    paths = [
+        {"azimuth": f"{math.degrees(a):.9g} deg", "gain": f"{g.real:.9g}{g.imag:+.9g}j"}
+        for a, g in zip(model.channel.azimuths, model.channel.gains, strict=True)
+    ]
+    paths[path]["azimuth"] = degrees
+    return {"channel.random_paths": None, "channel.paths": paths}

@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QBuffer, QIODevice, QPoint, QRect
+from PySide6.QtCore import QBuffer, QIODevice, QPoint, QRect, QSize
 from PySide6.QtGui import QImage, QPainter
 from PySide6.QtWidgets import QWidget
 
@@ -16,16 +16,20 @@ from fca_gui.views.canvas import Canvas
 from fca_hw.errors import InputError
 from fca_hw.textfile import write_atomically
 
+_MARGIN = 8  # pixels around a plot
+
 
 def save_picture(widget: QWidget, path: Path, scale: float = 3.0) -> None:
     """As SVG, or as PNG with `scale` pixels to each of the screen's. It replaces `path`."""
+    margin = 0 if widget.isWindow() else _MARGIN
+    page = QRect(QPoint(), widget.size() + QSize(2, 2) * margin)
     buffer = QBuffer()
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)
     if path.suffix.lower() == ".png":
-        image = QImage(widget.size() * scale, QImage.Format.Format_RGB32)
+        image = QImage(page.size() * scale, QImage.Format.Format_RGB32)
         image.setDevicePixelRatio(scale)
         with QPainter(image) as painter:
-            _paint(widget, painter)
+            _paint(widget, painter, page)
         image.save(buffer, "PNG")  # type: ignore[call-overload]
     elif path.suffix.lower() == ".svg":
         from PySide6.QtSvg import QSvgGenerator
@@ -33,19 +37,20 @@ def save_picture(widget: QWidget, path: Path, scale: float = 3.0) -> None:
         drawing = QSvgGenerator()
         drawing.setOutputDevice(buffer)
         drawing.setResolution(widget.logicalDpiX())
-        drawing.setSize(widget.size())
-        drawing.setViewBox(widget.rect())
+        drawing.setSize(page.size())
+        drawing.setViewBox(page)
         drawing.setTitle(widget.accessibleName())
         with QPainter(drawing) as painter:
-            _paint(widget, painter)
+            _paint(widget, painter, page)
     else:
         raise InputError(f"{path.name} was not written. End a picture's name in .png or .svg.")
     write_atomically(path, bytes(buffer.data().data()), overwrite=True)
 
 
-def _paint(widget: QWidget, painter: QPainter) -> None:
+def _paint(widget: QWidget, painter: QPainter, page: QRect) -> None:
     colours = theme.active()
-    painter.fillRect(widget.rect(), colours.window if widget.isWindow() else colours.card)
+    painter.fillRect(page, colours.window if widget.isWindow() else colours.card)
+    painter.translate(page.center() - widget.rect().center())
     Canvas.exporting = True
     try:
         widget.render(painter, QPoint(), QRect(), QWidget.RenderFlag.DrawChildren)

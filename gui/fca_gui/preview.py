@@ -16,7 +16,7 @@ from fca_hw.motion import Plan
 from fca_hw.placement.problem import Placement
 from fca_hw.placement.search import gain_map, refine, solve
 
-_MAP_POINTS = 80  # along each side
+_MAP_POINTS, _HASTY_POINTS = 80, 32  # along each side; the latter while the target keeps changing
 _REST = 0.15  # s that a target must stand still before its path is planned
 
 
@@ -40,13 +40,13 @@ class Preview:
         self._failed = failed
         # A long search must hold up neither the map nor the plan.
         self._searches, self._maps, self._plans = (Background(mailbox) for _ in range(3))
-        self._mapped: tuple[Model, int, bytes] | None = None
+        self._mapped: tuple[Model, int, int, bytes] | None = None
         self._checked: tuple[object, ...] = ()
         self._plan_due: float | None = None
 
     @property
     def searching(self) -> bool:
-        return self._searches.busy()
+        return self._searches.busy("search") or self._searches.busy("follow")
 
     @property
     def busy(self) -> bool:
@@ -61,6 +61,12 @@ class Preview:
     def cancel_search(self) -> None:
         for name in ("follow", "search"):
             self._searches.cancel(name)
+
+    def warm_up(self, model: Model, start: Real) -> None:
+        """Load the compiled search now, and not in the middle of a drag or a run."""
+        self._searches.submit(
+            "load", lambda _: refine(model.problem, start), lambda _: None, self._failed
+        )
 
     def follow(self, model: Model, start: Real | None) -> None:
         """Climb to the nearest optimum, quickly enough to keep up with the mouse."""
@@ -87,12 +93,13 @@ class Preview:
             self._maps.cancel("map")
             self.heat = self._mapped = None
             return
-        wanted = (model, coupler, np.delete(positions, coupler, axis=0).tobytes())
+        points = _HASTY_POINTS if self.searching else _MAP_POINTS
+        wanted = (model, coupler, points, np.delete(positions, coupler, axis=0).tobytes())
         if wanted != self._mapped:
             self._mapped = wanted
             self._maps.submit(
                 "map",
-                lambda _: _heat_map(model, positions, coupler),
+                lambda _: _heat_map(model, positions, coupler, points),
                 self._show_map,
                 lambda _: self._show_map(None),  # the others are where the model has no answer
             )
@@ -143,11 +150,11 @@ def _refusal(model: Model, bench: Bench | None, target: Real) -> str:
     return ""
 
 
-def _heat_map(model: Model, positions: Real, coupler: int) -> HeatMap | None:
+def _heat_map(model: Model, positions: Real, coupler: int, points: int) -> HeatMap | None:
     from scipy.ndimage import distance_transform_edt
 
     bounds = model.constraints.reach[coupler].bounds
-    xs, ys = (np.linspace(low, high, _MAP_POINTS) for low, high in bounds)
+    xs, ys = (np.linspace(low, high, points) for low, high in bounds)
     with np.errstate(all="ignore"):
         values = gain_map(model.problem, positions, coupler, xs, ys)
     if (missing := ~np.isfinite(values)).all():

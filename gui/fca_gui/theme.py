@@ -85,6 +85,9 @@ def faded(colour: str, opacity: float) -> QColor:
 def pen(
     colour: str | QColor, width: float = 1.0, style: Qt.PenStyle = Qt.PenStyle.SolidLine
 ) -> QPen:
+    """Round ends and corners are slow to draw, so only lines wide enough to show them get them."""
+    if width < 3:
+        return QPen(QColor(colour), width, style)
     return QPen(QColor(colour), width, style, Qt.PenCapStyle.RoundCap, Qt.PenJoinStyle.RoundJoin)
 
 

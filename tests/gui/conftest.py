@@ -16,6 +16,7 @@ def start(qtbot, tmp_path, monkeypatch):
     for kind in (QSettings.Format.NativeFormat, QSettings.Format.IniFormat):
         # Qt's file dialog keeps a history of its own.
         QSettings.setPath(kind, QSettings.Scope.UserScope, str(tmp_path / "preferences"))
+    QApplication.setDoubleClickInterval(50)  # for which a new notice ignores the mouse
     windows = []
 
     def opened(settings="", **options):

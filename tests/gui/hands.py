@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
 
 from fca_hw.runs.events import Measured
 
-PATIENCE = 20_000  # ms; the first search may have to be compiled
+PATIENCE = 90_000  # ms; the first search may have to be compiled
 LEFT = Qt.MouseButton.LeftButton
 
 

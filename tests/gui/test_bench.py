@@ -307,3 +307,19 @@ def test_closing_during_a_run_stops_the_stages_and_keeps_the_run(start):
     user.settle()
     assert only_run().status == "complete"
     assert len(user.desk.scene.history) == len(only_run().measurements)
+
+
+def test_a_scan_from_a_table(start):
+    user = start(QUICK)
+    Path("two.csv").write_text("x1_mm,y1_mm,x2_mm,y2_mm\n9,0,0,9\n")
+    Path("one.csv").write_text("x1_mm,y1_mm\n9,0\n-9,-9\n")
+    user.click(user.bench.scan)
+    dialog = user.dialog(ScanDialog)
+    user.click(dialog.kinds.buttons[3])
+    for name, said in (("two.csv", "2 couplers, not 1"), ("one.csv", "2 placements")):
+        user.click(dialog.browse)
+        user.choose_file(Path(name).absolute())
+        assert said in dialog.message.text()
+    user.press(dialog.start)
+    visited = [each.read_back[0] for each in only_run().measurements]
+    np.testing.assert_allclose(visited, [[-9e-3, -9e-3], [9e-3, 0]], atol=1e-5)  # nearest first

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from pyqtgraph.functions import create_qpolygonf, ndarray_from_qpolygonf
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QFont, QPainter, QPaintEvent, QPixmap, QPolygonF
 from PySide6.QtWidgets import QWidget
 
@@ -29,7 +29,7 @@ class Canvas(QWidget):
         super().__init__()
         self.desk = desk
         self.frames = 0
-        self._backdrop: tuple[object, QPixmap] = None, QPixmap()
+        self._backdrops: dict[str, tuple[object, QPixmap]] = {}
         self.setAccessibleName(name)
 
     def draw(self, painter: QPainter) -> None:
@@ -41,20 +41,23 @@ class Canvas(QWidget):
             self.draw(painter)
         self.frames += 1
 
-    def backdrop(self, painter: QPainter, key: object, draw: Callable[[QPainter], None]) -> None:
+    def backdrop(
+        self, painter: QPainter, key: object, draw: Callable[[QPainter], None], name: str = ""
+    ) -> None:
         """Draw what lies behind all else, from a copy as long as `key` stays the same."""
         if self.exporting:
             return draw(painter)
         colours, ratio = theme.active(), self.devicePixelRatioF()
-        if (key := (key, colours, ratio, self.size())) != self._backdrop[0]:
+        key = key, colours, ratio, self.size()
+        if name not in self._backdrops or self._backdrops[name][0] != key:
             pixmap = QPixmap(self.size() * ratio)
             pixmap.setDevicePixelRatio(ratio)
             pixmap.fill(colours.card)
             with QPainter(pixmap) as own:
                 _prepare(own)
                 draw(own)
-            self._backdrop = key, pixmap
-        painter.drawPixmap(0, 0, self._backdrop[1])
+            self._backdrops[name] = key, pixmap
+        painter.drawPixmap(0, 0, self._backdrops[name][1])
 
 
 def _prepare(painter: QPainter) -> None:
@@ -73,12 +76,14 @@ def write(
     font: QFont | None = None,
 ) -> None:
     """One line of text, centred on `y`; `align` says which part of it is at `x`."""
-    usual = painter.font()
     if font:
+        usual = painter.font()
         painter.setFont(font)
     painter.setPen(QColor(colour))
-    left = x - {LEFT: 0, CENTRE: 500, RIGHT: 1000}[align]
-    painter.drawText(QRectF(left, y - 50, 1000, 100), align | Qt.AlignmentFlag.AlignVCenter, text)
+    metrics = painter.fontMetrics()
+    if align is not LEFT:
+        x -= metrics.horizontalAdvance(text) / (2 if align is CENTRE else 1)
+    painter.drawText(QPointF(x, y + (metrics.ascent() - metrics.descent()) / 2), text)
     if font:
         painter.setFont(usual)
 

@@ -40,6 +40,7 @@ class LayoutView(Canvas):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk, "Layout")
         self.setMinimumSize(260, 180)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._setup: object = None
@@ -70,24 +71,31 @@ class LayoutView(Canvas):
 
     def draw(self, painter: QPainter) -> None:
         desk, plane = self.desk, self.plane()
-        view = (desk.unit, plane.scale, plane.centre.tolist())
-        self.backdrop(painter, view, lambda own: draw_axes(own, plane, desk.unit))
-        placement, heat = desk.placement, desk.preview.heat
+        placement, heat, others = desk.placement, desk.preview.heat, np.zeros((0, 2))
         if heat is None or placement is None or heat.coupler >= len(placement):
             self._colouring = None
-        elif self._colouring is None or self._colouring.heat is not heat:
-            self._colouring = Colouring(heat)
-        if colouring := self._colouring:
-            search = desk.model.config.search
-            what = "gain" if search.objective == "gain" and not search.bandwidth else "objective"
-            title = f"Predicted {what}, coupler {colouring.heat.coupler + 1} (dB)"
-            draw_colour_bar(painter, plane.frame, colouring, title)
+        else:
+            others = np.delete(with_origin(placement), heat.coupler + 1, axis=0)
+            if self._colouring is None or self._colouring.heat is not heat:
+                self._colouring = Colouring(heat)
+        view = (desk.unit, plane.scale, plane.centre.tolist())
+
+        def scenery(own: QPainter) -> None:
+            self.backdrop(own, view, lambda deeper: draw_axes(deeper, plane, desk.unit), "axes")
+            if colouring := self._colouring:
+                search = desk.model.config.search
+                what = "objective" if search.objective != "gain" or search.bandwidth else "gain"
+                title = f"Predicted {what}, coupler {colouring.heat.coupler + 1} (dB)"
+                draw_colour_bar(own, plane.frame, colouring, title)
+            own.setClipRect(plane.frame)
+            if colouring:
+                draw_heat(own, plane, desk.model, colouring, others)
+            draw_limits(own, plane, desk.model, desk.selected)
+            self._draw_channel(own, plane)
+
+        key = (view, desk.model, desk.selected, self._colouring, others.tobytes())
+        self.backdrop(painter, key, scenery)
         painter.setClipRect(plane.frame)
-        if colouring and placement is not None:
-            others = np.delete(with_origin(placement), colouring.heat.coupler + 1, axis=0)
-            draw_heat(painter, plane, desk.model, colouring, others)
-        draw_limits(painter, plane, desk.model, desk.selected)
-        self._draw_channel(painter, plane)
         self._draw_schedule(painter, plane)
         self._draw_spacing(painter, plane)
         self._draw_paths(painter, plane)

@@ -69,6 +69,7 @@ class Plot(QWidget):
         self.canvas.setMouseEnabled(False, False)
         self.canvas.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.canvas.hideButtons()
+        self.canvas.setLimits(minYRange=0.2)  # rounding errors must not look like progress
         self.canvas.showGrid(x=False, y=True, alpha=0.15)
         self.canvas.setMinimumHeight(90)
         self.canvas.getPlotItem().setContentsMargins(0, 4, 8, 0)

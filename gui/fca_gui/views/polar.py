@@ -44,6 +44,7 @@ class PolarView(Canvas):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk, "Beampattern")
         self.setMinimumSize(280, 220)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._held: int | None = None
@@ -88,11 +89,15 @@ class PolarView(Canvas):
         peak = max(float(trace.pattern.max()) for trace in traces if trace.pattern is not None)
         top = max(10, 5 * math.ceil(min(peak, 60) / 5))
         centre, radius = self.dial()
-        self.backdrop(painter, None, self._draw_grid)
-        painter.setPen(traces[2].pen)
-        painter.setBrush(NO_BRUSH)
-        dipole = radius * max(0, 1 - top / _SPAN)
-        painter.drawEllipse(centre, dipole, dipole)
+
+        def scenery(own: QPainter) -> None:
+            self._draw_grid(own)
+            own.setPen(traces[2].pen)
+            dipole = radius * max(0, 1 - top / _SPAN)
+            own.drawEllipse(centre, dipole, dipole)
+            self._draw_legend(own, traces)
+
+        self.backdrop(painter, (top, [(t.name, t.pattern is None) for t in traces]), scenery)
         for index in (3, 0, 1):  # the dashes of the measurement lie on top of the prediction
             trace = traces[index]
             if trace.pattern is not None:
@@ -104,7 +109,6 @@ class PolarView(Canvas):
                 painter.drawPolygon(polygon(outline))
         self._draw_levels(painter, top)
         self._draw_channel(painter)
-        self._draw_legend(painter, traces)
         self._draw_pointed(painter, traces)
 
     def _draw_grid(self, painter: QPainter) -> None:

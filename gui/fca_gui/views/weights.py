@@ -33,29 +33,36 @@ class WeightsView(Canvas):
         bar, second = 2.1 * line, self.width() - 6.0 * line
         first = second - 5.4 * line
         length = first - bar - 3.8 * line
-        for x, title in ((bar, "Magnitude |w|"), (first, "Phase ∠w"), (second, "At the user")):
-            write(painter, x, 0.8 * line, title, colours.muted, LEFT)
-        for element, weight in enumerate(figures.weights):
-            y = 1.5 * line + pitch * (element + 0.5)
+        size = min(0.44 * pitch, 0.7 * line)
+        rows = [1.5 * line + pitch * (element + 0.5) for element in range(len(magnitudes))]
+
+        def scenery(own: QPainter) -> None:
+            for x, title in ((bar, "Magnitude |w|"), (first, "Phase ∠w"), (second, "At the user")):
+                write(own, x, 0.8 * line, title, colours.muted, LEFT)
+            for element, y in enumerate(rows):
+                badge(own, QPointF(0.8 * line, y), element, size)
+                _bar(own, bar, y, length, colours.grid)
+                own.setBrush(NO_BRUSH)
+                own.setPen(theme.pen(colours.border, 1.2))
+                for x in (first, second):
+                    own.drawEllipse(QPointF(x + size, y), size, size)
+            note = sentence(figures.weights_source)
+            write(own, 2, self.height() - 0.6 * line, note, colours.muted, LEFT)
+
+        self.backdrop(painter, (len(rows), figures.weights_source), scenery)
+        for element, (y, weight) in enumerate(zip(rows, figures.weights, strict=True)):
             colour = theme.coupler_colour(element - 1) if element else colours.text
-            size = min(0.44 * pitch, 0.7 * line)
-            badge(painter, QPointF(0.8 * line, y), element, size)
-            painter.setPen(NO_PEN)
-            for share, fill in ((1, colours.grid), (abs(weight) / magnitudes.max(), colour)):
-                painter.setBrush(QColor(fill))
-                painter.drawRoundedRect(QRectF(bar, y - 4, length * share, 8), 3, 3)
+            _bar(painter, bar, y, length * abs(weight) / magnitudes.max(), colour)
             write(painter, first - 0.9 * line, y, fixed(abs(weight), 3), colours.text, RIGHT)
             for x, phase in ((first, np.angle(weight)), (second, figures.phases[element])):
-                _dial(painter, QPointF(x + size, y), size, float(phase), colour)
+                centre = QPointF(x + size, y)
+                painter.setPen(theme.pen(colour, 2.4))
+                painter.drawLine(centre, centre + towards(float(phase)) * (size - 2))
                 text = f"{fixed(math.degrees(phase), 0)}°"
                 write(painter, x + 4.1 * line, y, text, colours.text, RIGHT)
-        note = sentence(figures.weights_source)
-        write(painter, 2, self.height() - 0.6 * line, note, colours.muted, LEFT)
 
 
-def _dial(painter: QPainter, centre: QPointF, radius: float, phase: float, colour: str) -> None:
-    painter.setBrush(NO_BRUSH)
-    painter.setPen(theme.pen(theme.active().border, 1.2))
-    painter.drawEllipse(centre, radius, radius)
-    painter.setPen(theme.pen(colour, 2.4))
-    painter.drawLine(centre, centre + towards(phase) * (radius - 1))
+def _bar(painter: QPainter, x: float, y: float, length: float, colour: str) -> None:
+    painter.setPen(NO_PEN)
+    painter.setBrush(QColor(colour))
+    painter.drawRoundedRect(QRectF(x, y - 4, length, 8), 3, 3)
