@@ -18,7 +18,7 @@ from fca_hw.textfile import read_text
 MAX_BYTES = 20_000_000
 MAX_ROWS = 100_000
 _MAX_TITLES = 100  # lines above the header
-_MAX_HEADER = 10_000  # characters
+_MAX_LINE = 20_000  # characters
 _FARTHEST = 1e4  # wavelengths
 _PLAUSIBLE = 20  # wavelengths: the largest region
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -49,6 +49,7 @@ def read_placements(path: str | os.PathLike[str], wavelength: float) -> Placemen
     """Read a table; `wavelength` in metres is the size of the unit "lambda"."""
     file = Path(path)
     text = read_text(file, MAX_BYTES)
+    _check_size(file, text)
     separator, above = _find_header(file, text)
     rows = _rows(file, text, separator, above)
     header_line, header = next(rows)
@@ -60,9 +61,10 @@ def read_placements(path: str | os.PathLike[str], wavelength: float) -> Placemen
     needed = 1 + max(named + [column.index for column in columns])
 
     words: list[list[str]] = []
-    positions, files, lines = [], [], []
+    lines: list[int] = []
+    positions, files = [], []
     for line, cells in rows:
-        if cells == header:  # tables that were joined
+        if cells == header or _is_summary(cells[0]):  # joined tables repeat their header
             continue
         if len(cells) < needed or any(cells[len(header) :]):
             advice = "Fill it in, or copy the file again if it was cut off"
@@ -70,8 +72,8 @@ def read_placements(path: str | os.PathLike[str], wavelength: float) -> Placemen
                 advice = "Beside decimal commas, separate the columns with semicolons"
             problem = f"the row has {len(cells)} cells and the header {len(header)}. {advice}."
             raise at_line(file, line, problem)
-        if not lines and all(_plain(cells[c.index]) in units and not c.unit for c in columns):
-            columns = [_Column(c.index, c.name, _plain(cells[c.index])) for c in columns]
+        if not lines and (with_units := _row_of_units(cells, columns, units)):
+            columns = with_units
             continue
         read = [_cell(file, line, cells[column.index], column, units) for column in columns]
         words.append([word for word, _ in read])
@@ -98,6 +100,14 @@ def read_placements(path: str | os.PathLike[str], wavelength: float) -> Placemen
     return table
 
 
+def _check_size(file: Path, text: str) -> None:
+    if text.count("\n") > 3 * MAX_ROWS:  # some programs put blank lines between rows
+        raise at_line(file, MAX_ROWS, f"a table has at most {MAX_ROWS} rows. Split it.")
+    for line, content in enumerate(text.split("\n"), 1):
+        if len(content) > _MAX_LINE:
+            raise at_line(file, line, f"it is longer than {_MAX_LINE} characters. Check the file.")
+
+
 def _plain(name: str) -> str:
     """A header's words, without case and punctuation."""
     return " ".join(re.findall(r"[^\W_]+", tidy(name[:200]).lower()))
@@ -108,7 +118,7 @@ def _find_header(file: Path, text: str) -> tuple[str, int]:
     best = 1, "", 0
     for above, line in enumerate(text.split("\n", _MAX_TITLES)[:_MAX_TITLES]):
         for separator in _SEPARATORS:
-            cells = next(_reader([line[:_MAX_HEADER].strip(" ")], separator), [])
+            cells: list[str] = next(_reader([line.strip(" ")], separator), [])
             names = [_plain(cell) for cell in cells]
             # A title may mention coordinates; the header has most, and has them with units.
             score = sum(
@@ -129,15 +139,13 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
 
 def _rows(file: Path, text: str, separator: str, above: int) -> Iterator[tuple[int, list[str]]]:
     """The header and the rows below it, with their lines; blank rows and comments are skipped."""
-    if text.count("\n") > 3 * MAX_ROWS:
-        raise at_line(file, MAX_ROWS, f"a table has at most {MAX_ROWS} rows. Split it.")
     reader = _reader(io.StringIO(text.split("\n", above)[-1]), separator)
     count, end, unpaired = 0, 0, text.count('"') % 2
     try:
         for cells in reader:
             line, end = above + end + 1, reader.line_num
             cells = [cell.strip().strip("\u200b") for cell in cells]
-            if count and (not any(cells) or cells[0].startswith("#")):
+            if count and (not any(cells) or _is_remark(cells[0])):
                 continue
             if count > MAX_ROWS:
                 raise at_line(file, line, f"a table has at most {MAX_ROWS} rows. Split it.")
@@ -149,6 +157,13 @@ def _rows(file: Path, text: str, separator: str, above: int) -> Iterator[tuple[i
     except csv.Error:
         problem = "a cell is too long, or its quote is never closed. Check the row."
         raise at_line(file, above + end + 1, problem) from None
+
+
+def _is_remark(first_cell: str) -> bool:
+    """Not a spreadsheet's error such as #DIV/0!, which stands where a value was meant to."""
+    return first_cell.startswith(("#", "```")) and not re.fullmatch(
+        r"#[A-Z/0]+[!?]|#N/A", first_cell
+    )
 
 
 def _columns(file: Path, line: int, header: list[str], units: dict[str, float]) -> list[_Column]:
@@ -176,6 +191,20 @@ def _columns(file: Path, line: int, header: list[str], units: dict[str, float]) 
         problem = f"the column {missing[1]}{missing[0]} is missing. A header reads {_EXAMPLE}."
         raise at_line(file, line, problem)
     return [found[key] for key in keys]
+
+
+def _is_summary(label: str) -> bool:
+    """A spreadsheet's row of sums or means is no place to send the stages."""
+    return label.lower().rstrip(":") in ("total", "totals", "grand total", "sum", "mean", "average")
+
+
+def _row_of_units(
+    cells: list[str], columns: list[_Column], units: dict[str, float]
+) -> list[_Column] | None:
+    stated = [_Column(c.index, c.name, _plain(cells[c.index])) for c in columns]
+    pairs = zip(columns, stated, strict=True)
+    agree = all(new.unit in units and old.unit in ("", new.unit) for old, new in pairs)
+    return stated if agree else None
 
 
 def _cell(

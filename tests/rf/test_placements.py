@@ -27,6 +27,7 @@ def read(tmp_path, data):
         "file,x1/µm,y1 in lambda\nü.s2p,16496,-0.184375\nb.s2p,4e3,.5",
         "file,x1,y1\n,cm,m\nü.s2p,1.6496,-0.007375\nb.s2p,0.4,0.02\n",
         "file,x1,y1_mm\nü.s2p,16.496 mm,-7.375mm\nb.s2p,0.1 lambda,20\n",
+        f"{HEADER},mm,mm\n{ROWS}Total,20.496,12.625\n",
         TABLE.replace("b.s2p", HEADER + "b.s2p"),
     ],
 )
@@ -51,6 +52,7 @@ def test_columns_are_found_by_name_and_files_are_optional(tmp_path):
         ("file,x1_ft,y1_mm\n" + ROWS, 1, "'x1_ft' is unknown"),
         ("x1_mm,y1_mm,x2_mm\n1,2,3\n", 1, "y2 is missing"),
         ("x1_mm,y1_mm,x1_m\n1,2,3\n", 1, "two columns"),
+        ("x1_mm,y1_mm\n1,2\n#DIV/0!,3\n", 3, "DIV/0"),
         ("x0_mm,y0_mm\n1,2\n", 1, "count from 1"),
         (TABLE + "c.s2p,1", 4, "cut off"),
         (TABLE + "c.s2p,1.250,1", 4, "cut off"),
@@ -63,6 +65,7 @@ def test_columns_are_found_by_name_and_files_are_optional(tmp_path):
         ("x1_um;y1_um\n500;16,496\n", 2, '"16,496" is ambiguous'),
         ("x1_um;y1_um\n500;16.496\n", 2, '"16.496" is ambiguous'),
         pytest.param(HEADER + "a,1,2\n" * 4 * MAX_ROWS, MAX_ROWS, "at most", id="long"),
+        pytest.param(TABLE + "," * 30_000, 4, "longer than", id="wide"),
     ],
 )
 def test_errors_name_file_line_and_cause(tmp_path, text, line, cause):

@@ -44,7 +44,7 @@ def exported(tmp_path_factory):
     return folder
 
 
-def made_up(path, source, lengths=(3,), kind="scan"):
+def made_up(path, source, lengths=(3,), kind="scan", purpose="scan"):
     """An unfinished run with sweeps of so many points, and markup wherever text can stand."""
     config, rng = fca_hw.parse_config(source), np.random.default_rng(0)
     ports, events = config.wiring.ports(config.couplers.count), [Note("warning", MARKUP)]
@@ -54,7 +54,7 @@ def made_up(path, source, lengths=(3,), kind="scan"):
         sweep = Sweep(np.linspace(6.9e9, 7.1e9, points), s)
         raw = dataclasses.replace(sweep, s=s / 2)
         events.append(
-            Measured(Measurement(index, "scan", 0, positions, positions, sweep, raw, (MARKUP,)))
+            Measured(Measurement(index, purpose, 0, positions, positions, sweep, raw, (MARKUP,)))
         )
     started = Started(kind, with_defaults(source), ".", {MARKUP: MARKUP}, "0", str(path))
     writing.create(path, started, *events)
@@ -156,6 +156,14 @@ def test_an_unfinished_run_with_uneven_sweeps_and_awkward_text(tmp_path, vna):
     page = Page(folder / "report.html")
     assert MARKUP in page.text
     assert "script" not in page.tags
+
+
+def test_tracking_gains_are_towards_the_direction_followed(tmp_path):
+    source = {"loop": {"track": ["0 deg", "180 deg"]}, "couplers": {"count": 1}}
+    run = made_up(tmp_path / "a.fca", source | {"vna": {"wiring": "feed"}}, (3, 3), "loop", "track")
+    export_run(run, tmp_path, ["csv"])
+    ahead, behind = (float(row["gain_db"]) for row in rows(tmp_path / "measurements.csv"))
+    assert ahead > 0 > behind  # the coupler at -x is a reflector
 
 
 def test_a_run_with_no_measurement_has_a_report_alone(tmp_path):

@@ -29,7 +29,6 @@ def _shared(digest: Digest) -> dict[str, Any]:
         "carrier_hz": config.frequency,
         "loads_ohm": config.loads,
         "simulated": config.simulated,
-        "gain_source": digest.gain_source,
     }
 
 
@@ -42,6 +41,7 @@ def _per_measurement(digest: Digest) -> dict[str, np.ndarray]:
         "gain_db": columns.gain_db,
         "feed_ohm": columns.feed_impedance,
         "z_ohm": np.array([s_to_z(s) for s in columns.s]),
+        "gain_source": np.array(columns.gain_source, dtype=str),
         "purpose": np.array(columns.purpose, dtype=str),
         "flags": np.array(columns.flags, dtype=str),
     }

@@ -1,6 +1,6 @@
 """The few numbers per measurement that several formats share, worked out once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 
@@ -8,7 +8,9 @@ import numpy as np
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.runs.antenna import final_antenna
+from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.reading import Run
+from fca_hw.twin.channel import Channel
 from fca_hw.twin.measured import measured_gain
 from fca_hw.twin.observation import observe
 
@@ -26,6 +28,7 @@ class Columns:
     gain_db: Real  # (M,)
     feed_impedance: Complex  # (M,) ohm, with the loads in place
     points: Real  # (M,) in each sweep
+    gain_source: list[str]
     purpose: list[str]
     flags: list[str]  # joined with spaces
 
@@ -34,17 +37,23 @@ class Digest:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.antenna = final_antenna(run)
-        wiring = run.config.wiring
-        self.ports = wiring.ports(run.config.couplers.count)
-        self.gain_source = (
-            "link" if wiring.receiver else "impedances" if wiring.multiport else "predicted"
-        )
+        self.ports = run.config.wiring.ports(run.config.couplers.count)
 
     @property
     def port_names(self) -> list[str]:
         wiring, count = self.run.config.wiring, self.run.config.couplers.count
         couplers = [f"coupler {n + 1}" for n in range(count)] if wiring.multiport else []
         return ["active antenna", *couplers, *["receiver"] * wiring.receiver]
+
+    @property
+    def about_gains(self) -> str:
+        """A sentence that says where the gains come from."""
+        columns = self.columns
+        text = f"Gains are {GAIN_SOURCES[columns.gain_source[0]]}"
+        if "track" in columns.purpose:
+            source = GAIN_SOURCES[columns.gain_source[columns.purpose.index("track")]]
+            text += f"; while tracking they are towards the direction followed, {source}"
+        return f"{text}."
 
     @cached_property
     def columns(self) -> Columns:
@@ -57,12 +66,19 @@ class Digest:
             gain_db=np.empty(count),
             feed_impedance=np.empty(count, dtype=complex),
             points=np.empty(count),
+            gain_source=[],
             purpose=[],
             flags=[],
         )
+        directions = iter(config.loop.track)
         for k, measurement in enumerate(self.run.measurements):
             seen = observe(measurement.read_back, measurement.sweep, config.frequency)
-            read = measured_gain(antenna.twin, antenna.channel, seen, config.wiring, config.loads)
+            channel, wiring = antenna.channel, config.wiring
+            if measurement.purpose == "track" and (azimuth := next(directions, None)) is not None:
+                channel = Channel.line_of_sight(azimuth)
+                wiring = replace(wiring, receiver_distance=None)  # it stands in another direction
+            read = measured_gain(antenna.twin, channel, seen, wiring, config.loads)
+            columns.gain_source.append(read.source)
             columns.time[k], columns.points[k] = measurement.time, len(measurement.sweep.s)
             columns.commanded[k], columns.read_back[k] = measurement.commanded, seen.positions
             columns.s[k] = seen.s

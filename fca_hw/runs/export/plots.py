@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fca_hw.geometry import distances
-from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.export.digest import Digest
 from fca_hw.runs.figure import BLUE, GREEN, GREY, INK, ORANGE, overview
 from fca_hw.twin.fit import terminal_impedance
@@ -47,8 +46,7 @@ def _gains(digest: Digest) -> tuple[Figure, str]:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", frameon=False)
-    channel = "" if run.config.wiring.receiver else ", over the configuration's channel"
-    return figure, f"The gain at each placement, {GAIN_SOURCES[digest.gain_source]}{channel}."
+    return figure, f"The gain at each placement. {digest.about_gains}"
 
 
 def _sweep(digest: Digest) -> tuple[Figure, str]:

@@ -176,7 +176,7 @@ def _measurements(digest: Digest) -> list[str]:
     header = ("No.", "Purpose", "Positions (mm)", "Gain (dB)", "Feed (Ω)", "Flags")
     return [
         _tag("h2", "Measurements"),
-        _tag("p", f"Gains are {GAIN_SOURCES[digest.gain_source]}."),
+        _tag("p", digest.about_gains),
         _table(rows, header),
         *_rest(len(columns.purpose), "the CSV export holds"),
     ]

@@ -97,7 +97,7 @@ def write_csv(digest: Digest, folder: Path) -> None:
                     *(k + 1, _text(columns.purpose[k]), utc(columns.time[k])),
                     *_millimetres(columns.read_back[k]),
                     *_millimetres(columns.commanded[k]),
-                    *(float(columns.gain_db[k]), digest.gain_source),
+                    *(float(columns.gain_db[k]), columns.gain_source[k]),
                     *_parts(columns.feed_impedance[k, None]),
                     _text(columns.flags[k]),
                     *(_parts(z) if np.isfinite(z).all() else [""] * (2 * z.size)),
