@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import importlib
 import itertools
 import signal
 import sys
@@ -44,6 +45,7 @@ def open_window(
 ) -> Window:
     """`paced` slows a simulated bench whose speed is not stated, so that it can be watched."""
     application()
+    importlib.import_module("numba")  # loading LLVM would freeze an open window, from any thread
     desk = Desk(document, paced)
     window = Window(desk, memory)
     if replay:

@@ -22,7 +22,8 @@ from fca_gui.panels.antenna import LayoutPanel, PatternPanel
 from fca_gui.panels.banner import Banner
 from fca_gui.panels.bar import Bar
 from fca_gui.panels.couplers import CouplersPanel
-from fca_gui.panels.details import FitPage, ImpedancePage, LogPanel, Page, SweepPage, Tabs
+from fca_gui.panels.details import FitPage, ImpedancePage, Page, SweepPage, Tabs
+from fca_gui.panels.log import LogPanel
 from fca_gui.panels.readouts import Readouts
 from fca_gui.views.plots import ConvergencePlot, SearchPlot
 from fca_gui.views.weights import WeightsView

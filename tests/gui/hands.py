@@ -49,10 +49,12 @@ class Operator:
     def stages_rest(self, world=None):
         """Whether the true positions stand still for longer than a crawling stage's step."""
         world = world or self.world
-        self.qtbot.wait(50)
-        before = world.true_positions()
-        self.qtbot.wait(100)
-        return np.abs(world.true_positions() - before).max() < 2e-6
+        for _ in range(30):  # a busy computer takes a while to pass the stop on
+            before = world.true_positions()
+            self.qtbot.wait(100)
+            if np.abs(world.true_positions() - before).max() < 2e-6:
+                return True
+        return False
 
     def readout(self, name):
         readouts = self.window.readouts

@@ -1,17 +1,14 @@
 """The tabs along the bottom."""
 
-import time
 from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
-from PySide6.QtGui import QColor, QTextBlockFormat, QTextCharFormat, QTextCursor
-from PySide6.QtWidgets import QFrame, QTabWidget, QTextEdit, QWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
 from fca_gui import theme
 from fca_gui.desk import Desk
 from fca_gui.formats import fixed, impedance, sentence
-from fca_gui.journal import KEPT, Line
 from fca_gui.outlook import Impedances, impedances
 from fca_gui.views.plots import SweepPlot
 from fca_gui.widgets import (
@@ -20,7 +17,6 @@ from fca_gui.widgets import (
     Switch,
     Table,
     column,
-    heading,
     holding,
     label,
     note,
@@ -188,53 +184,3 @@ class SweepPage(QWidget):
     def _choose_port(self, port: int) -> None:
         self.plot.port = port
         self._desk.touch()
-
-
-class LogPanel(Card):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__()
-        self._unread = desk.journal.unread
-        self._lines: list[Line] = []  # to colour anew when the theme changes
-        self._colours = theme.active()
-        self.text = QTextEdit(readOnly=True)
-        self.text.setAccessibleName("Log")
-        self.text.setFrameShape(QFrame.Shape.NoFrame)
-        self.text.setFont(theme.font(0.9))
-        self.text.setMinimumHeight(50)
-        self.text.document().setDocumentMargin(0)
-        self.text.document().setMaximumBlockCount(KEPT)
-        self._following = True
-        bar = self.text.verticalScrollBar()
-        bar.valueChanged.connect(self._scrolled)
-        bar.rangeChanged.connect(lambda _, end: bar.setValue(end) if self._following else None)
-        self.fill(column(heading("Log"), (self.text, 1), spacing=3))
-
-    def refresh(self) -> None:
-        new = [self._unread.popleft() for _ in range(len(self._unread))]
-        self._lines = (self._lines + new)[-KEPT:]
-        if theme.active() is not self._colours:
-            self._colours, new = theme.active(), self._lines
-            self.text.clear()
-        for line in new:
-            self._write(line)
-
-    def _scrolled(self, place: int) -> None:
-        self._following = place >= self.text.verticalScrollBar().maximum() - 2
-
-    def _write(self, line: Line) -> None:
-        colours, cursor = self._colours, QTextCursor(self.text.document())
-        hanging = QTextBlockFormat()
-        indent = self.text.fontMetrics().horizontalAdvance("00:00:00  ")
-        hanging.setLeftMargin(indent)
-        hanging.setTextIndent(-indent)
-        cursor.movePosition(QTextCursor.MoveOperation.End)
-        (cursor.setBlockFormat if cursor.atStart() else cursor.insertBlock)(hanging)
-        ink = {"info": colours.text, "warning": colours.warning, "error": colours.error}
-        stamp = time.strftime("%H:%M:%S  ", time.localtime(line.time))
-        for text, colour in (
-            (stamp, colours.muted),
-            (" ".join(line.text.split()), ink[line.level]),
-        ):
-            style = QTextCharFormat()
-            style.setForeground(QColor(colour))
-            cursor.insertText(text, style)

@@ -45,12 +45,17 @@ class Canvas(QWidget):
         self, painter: QPainter, key: object, draw: Callable[[QPainter], None], name: str = ""
     ) -> None:
         """Draw what lies behind all else, from a copy as long as `key` stays the same."""
-        if self.exporting:
-            return draw(painter)
         colours, ratio = theme.active(), self.devicePixelRatioF()
+        if self.exporting:
+            painter.fillRect(self.rect(), colours.card)
+            painter.save()
+            draw(painter)
+            return painter.restore()
         key = key, colours, ratio, self.size()
         if name not in self._backdrops or self._backdrops[name][0] != key:
-            pixmap = QPixmap(self.size() * ratio)
+            pixmap = QPixmap(
+                math.ceil(self.width() * ratio) + 1, math.ceil(self.height() * ratio) + 1
+            )
             pixmap.setDevicePixelRatio(ratio)
             pixmap.fill(colours.card)
             with QPainter(pixmap) as own:
