@@ -4,15 +4,20 @@ import math
 import os
 import threading
 
+import numpy as np
+
 from fca_hw.arrays import Real
 from fca_hw.errors import InputError
+from fca_hw.placement.constraints import Constraints
 from fca_hw.placement.feasible import check_capacity
 from fca_hw.placement.maps import gain_map
 from fca_hw.placement.objective import checked_positions
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.problem import Placement, Problem
+from fca_hw.twin.channel import Channel
+from fca_hw.twin.model import Twin
 
-__all__ = ["gain_map", "refine", "search", "solve"]
+__all__ = ["gain_map", "refine", "search", "solve", "warm_up"]
 
 MIN_EFFORT, MAX_EFFORT = 0.01, 1000.0
 _MOST_THREADS = 8
@@ -49,7 +54,6 @@ def search(
 def refine(problem: Problem, start: Real) -> Placement:
     """The local optimum above `start` (N, 2) in metres, which need not be feasible."""
     start = checked_positions(problem, start)
-    check_capacity(problem.constraints)
     from fca_hw.placement.tournament import Tournament
 
     return Tournament(problem, 0, start).climb()
@@ -71,6 +75,14 @@ def solve(
     if method != "global":
         raise InputError(f'The method must be "global" or "paper", not {method!r}.')
     return search(problem, seed=seed, effort=effort, start=start, cancel=cancel, threads=threads)
+
+
+def warm_up() -> None:
+    """Compile or load the kernel now, in any thread, so that the first search need not wait."""
+    twin = Twin.ideal(1, 1e9)
+    constraints = Constraints.square(1, twin.wavelength, twin.wavelength / 10)
+    problem = Problem(twin, Channel.line_of_sight(0.0), np.array([50j]), constraints)
+    refine(problem, np.array([[-twin.wavelength / 5, 0.0]]))
 
 
 def _cores() -> int:

@@ -2,11 +2,13 @@
 
 import math
 import threading
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from fca_hw.arrays import Real
+from fca_hw.errors import InputError
 from fca_hw.placement.feasible import mend, random_placement
 from fca_hw.placement.kernel.chains import Chains, Explorer
 from fca_hw.placement.kernel.circuit import flat, make_circuit
@@ -14,21 +16,28 @@ from fca_hw.placement.kernel.climb import FAILED
 from fca_hw.placement.kernel.explore import CLIMB, CONTINUE, REBUILD
 from fca_hw.placement.kernel.limits import MARGIN, make_limits
 from fca_hw.placement.objective import DB_PER_NEPER, band, placement
+from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.problem import Placement, Problem
 
 ROUNDS = 4
 _ROUGH, _FINE = 1e-4, MARGIN / 10  # tolerances of a climb
 _FINALISTS = 3
-_SWAPS = 0.35
+_CONTENDING = {
+    False: 0.002,
+    True: 0.05,
+}  # how far a finalist may trail: at the carrier, over a band
+_PACKINGS = 4
+_SWAPS = 0.5  # the share of moves that are swaps, where it matters who goes where
 _SHARPNESS = (1e2, 1e3, 1e4)  # of the smooth minimum over a band, as the finish tightens it
 
 
-def budget(problem: Problem, effort: float) -> tuple[int, int]:
+def budget(couplers: int, interchangeable: bool, effort: float) -> tuple[int, int]:
     """How many chains start, and how many moves each makes in the first round."""
-    couplers = problem.twin.couplers
-    chains = 4 + 3 * min(couplers, 8)
-    moves = max(1.0, 0.4 * couplers)
-    return max(2, round(chains * effort**0.6)), max(1, round(moves * effort**0.4))
+    moves = min(max(0.4 * couplers, 1.0), 4.0)
+    chains = (20 + 1.5 * couplers) * (1 if interchangeable else 4)
+    # Moves get dearer with the cube of the count, and the optima more alike.
+    chains = min(chains, 25 * (32 / couplers) ** 1.5)
+    return max(2, round(chains * effort**0.7)), max(1, round(moves * effort**0.3))
 
 
 def _interchangeable(problem: Problem) -> bool:
@@ -65,14 +74,18 @@ class Tournament:
         )
 
     def run(self, effort: float) -> Placement:
-        count, moves = budget(self._problem, effort)
         explorer = self._explorer
+        count, moves = budget(self._problem.twin.couplers, not explorer.swaps, effort)
         chains = Chains.at(np.zeros((count, 2 * self._problem.twin.couplers + 2)), self._rng)
         explorer.advance(chains, REBUILD, moves, _ROUGH)
-        if 2 * np.count_nonzero(chains.values > FAILED) < count:
-            chains += self._from_packings(count // 2, moves)
         if self._start is not None:
             chains += self._from([self._start] * (count // 2 if self._travel_cost else 1), moves)
+        if 2 * (feasible := np.count_nonzero(chains.values > FAILED)) < count:
+            try:
+                chains += self._from(self._packings(count // 2), moves)
+            except InputError:
+                if not feasible:
+                    raise
         trace = [chains.values.max()]
         for _ in range(ROUNDS - 1):
             count, moves = math.ceil(count / 2), 2 * moves
@@ -89,7 +102,7 @@ class Tournament:
         chains = self._from([self._start], 1)
         if chains.values[0] == FAILED:
             mended = mend(self._start, self._problem.constraints)
-            chains = self._from_packings(1, 1) if mended is None else self._from([mended], 1)
+            chains = self._from(self._packings(1) if mended is None else [mended], 1)
         return self._finish(chains, [])
 
     def _from(self, starts: list[Real], moves: int) -> Chains:
@@ -97,38 +110,43 @@ class Tournament:
         self._explorer.advance(chains, CLIMB, moves, _ROUGH)
         return chains
 
-    def _from_packings(self, count: int, moves: int) -> Chains:
-        """Chains for a region so crowded that putting couplers down one by one jams it."""
-        packings = [random_placement(self._problem.constraints, self._rng)]
-        return self._from(packings * count, moves)
+    def _packings(self, count: int) -> list[Real]:
+        """Starts for a region so crowded that putting couplers down one by one jams it."""
+        constraints = self._problem.constraints
+        different = [random_placement(constraints, self._rng)]
+        with suppress(InputError):  # a tight packing is not found every time
+            while len(different) < min(count, _PACKINGS):
+                different.append(random_placement(constraints, self._rng))
+        return [different[k % len(different)] for k in range(count)]
+
+    def _summit(self, chains: Chains) -> Real | None:
+        """Take the best chains to the very top; give the best positions that are truly feasible."""
+        banded = self._problem.bandwidth > 0
+        finalists = chains.best(_FINALISTS, _CONTENDING[banded])
+        for sharpness in _SHARPNESS if banded else _SHARPNESS[:1]:
+            finalists.values[:] = FAILED
+            circuit = self._whole_band._replace(sharpness=sharpness)
+            replace(self._explorer, circuit=circuit).advance(finalists, CLIMB, 1, _FINE)
+        for index in np.argsort(-finalists.values, kind="stable"):
+            positions = finalists.points[index, 2:].reshape(-1, 2) * self._wavelength
+            if (feasible := mend(positions, self._problem.constraints)) is not None:
+                return feasible
+        return None
 
     def _finish(self, chains: Chains, trace: list[float]) -> Placement:
-        """Climb to the very top, and let the plain model check and choose among the finalists."""
-        problem, constraints = self._problem, self._problem.constraints
-        banded = problem.bandwidth > 0
-        finalists = chains.best(_FINALISTS, 0.05 if banded else 0.002) if len(chains) else chains
-        rough = finalists.points.copy()
-        for sharpness in _SHARPNESS[: 3 if banded else 1] if len(finalists) else ():
-            finalists.values[:] = FAILED
-            explorer = replace(
-                self._explorer, circuit=self._whole_band._replace(sharpness=sharpness)
-            )
-            explorer.advance(finalists, CLIMB, 1, _FINE)
+        """Let the plain model score the result, and keep the start if that is no worse."""
+        problem, start = self._problem, self._start
         found = []
-        for index in np.argsort(-finalists.values, kind="stable"):
-            for points in (finalists.points[index], rough[index]):
-                positions = points[2:].reshape(-1, 2) * self._wavelength
-                if not found and (feasible := mend(positions, constraints)) is not None:
-                    found.append(placement(problem, feasible, []))
-        if self._start is not None and constraints.violation(self._start) is None:
-            found.append(placement(problem, self._start, []))
-        if not found:
-            found.append(placement(problem, random_placement(constraints, self._rng), []))
+        if start is not None and problem.constraints.violation(start) is None:
+            found.append(placement(problem, start, []))
+        if (summit := self._summit(chains)) is not None:
+            found.append(placement(problem, summit, []))
+        if not found:  # the couplers fit only without the kernels' margin
+            packing, cancel = self._packings(1)[0], self._explorer.cancel
+            found.append(conditional_gradient(problem, packing, max_sweeps=10, cancel=cancel))
         best = max(found, key=lambda each: each.objective_db - self._charge(each.positions))
-        rounds = np.array([value * DB_PER_NEPER for value in trace if value > FAILED])
-        return replace(
-            best, trace=np.append(np.minimum(rounds, best.objective_db), best.objective_db)
-        )
+        rounds = [min(value * DB_PER_NEPER, best.objective_db) for value in trace if value > FAILED]
+        return replace(best, trace=np.array([*rounds, best.objective_db]))
 
     def _charge(self, positions: Real) -> float:
         if self._start is None:

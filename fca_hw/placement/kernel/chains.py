@@ -9,13 +9,14 @@ import numpy as np
 from fca_hw.arrays import Real
 from fca_hw.errors import Interrupted
 from fca_hw.placement.kernel.circuit import Circuit, Indices, make_factors
-from fca_hw.placement.kernel.climb import FAILED, make_climber
+from fca_hw.placement.kernel.climb import FAILED
 from fca_hw.placement.kernel.explore import CONTINUE, MODULUS, REBUILD, explore
 from fca_hw.placement.kernel.limits import Limits
+from fca_hw.placement.kernel.step import make_climber
 
 # In estimated microseconds.
 _BETWEEN_LOOKS = 20_000  # at the cancel flag; Ctrl-C is heard as often
-_WORTH_A_THREAD = 1_500
+_WORTH_A_THREAD = 700
 
 _SAME_OPTIMUM = 2e-4  # chains whose values are this close are taken to have met
 
@@ -51,8 +52,9 @@ class Chains:
         """Up to `count` feasible chains near the best, first those on different optima."""
         order = np.argsort(-self.values, kind="stable")
         values = self.values[order]
-        repeats = np.concatenate([[False], values[:-1] - values[1:] < _SAME_OPTIMUM])
-        wanted = (values > FAILED) & (values >= values[0] - within)
+        repeats = np.zeros(len(values), dtype=bool)
+        repeats[1:] = values[:-1] - values[1:] < _SAME_OPTIMUM
+        wanted = (values > FAILED) & (values >= values.max(initial=FAILED) - within)
         return self[np.concatenate([order[wanted & ~repeats], order[wanted & repeats]])[:count]]
 
 
@@ -67,9 +69,9 @@ class Explorer:
     def advance(self, chains: Chains, opening: int, moves: int, tolerance: float) -> None:
         """Make `moves` moves on every chain, in place. The threads do not change the outcome."""
         frequencies, n = self.circuit.diagonal.shape
-        cost = frequencies * (3 + len(self.circuit.paths) / 8) * n * (4 + n * n / 50)
+        cost = frequencies * (1 + len(self.circuit.paths) / 30) * n * (4 + n * n / 25)
         moves_at_once = max(1, min(moves, int(_BETWEEN_LOOKS / cost)))
-        chain_cost = cost * (moves_at_once + (opening == REBUILD) * n / 2)
+        chain_cost = cost * (moves_at_once + (opening == REBUILD) * 2)
         helpers = min(self.threads, len(chains), int(len(chains) * chain_cost / _WORTH_A_THREAD))
         batch = max(1, min(int(_BETWEEN_LOOKS / chain_cost), -(-len(chains) // max(helpers, 1))))
         waiting = [chains[first : first + batch] for first in range(0, len(chains), batch)]

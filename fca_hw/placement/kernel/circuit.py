@@ -8,6 +8,7 @@ import numpy as np
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.placement.kernel.compiling import inner
+from fca_hw.placement.kernel.primitives import least, mul, square
 from fca_hw.placement.problem import Problem
 from fca_hw.placement.reduced import Reduced
 from fca_hw.placement.tables import KNOTS_PER_ROOT, mutual_table
@@ -113,133 +114,129 @@ def make_factors(circuit: Circuit) -> Factors:
 
 @inner
 def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -> float:
-    """The objective of the first `count` members, and with `slope` its gradient.
+    """The objective of the first `count` members; of all from the first, also its gradient.
 
     The factors of the members before `first` are reused. So the last member can be scored at
     another spot in O(n²), not O(n³).
     """
     members, lower, vectors, gradient = factors
-    cubics, paths, offsets = circuit.cubics, circuit.paths, circuit.offsets
+    cubics, paths, circle, offsets = circuit.cubics, circuit.paths, circuit.circle, circuit.offsets
+    diagonal, dissipation = circuit.diagonal, circuit.dissipation
+    constants, source = circuit.constants, circuit.source
     slope = first == 0 and count == len(members)
     worst, total = 1e300, 0.0
     for i in range(len(gradient) if slope else 0):
         gradient[i] = 0.0
     for f in range(len(cubics)):
-        ratio = circuit.constants[f, 1]
+        ratio = constants[f, 1]
         knots = KNOTS_PER_ROOT * math.sqrt(ratio)
         for k in range(first, count):
-            a = members[k]
-            px, py = x[2 * a] + offsets[2 * a], x[2 * a + 1] + offsets[2 * a + 1]
+            # The channel at this member, and its slope.
+            a = 2 * members[k]
+            px, py = x[a] + offsets[a], x[a + 1] + offsets[a + 1]
             h = hx = hy = 0j
             for path in range(len(paths)):
-                phase = (px * paths[path, 0] + py * paths[path, 1]) * ratio * _TURN
+                ux, uy = paths[path, 0], paths[path, 1]
+                phase = (px * ux + py * uy) * (ratio * _TURN)
                 entry = math.floor(phase + 0.5)
                 rest = (phase - entry) * _RADIANS
-                wave = circuit.circle[entry & (_TURN - 1)] * complex(1 - rest * rest / 2, rest)
-                wave *= complex(paths[path, 2], paths[path, 3])
-                h += wave
-                hx += complex(wave.real * paths[path, 0], wave.imag * paths[path, 0])
-                hy += complex(wave.real * paths[path, 1], wave.imag * paths[path, 1])
+                wave = mul(circle[entry & (_TURN - 1)], complex(1.0 - 0.5 * rest * rest, rest))
+                wave = mul(wave, complex(paths[path, 2], paths[path, 3]))
+                h, hx, hy = h + wave, hx + mul(wave, ux), hy + mul(wave, uy)
             vectors[f, _CHANNEL_X, k], vectors[f, _CHANNEL_Y, k] = hx, hy
+
+            # Its row of M.
             for j in range(k):
-                b = members[j]
-                dx, dy = px - x[2 * b] - offsets[2 * b], py - x[2 * b + 1] - offsets[2 * b + 1]
+                b = 2 * members[j]
+                dx, dy = px - x[b] - offsets[b], py - x[b + 1] - offsets[b + 1]
                 root = math.sqrt(math.sqrt(dx * dx + dy * dy + 1e-12))
-                cell = min(int(root * knots), cubics.shape[1] - 1)
-                t = min(root * knots - cell, 1.0)
-                top = cubics[f, cell, 3] * t
+                place = least(root * knots, cubics.shape[1] - 1e-6)  # also where root is NaN
+                cell = math.floor(place)
+                t = place - cell
+                top = mul(cubics[f, cell, 3], t)
                 middle = cubics[f, cell, 2] + top
-                low = cubics[f, cell, 1] + middle * t
-                vectors[f, _SPARE, j] = cubics[f, cell, 0] + low * t
+                low = cubics[f, cell, 1] + mul(middle, t)
+                vectors[f, _SPARE, j] = cubics[f, cell, 0] + mul(low, t)
                 if slope:
-                    lower[f, j, k] = (low + (middle + top) * t) * (
-                        0.5 * knots / (root * root * root)
-                    )
-            pivot, feed = circuit.diagonal[f, a], complex(0.0 if k else 1.0)
+                    stretch = 0.5 * knots / (root * root * root)
+                    lower[f, j, k] = mul(low + mul(middle + top, t), stretch)
+
+            # Its row of L. A passive circuit needs no pivoting.
+            pivot, feed = diagonal[f, members[k]], complex(0.0 if k else 1.0, 0.0)
             for j in range(k):
                 z = vectors[f, _SPARE, j]
                 for i in range(j):
-                    z -= lower[f, j, i] * vectors[f, _SPARE, i]
+                    z -= mul(lower[f, j, i], vectors[f, _SPARE, i])
                 vectors[f, _SPARE, j] = z
-                lower[f, k, j] = share = z * lower[f, j, j]
-                pivot -= share * z
-                feed -= share * vectors[f, _FEED, j]
-                h -= share * vectors[f, _CHANNEL, j]
-            # A passive circuit needs no pivoting.
-            lower[f, k, k] = pivot.conjugate() * (
-                1 / (pivot.real * pivot.real + pivot.imag * pivot.imag)
-            )
+                lower[f, k, j] = share = mul(z, lower[f, j, j])
+                pivot -= mul(share, z)
+                feed -= mul(share, vectors[f, _FEED, j])
+                h -= mul(share, vectors[f, _CHANNEL, j])
+            lower[f, k, k] = mul(pivot.conjugate(), 1.0 / square(pivot))
             vectors[f, _FEED, k], vectors[f, _CHANNEL, k] = feed, h
 
+        # The currents, ending with the feed's, and from them the objective.
         field, power, current = 0j, 0.0, 0j
         for back in range(count):
             k = count - 1 - back
-            current = vectors[f, _FEED, k] * lower[f, k, k]
-            field += current * vectors[f, _CHANNEL, k]
+            current = mul(vectors[f, _FEED, k], lower[f, k, k])
+            field += mul(current, vectors[f, _CHANNEL, k])
             for j in range(k + 1, count):
-                current -= lower[f, j, k] * vectors[f, _CURRENT, j]
+                current -= mul(lower[f, j, k], vectors[f, _CURRENT, j])
             vectors[f, _CURRENT, k] = current
-            power -= circuit.dissipation[f, members[k]] * (
-                current.real * current.real + current.imag * current.imag
-            )
+            power -= dissipation[f, members[k]] * square(current)
         power += current.real
-        strength = field.real * field.real + field.imag * field.imag + 1e-300
-        gain = circuit.constants[f, 0] * strength / power
-        by_feed = complex(-1 / power)
+        strength = square(field) + 1e-300
+        gain = constants[f, 0] * strength / power
+        by_feed = complex(-1.0 / power, 0.0)
         if circuit.realised:
-            source = circuit.source[f, 0] + circuit.source[f, 1] * current
-            mismatch = 1 / (source.real * source.real + source.imag * source.imag)
-            gain *= current.real * mismatch
-            by_feed += 1 / current.real - 2 * mismatch * circuit.source[f, 1] * source.conjugate()
-        value = math.log(gain) if power > 0 else -1e3
+            drive = source[f, 0] + mul(source[f, 1], current)
+            gain *= current.real / square(drive)
+            by_feed += 1.0 / current.real
+            by_feed -= mul(mul(source[f, 1], drive.conjugate()), 2.0 / square(drive))
+        value = math.log(gain) if power > 0.0 else -1e3
 
         # The smooth minimum is gathered as it goes, relative to the worst value so far.
         kept, weight = 0.0, 1.0
         if f:
             apart = math.exp(-circuit.sharpness * abs(value - worst))
             kept, weight = (apart, 1.0) if value < worst else (1.0, apart)
-        worst, total = min(worst, value), total * kept + weight
+        worst, total = least(worst, value), total * kept + weight
         if not slope:
             continue
 
-        by_field = field.conjugate() * (2 / strength)
+        # The adjoint currents, and from them the gradient.
+        by_field = mul(field.conjugate(), 2.0 / strength)
         for k in range(count):
-            z = vectors[f, _CURRENT, k].conjugate() * (
-                2 * circuit.dissipation[f, members[k]] / power
-            )
+            z = mul(vectors[f, _CURRENT, k].conjugate(), 2.0 * dissipation[f, members[k]] / power)
             for j in range(k):
-                z -= lower[f, k, j] * vectors[f, _SPARE, j]
+                z -= mul(lower[f, k, j], vectors[f, _SPARE, j])
             vectors[f, _SPARE, k] = z
         for back in range(count):
             k = count - 1 - back
-            a, current = members[k], vectors[f, _CURRENT, k]
-            z = (
-                vectors[f, _SPARE, k]
-                + by_field * vectors[f, _CHANNEL, k]
-                + by_feed * vectors[f, _FEED, k]
-            )
-            z *= lower[f, k, k]
+            a, current = 2 * members[k], vectors[f, _CURRENT, k]
+            z = mul(by_field, vectors[f, _CHANNEL, k]) + mul(by_feed, vectors[f, _FEED, k])
+            z = mul(z + vectors[f, _SPARE, k], lower[f, k, k])
             for j in range(k + 1, count):
-                z -= lower[f, j, k] * vectors[f, _ADJOINT, j]
+                z -= mul(lower[f, j, k], vectors[f, _ADJOINT, j])
             vectors[f, _ADJOINT, k] = z
-            own = by_field * current * (-2 * math.pi * ratio * weight)
-            gx = kept * gradient[2 * a] + (own * vectors[f, _CHANNEL_X, k]).imag
-            gy = kept * gradient[2 * a + 1] + (own * vectors[f, _CHANNEL_Y, k]).imag
-            px, py = x[2 * a] + offsets[2 * a], x[2 * a + 1] + offsets[2 * a + 1]
+            own = mul(mul(by_field, current), -2.0 * math.pi * ratio * weight)
+            gx = kept * gradient[a] + mul(own, vectors[f, _CHANNEL_X, k]).imag
+            gy = kept * gradient[a + 1] + mul(own, vectors[f, _CHANNEL_Y, k]).imag
+            px, py = x[a] + offsets[a], x[a + 1] + offsets[a + 1]
             for j in range(k + 1, count):
-                b = members[j]
-                both = z * vectors[f, _CURRENT, j] + current * vectors[f, _ADJOINT, j]
-                pull = weight * (lower[f, k, j] * both).real
-                dx, dy = px - x[2 * b] - offsets[2 * b], py - x[2 * b + 1] - offsets[2 * b + 1]
-                gx -= pull * dx
-                gy -= pull * dy
-                gradient[2 * b] += pull * dx
-                gradient[2 * b + 1] += pull * dy
-            gradient[2 * a], gradient[2 * a + 1] = gx, gy
+                b = 2 * members[j]
+                both = mul(z, vectors[f, _CURRENT, j]) + mul(current, vectors[f, _ADJOINT, j])
+                pull = weight * mul(lower[f, k, j], both).real
+                dx, dy = pull * (px - x[b] - offsets[b]), pull * (py - x[b + 1] - offsets[b + 1])
+                gx, gy = gx - dx, gy - dy
+                gradient[b] += dx
+                gradient[b + 1] += dy
+            gradient[a], gradient[a + 1] = gx, gy
 
-    if total > 1:
+    if total > 1.0:
         worst -= math.log(total) / circuit.sharpness
-    if circuit.travel_cost > 0 or total > 1:
+    if circuit.travel_cost > 0.0 or total > 1.0:
         for k in range(count):
             a = 2 * members[k]
             dx, dy = x[a] - circuit.start[a], x[a + 1] - circuit.start[a + 1]

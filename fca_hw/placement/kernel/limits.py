@@ -9,6 +9,7 @@ from fca_hw.arrays import Real
 from fca_hw.placement.constraints import Constraints
 from fca_hw.placement.feasible import stacked_half_planes
 from fca_hw.placement.kernel.compiling import inner
+from fca_hw.placement.kernel.primitives import least, most
 
 MARGIN = 1e-8  # kept from every limit, so that a climb that ends within it is truly feasible
 
@@ -47,7 +48,7 @@ def measure(limits: Limits, x: Real, a: int, partners: int, room: Real) -> int:
     walls, zones = limits.walls, limits.zones
     fixed = walls.shape[1] + len(zones)
     px, py = x[2 * a], x[2 * a + 1]
-    tightest, least = 0, 1e300
+    tightest, smallest = 0, 1e300
     for row in range(fixed + partners):
         if row < walls.shape[1]:
             dx, dy = -walls[a, row, 0], -walls[a, row, 1]
@@ -70,7 +71,7 @@ def measure(limits: Limits, x: Real, a: int, partners: int, room: Real) -> int:
                         left | (ex * oy > ey * ox + 1e-30),
                         right | (ex * oy < ey * ox - 1e-30),
                     )
-                    share = min(max((ox * ex + oy * ey) / (ex * ex + ey * ey + 1e-30), 0.0), 1.0)
+                    share = least(most((ox * ex + oy * ey) / (ex * ex + ey * ey + 1e-30), 0.0), 1.0)
                     ox, oy = ox - share * ex + 1e-12, oy - share * ey
                     if ox * ox + oy * oy < square:
                         square, dx, dy = ox * ox + oy * oy, ox, oy
@@ -78,6 +79,6 @@ def measure(limits: Limits, x: Real, a: int, partners: int, room: Real) -> int:
             distance = -math.sqrt(square) if inside else math.sqrt(square)
             gap, dx, dy = distance - keep, dx / distance, dy / distance
         room[a, row, 0], room[a, row, 1], room[a, row, 2] = gap, dx, dy
-        if gap < least:
-            tightest, least = row, gap
+        if gap < smallest:
+            tightest, smallest = row, gap
     return tightest
