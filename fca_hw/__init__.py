@@ -13,17 +13,27 @@ from fca_hw.version import __version__
 if TYPE_CHECKING:
     from fca_hw.config import Config, load_config, parse_config, with_values
     from fca_hw.control.bench import Bench
+    from fca_hw.control.doctor import examine
     from fca_hw.control.experiments import resume, run, scan
+    from fca_hw.control.recording import recording
+    from fca_hw.offline.fitting import fit_run, fit_table
     from fca_hw.offline.placing import evaluate, optimize
     from fca_hw.offline.twin_file import load_twin, save_twin
+    from fca_hw.rf.touchstone import read_touchstone
+    from fca_hw.runs.export import export_run
     from fca_hw.runs.reading import open_run
 
 _HOMES = {
     "config": ("Config", "load_config", "parse_config", "with_values"),
     "control.bench": ("Bench",),
+    "control.doctor": ("examine",),
     "control.experiments": ("resume", "run", "scan"),
+    "control.recording": ("recording",),
+    "offline.fitting": ("fit_run", "fit_table"),
     "offline.placing": ("evaluate", "optimize"),
     "offline.twin_file": ("load_twin", "save_twin"),
+    "rf.touchstone": ("read_touchstone",),
+    "runs.export": ("export_run",),
     "runs.reading": ("open_run",),
 }
 
@@ -36,11 +46,17 @@ __all__ = [
     "Interrupted",
     "__version__",
     "evaluate",
+    "examine",
+    "export_run",
+    "fit_run",
+    "fit_table",
     "load_config",
     "load_twin",
     "open_run",
     "optimize",
     "parse_config",
+    "read_touchstone",
+    "recording",
     "resume",
     "run",
     "save_twin",

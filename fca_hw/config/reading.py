@@ -16,10 +16,14 @@ from fca_hw.config import units
 from fca_hw.config.fields import KeyProblem, Section
 from fca_hw.config.schema import Config
 from fca_hw.errors import InputError
+from fca_hw.textfile import read_text
 from fca_hw.twin.model import SPEED_OF_LIGHT
 
 MAX_BYTES = 1_000_000
 _MAX_DEPTH = 12
+_TYPESET = str.maketrans(
+    "\u00a0\u202f“”„", '  """'
+)  # what comes of pasting from a page or a letter
 _SHOWN_PROBLEMS = 5
 
 
@@ -41,20 +45,26 @@ def load_config(path: str | os.PathLike[str] | None = None) -> Config:
     """Read a TOML file. With no path, give the paper's set-up on the simulated bench."""
     if path is None:
         return parse_config({})
-    from fca_hw.textfile import read_text
-
     file = Path(path)
+    text = read_text(file, MAX_BYTES)
     try:
-        source = tomllib.loads(read_text(file, MAX_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        source = _parse_toml(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{file} is not valid TOML: {error}. Values with a unit need straight quotes, "
+            f"{file} is not valid TOML: {error}. Values with a unit need quotes, "
             'as in region = "34 mm", and other text needs # in front.'
         ) from None
     try:
         return parse_config(source, file.resolve().parent)
     except ConfigError as error:
         raise ConfigError(error.problems, str(file)) from None
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(text.translate(_TYPESET))
 
 
 def parse_config(source: Mapping[str, Any], folder: Path | None = None) -> Config:

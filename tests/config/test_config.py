@@ -101,6 +101,19 @@ def test_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     assert config.channel.paths[0].azimuth == pytest.approx(math.pi / 4)
 
 
+def test_text_pasted_from_a_page_is_read(tmp_path):
+    path = tmp_path / "bench.toml"
+    path.write_text("frequency\u00a0=\u00a0“3\u00a0GHz”", encoding="utf-8")
+    assert load_config(path).frequency == 3e9
+
+
+def test_endless_number_is_refused(tmp_path):
+    path = tmp_path / "bench.toml"
+    path.write_text("[couplers]\ncount = " + "9" * 5000)
+    with pytest.raises(InputError, match=r"bench\.toml"):
+        load_config(path)
+
+
 def test_broken_toml_names_file_and_line(tmp_path):
     path = tmp_path / "bench.toml"
     path.write_text("[couplers]\nregion = 34 mm\n")
