@@ -162,8 +162,15 @@ def _polar(axes: Any, chart: Chart, all_series: Sequence[Series]) -> None:
         clipped = exact(max(each.mean, floor) for each in series.y)
         _plot(axes, Series(series.label, series.look, series.x, clipped), np.radians(series.x))
     rings = np.arange(0, floor, -5 if floor > -25 else -10)
-    axes.set_rlim(floor, -floor / 20)
-    axes.set_rgrids(rings, [f"{ring:g} dB".replace("-", "−") for ring in rings], 222, fontsize=8)
+    # The rings' labels go where no curve is near a ring.
+    angles = np.arange(15, 360, 30)
+    around = angles[:, None] + [-12, 0, 12]
+    curves = [np.interp(around, s.x, [y.mean for y in s.y]) for s in all_series if len(s.x) > 1]
+    angle = angles[np.abs(np.array(curves)[..., None] - rings).min(axis=(0, 2, 3)).argmax()]
+    axes.set_rlim(floor, -floor / 10)
+    axes.set_rgrids(rings, [f"{ring:g} dB".replace("-", "−") for ring in rings], angle, fontsize=8)
+    for label in axes.get_yticklabels():
+        label.set(ha="center", va="center")
     axes.set_thetagrids(range(0, 360, 30))
 
 
@@ -173,7 +180,9 @@ def _bars(axes: Any, chart: Chart, all_series: Sequence[Series]) -> None:
         x = np.array(series.x) + (k - (len(all_series) - 1) / 2) * width
         means = [each.mean for each in series.y]
         bars = axes.bar(x, means, width, label=series.label, color=series.look[0], hatch="//" * k)
-        axes.bar_label(bars, fmt="%.2f" if max(map(abs, means)) < 10 else "%.0f", fontsize=8)
+        digits = 2 if max(map(abs, means)) < 10 else 0
+        texts = [f"{mean:z.{digits}f}".replace("-", "−") for mean in means]
+        axes.bar_label(bars, texts, padding=1.5, fontsize=8)
     axes.axhline(0, color="black", lw=0.6)
     axes.margins(y=0.1)
     axes.grid(False, axis="x")

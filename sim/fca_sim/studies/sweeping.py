@@ -106,7 +106,7 @@ def summary(table: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     labels = METRICS | BENCH_METRICS | LOOP_METRICS
 
     def figure(mean: float, margin: float) -> str:
-        parts = (f"{round(part, 2) + 0.0:.2f}" for part in (mean, margin) if not math.isnan(part))
+        parts = (f"{part:z.2f}" for part in (mean, margin) if not math.isnan(part))
         return " ± ".join(parts)
 
     return [[*keys, *(labels[metric] for metric in shown), "Failed"]] + [

@@ -60,7 +60,7 @@ class Claim:
         if math.isnan(found.mean):
             return "not checked"
         margin = "" if math.isnan(found.margin) else f" ± {found.margin:.2f}"
-        return f"{round(found.mean, 2) + 0.0:.2f}{margin}: {self.verdict(scheme)}"
+        return f"{found.mean:z.2f}{margin}: {self.verdict(scheme)}"
 
 
 def claims(results: Results) -> list[Claim]:
@@ -107,6 +107,13 @@ def _model_and_algorithm(results: Results) -> Iterator[Claim]:
         -INF,
         NEGLIGIBLE,
         {"paper": estimate(trace[-1] - trace[:6][-1] for trace in traces())},
+    )
+    yield Claim(
+        "It is then stationary",
+        "Iterations until one gains under 0.0001 dB",
+        -INF,
+        10,
+        {"paper": estimate(len(trace) - 1 for trace in traces())},
     )
 
 
@@ -168,7 +175,7 @@ def _line_of_sight(results: Results) -> Iterator[Claim]:
         text = "In line of sight it is about 0.4 dB behind the active array"
         yield _over(results, text, SIGHT, "", other, -0.45, -0.35)
     for other in ("single", "fixed"):
-        yield _over(results, "It gains substantially over these", SIGHT, "", other, CLOSE, INF)
+        yield _over(results, "It gains much over fixed antennas", SIGHT, "", other, CLOSE, INF)
     for other in ("espar", "espar_numerical"):
         yield _over(results, "It gains a little over ESPAR", SIGHT, "", other, 0, CLOSE)
 
@@ -234,7 +241,7 @@ def _multipath(results: Results) -> Iterator[Claim]:
             text = "In rich multipath it beats the active array"
             yield _over(results, text, point, f", L = {point.paths}", other, 0, INF)
     for other in ("single", "fixed", "espar", "espar_numerical"):
-        yield _over(results, "At A = 1.3λ it beats these", WIDE, "", other, 0, INF)
+        yield _over(results, "At A = 1.3λ it beats one-feed baselines", WIDE, "", other, 0, INF)
     for other in ("6dma", "6dma_coupled"):
         yield _over(results, "At A = 1.3λ it is behind 6DMA, but close", WIDE, "", other, -CLOSE, 0)
     small, large, largest = (Point(region=side) for side in (0.5, 1.5, 2.0))

@@ -135,7 +135,7 @@ def _against_power(results: Results, point: Point, name: str, channel: str) -> C
         Series.of(scheme, POWERS_DBM, [results.rate(point, scheme, p) for p in POWERS_DBM])
         for scheme in SCHEMES
     ]
-    gains = (f"{LABELS[s]}: {estimate(results.gains(point, s)).mean:.2f}" for s in SCHEMES)
+    gains = (f"{LABELS[s]}: {estimate(results.gains(point, s)).mean:z.2f}" for s in SCHEMES)
     caption = f"Mean gains in dB. {'; '.join(gains)}."
     x = Axis("power_dbm", "Transmit power (dBm)")
     middle = results.rate(point, "global").mean
