@@ -1,4 +1,4 @@
-"""Placements that meet the constraints: drawn at random, mended, or moved onto the stages' steps."""
+"""Placements that meet the constraints: drawn at random, mended, or put on the stages' steps."""
 
 from collections.abc import Iterator
 

@@ -93,7 +93,7 @@ def best_vertex(constraints: Constraints, positions: Real, n: int, slope: Real) 
 def _armijo(
     problem: Problem, positions: Real, value: float, n: int, direction: Real, slope: Real
 ) -> tuple[Real, float]:
-    """Take the longest step β^l along `direction` that gains a share η of what the slope promises."""
+    """Take the longest step β^l along `direction` that gains a share η of the slope's promise."""
     promise, step = float(slope @ direction), 1.0
     while promise > 1e-12 and step > _SHORTEST_STEP:
         trial = positions.copy()

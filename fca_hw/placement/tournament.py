@@ -19,7 +19,7 @@ from fca_hw.placement.objective import DB_PER_NEPER, band, placement
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.problem import Placement, Problem
 
-ROUNDS = 4
+_ROUNDS = 4
 _ROUGH, _FINE = 1e-4, MARGIN / 10  # tolerances of a climb
 _FINALISTS = 3
 _CONTENDING = {
@@ -31,10 +31,13 @@ _SWAPS = 0.5  # the share of moves that are swaps, where it matters who goes whe
 _SHARPNESS = (1e2, 1e3, 1e4)  # of the smooth minimum over a band, as the finish tightens it
 
 
-def budget(couplers: int, interchangeable: bool, effort: float) -> tuple[int, int]:
-    """How many chains start, and how many moves each makes in the first round."""
+def _budget(couplers: int, side: float, interchangeable: bool, effort: float) -> tuple[int, int]:
+    """How many chains start, and how many moves each makes in the first round.
+
+    `side` is that of the largest reach, in wavelengths.
+    """
     moves = min(max(0.4 * couplers, 1.0), 4.0)
-    chains = (20 + 1.5 * couplers) * (1 if interchangeable else 4)
+    chains = (20 + 1.5 * couplers) * min(max(side / 1.3, 1.0), 3.0) * (1 if interchangeable else 4)
     # Moves get dearer with the cube of the count, and the optima more alike.
     chains = min(chains, 25 * (32 / couplers) ** 1.5)
     return max(2, round(chains * effort**0.7)), max(1, round(moves * effort**0.3))
@@ -75,7 +78,8 @@ class Tournament:
 
     def run(self, effort: float) -> Placement:
         explorer = self._explorer
-        count, moves = budget(self._problem.twin.couplers, not explorer.swaps, effort)
+        side = math.sqrt(np.diff(explorer.limits.boxes).prod(axis=1).max())
+        count, moves = _budget(self._problem.twin.couplers, side, not explorer.swaps, effort)
         chains = Chains.at(np.zeros((count, 2 * self._problem.twin.couplers + 2)), self._rng)
         explorer.advance(chains, REBUILD, moves, _ROUGH)
         if self._start is not None:
@@ -87,7 +91,7 @@ class Tournament:
                 if not feasible:
                     raise
         trace = [chains.values.max()]
-        for _ in range(ROUNDS - 1):
+        for _ in range(_ROUNDS - 1):
             count, moves = math.ceil(count / 2), 2 * moves
             chains = chains.best(count)
             if not len(chains):
