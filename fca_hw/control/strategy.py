@@ -11,6 +11,7 @@ import numpy as np
 from fca_hw.arrays import Real
 from fca_hw.config.schema import Config
 from fca_hw.errors import Interrupted
+from fca_hw.placement.caution import cautiously, risk_db
 from fca_hw.placement.feasible import random_placement
 from fca_hw.placement.objective import objective_db, placement
 from fca_hw.placement.problem import Placement, Problem
@@ -25,6 +26,8 @@ from fca_hw.twin.observation import Observation
 
 WORTH_A_TRY = 0.2  # share of the tolerance that a new placement must promise
 FEED_AGREEMENT = 0.03  # in the reflection coefficient, where gain cannot be measured
+MAX_TRIES = 3  # measurements that one optimum gets to bear out its prediction
+SHORTLIST = 8  # of the observations whose predicted gain is checked for risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +89,7 @@ class Strategy:
             return self._explore(fit, target, best, "The fit needs more placements.")
 
         found = self._optimise(problem, seen, best)
-        promise = found.objective_db - objective_db(problem, seen[best].positions)
-        if agreed and promise <= WORTH_A_TRY * self._config.loop.tolerance:
-            reason = "Prediction and measurement agree, and no better placement is in sight."
+        if reason := self._why_stop(fit, seen, best, found, agreed):
             return replace(self._finish(seen, best, agreed, reason), trace=found.trace)
         reason = "Verifying the best placement of the twin."
         return Decision(fit, found.positions, found.gain_db, found.trace, best, reason, agreed)
@@ -99,23 +100,28 @@ class Strategy:
         problem = config.problem(fit.twin, Channel.line_of_sight(azimuth))
         cost = config.loop.travel_cost / config.wavelength
         start = np.asarray(present_positions, dtype=float)
-        if settings.method == "global":
-            found = search(
-                problem,
+
+        def find(posed: Problem) -> Placement:
+            if settings.method != "global":
+                return self._solve(posed, start)
+            return search(
+                posed,
                 seed=settings.seed,
                 effort=settings.effort,
                 start=start,
                 cancel=self._cancel,
                 travel_cost=cost,
             )
-        else:
-            found = self._solve(problem, start)
+
+        found = cautiously(problem, find)
         found = placement(problem, self._snap(found.positions), found.trace)
         if self._constraints.violation(start) is not None:
             return found
         stay = placement(problem, start, found.trace)
         travel = np.linalg.norm(found.positions - start, axis=1).sum()
-        return found if found.objective_db - cost * travel > stay.objective_db else stay
+        earned = found.objective_db - stay.objective_db
+        earned -= risk_db(problem, found.positions) - risk_db(problem, start)
+        return found if earned > cost * travel else stay
 
     def _needed(self) -> int:
         """Placements for a survey that pins down the antenna and, if need be, the channel."""
@@ -165,21 +171,49 @@ class Strategy:
         wiring = self._config.wiring
         return measured_gain(problem.twin, problem.channel, observation, wiring, problem.loads)
 
+    def _score(self, problem: Problem, observation: Observation) -> float:
+        """The objective in dB, as measured."""
+        reading, positions = self._read(problem, observation), observation.positions
+        at_carrier = reading.gain_db
+        if problem.objective == "realised_gain":
+            at_carrier += decibels(1 - abs(reflection(reading.feed_impedance)) ** 2)
+        if not problem.bandwidth:
+            return at_carrier
+        # Only the carrier is read, so the twin says what the edges of the band lose.
+        narrow = objective_db(replace(problem, bandwidth=0.0), positions)
+        return at_carrier + objective_db(problem, positions) - narrow
+
     def _best(self, fit: Fit, problem: Problem, seen: Sequence[Observation]) -> int:
         """The observation with the best measured objective, wrong sweeps aside."""
+        trusted = (index for index in range(len(seen)) if index not in fit.outliers)
+        scores = {index: self._score(problem, seen[index]) for index in trusted}
+        ranked = sorted(scores, key=lambda index: -scores[index])
+        if self._config.wiring.multiport or self._config.wiring.receiver:
+            return ranked[0]
+        # The feed alone shows no gain, so the scores are the twin's.
+        shortlist = ranked[:SHORTLIST]
+        return max(shortlist, key=lambda k: scores[k] - risk_db(problem, seen[k].positions))
 
-        def score(index: int) -> float:
-            reading, positions = self._read(problem, seen[index]), seen[index].positions
-            at_carrier = reading.gain_db
-            if problem.objective == "realised_gain":
-                at_carrier += decibels(1 - abs(reflection(reading.feed_impedance)) ** 2)
-            if not problem.bandwidth:
-                return at_carrier
-            # Only the carrier is read, so the twin says what the edges of the band lose.
-            narrow = objective_db(replace(problem, bandwidth=0.0), positions)
-            return at_carrier + objective_db(problem, positions) - narrow
+    def _why_stop(
+        self, fit: Fit, seen: Sequence[Observation], best: int, found: Placement, agreed: bool
+    ) -> str | None:
+        problem, tolerance = self._problem(fit), self._config.loop.tolerance
+        worth = found.objective_db - risk_db(problem, found.positions)
 
-        return max((index for index in range(len(seen)) if index not in fit.outliers), key=score)
+        def lead(positions: Real) -> float:
+            """How much better than `positions` the twin rates what was found."""
+            return worth - objective_db(problem, positions) + risk_db(problem, positions)
+
+        latest = seen[self._survey_size :][-MAX_TRIES:]
+        tried = sum(abs(lead(each.positions)) <= tolerance for each in latest) == MAX_TRIES
+        if agreed and (tried or lead(seen[best].positions) <= WORTH_A_TRY * tolerance):
+            return "Prediction and measurement agree, and no better placement is in sight."
+        if tried:
+            return (
+                "Prediction and measurement do not agree within loop.tolerance, and measuring "
+                "the best placement again has not changed that."
+            )
+        return None
 
     def _agrees(self, seen: tuple[Observation, ...]) -> bool:
         """Whether the last observation is what the fit before it predicted."""
@@ -203,11 +237,11 @@ class Strategy:
             start = seen[best].positions
         elif stated is not None and self._config.search.method == "paper":
             start = np.array(stated)
-        found = self._solve(problem, start)
+        found = cautiously(problem, lambda posed: self._solve(posed, start))
         return placement(problem, self._snap(found.positions), found.trace)
 
     def _solve(self, problem: Problem, start: Real | None) -> Placement:
-        if start is not None and self._constraints.violation(start) is not None:
+        if start is not None and problem.constraints.violation(start) is not None:
             start = None
         settings = self._config.search
         return solve(problem, settings.method, settings.seed, settings.effort, start, self._cancel)

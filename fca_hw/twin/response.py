@@ -25,6 +25,12 @@ NEAR_ERROR, NEAR_SPACING = 1.5, 0.1  # ohm, wavelengths
 TYPICAL_ERROR = 0.004  # of S where no wires are close, noise included
 
 
+def near_error(twin: Twin, spacing: Real) -> Real:
+    """The error in ohms to expect of the mutual impedance of wires `spacing` metres apart."""
+    nearness = 1 / np.maximum(spacing / twin.wavelength / NEAR_SPACING, 0.5)
+    return NEAR_ERROR * twin.image_factor * nearness**2
+
+
 def to_vector(twin: Twin) -> Real:
     """The delay becomes a phase in radians."""
     phase = 2 * np.pi * twin.frequency * twin.delay
@@ -77,9 +83,7 @@ class Response:
     @property
     def leeway(self) -> Real:
         """How many times the typical squared error of S to expect at each placement, (M,)."""
-        twin = self.twin
-        nearness = np.minimum(NEAR_SPACING * twin.wavelength / self.spacing, 2)
-        errors = np.triu((NEAR_ERROR * twin.image_factor * nearness**2) ** 2, 1)
+        errors = np.triu(near_error(self.twin, self.spacing) ** 2, 1)
         strengths = np.mean(np.abs(self.currents) ** 2, axis=-1)
         near = (errors * strengths[:, :, None] * strengths[:, None]).sum(axis=(1, 2))
         return np.asarray(1 + near / TYPICAL_ERROR**2)
