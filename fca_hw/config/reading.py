@@ -23,7 +23,7 @@ MAX_BYTES = 1_000_000
 _MAX_DEPTH = 12
 _TYPESET = str.maketrans(
     "\u00a0\u202f“”„", '  """'
-)  # what comes of pasting from a page or a letter
+)  # as pasted from a page or a letter
 _SHOWN_PROBLEMS = 5
 
 

@@ -17,7 +17,7 @@ class Signals:
     def check(self) -> None:
         """Raise if the work must end."""
         if self.stopped:
-            raise Interrupted("Stopped. Recover the bench before it moves again.")
+            raise Interrupted("Stopped by the operator.")
         if self.cancel.is_set():
             raise Interrupted("Aborted.")
 

@@ -98,6 +98,8 @@ class Supervisor:
         with self._exclusively():
             if self.fault:
                 raise self.fault
+            if self._signals.stopped and not self._depth:
+                raise Interrupted("The bench is stopped. Recover it before it moves again.")
             before = self._state
             self._depth += 1
             try:
