@@ -1,5 +1,7 @@
 """`fca optimize` and `fca evaluate`: placements on a twin, with no bench."""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -48,6 +50,7 @@ def optimize(
     from fca_hw.config import load_config, with_values
     from fca_hw.offline import placing
 
+    atexit.register(gc.freeze)  # or a sixth of the command's time goes on tidying up after Numba
     given = {"method": method, "seed": seed, "effort": effort}
     given |= {"objective": objective, "bandwidth": bandwidth, "step": step}
     config = load_config(config_file)

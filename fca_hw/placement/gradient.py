@@ -86,7 +86,8 @@ def _sine_and_cosine_integrals(x: Complex) -> tuple[Complex, Complex]:
     """Si and Ci by quadrature: SciPy's complex routine loses a tiny imaginary part to rounding."""
     points, weights = _quadrature(16 * (int(x.real.max()) // 32 + 2))
     angles = x[..., None] * points
-    return np.sin(angles) @ weights, np.euler_gamma + np.log(x) + (np.cos(angles) - 1) @ weights
+    cosine = np.euler_gamma + np.log(x) + (np.cos(angles) - 1) @ weights
+    return np.asarray(np.sin(angles) @ weights, dtype=complex), cosine
 
 
 def _split_objective(problem: Problem, twin: Twin, points: Complex) -> complex:
