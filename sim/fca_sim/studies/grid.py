@@ -89,7 +89,10 @@ class Dimension:
         return f"{self.key} ({self.unit})" if self.unit else self.key
 
     def cell(self, index: int) -> float | str:
-        return str(self.values[index]) if self.numbers is None else self.numbers[index]
+        value = self.values[index]
+        if self.numbers is None:
+            return str(value)
+        return value if isinstance(value, int) else self.numbers[index]
 
 
 class Grid:

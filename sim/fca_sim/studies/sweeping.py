@@ -111,7 +111,7 @@ def summary(table: Sequence[Mapping[str, Any]]) -> list[list[str]]:
 
     return [[*keys, *(labels[metric] for metric in shown), "Failed"]] + [
         [
-            *(f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in keys),
+            *(f"{row[key]:g}" if isinstance(row[key], float) else str(row[key]) for key in keys),
             *(figure(row[metric], row[f"{metric}_ci95"]) for metric in shown),
             str(row["failed"]),
         ]
