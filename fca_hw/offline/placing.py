@@ -14,9 +14,10 @@ from fca_hw.arrays import Complex, Real
 from fca_hw.config import Config, ConfigError, load_config, with_values
 from fca_hw.errors import InputError
 from fca_hw.geometry import distances
+from fca_hw.placement.caution import cautiously, risk_db
 from fca_hw.placement.feasible import snap
 from fca_hw.placement.objective import checked_positions, objective_db
-from fca_hw.placement.problem import Problem
+from fca_hw.placement.problem import Placement, Problem
 from fca_hw.placement.search import solve
 from fca_hw.placement.sensitivity import Sensitivity, sensitivity
 from fca_hw.twin.channel import rate
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 TwinSource: TypeAlias = "Fit | Twin | str | os.PathLike[str] | None"
 
 _MOST_RETUNING = 0.1  # share by which the carrier may differ from the twin's frequency
+_NOTABLE_RISK_DB = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ def optimize(
     """The best placement on the ideal twin, or on `twin`: a fit or the name of its file.
 
     `method`, `seed` and `effort` replace those of the table [search]. `start` (N, 2) in metres
-    replaces `couplers.positions`; the result is no worse than a feasible start.
+    replaces `couplers.positions` as the warm start.
     """
     config = _checked(config)
     given = {"search.method": method, "search.seed": seed, "search.effort": effort}
@@ -79,12 +81,24 @@ def optimize(
     problem, notes = _pose(config, twin)
     start = config.couplers.positions if start is None else start
     first = None if start is None else checked_positions(problem, start)
-    wish = config.search
-    found = solve(problem, wish.method, wish.seed, wish.effort, first, cancel)
+    wish, tried = config.search, []
+
+    def find(posed: Problem) -> Placement:
+        tried.append(solve(posed, wish.method, wish.seed, wish.effort, first, cancel))
+        return tried[-1]
+
+    fitted = twin is not None
+    found = cautiously(problem, find) if fitted and wish.method == "global" else find(problem)
+    if found is not tried[0]:
+        notes += (
+            f"The twin promises {tried[0].objective_db:.2f} dB with the wires closer together, "
+            "where it cannot be trusted; this placement keeps them further apart.",
+        )
     positions = found.positions
     if wish.step:
         step = np.full_like(positions, wish.step)
         positions = snap(positions, problem.constraints, _stage_zeros(config), step)
+    notes += _doubts(problem, positions) if fitted else ()
     return replace(_predict(config, problem, positions, notes), trace_db=found.trace)
 
 
@@ -106,6 +120,7 @@ def evaluate(
         other = f"coupler {first}" if first else "the active antenna"
         touching = f"puts the wire of coupler {second} into that of {other}; move them apart"
         raise ConfigError({"couplers.positions": touching})
+    notes += _doubts(problem, checked) if twin is not None else ()
     return _predict(config, problem, checked, notes)
 
 
@@ -147,6 +162,12 @@ def _pose(config: Config, source: TwinSource) -> tuple[Problem, tuple[str, ...]]
     if detuning > 1e-9:
         notes.append(f"The twin was fitted at {fitted_at} and is extrapolated from there.")
     return config.problem(twin.at(config.frequency), channel), tuple(notes)
+
+
+def _doubts(problem: Problem, positions: Real) -> tuple[str, ...]:
+    if (risk := risk_db(problem, positions)) < _NOTABLE_RISK_DB:
+        return ()
+    return (f"Close wires make this gain uncertain by about {risk:.1f} dB; measure to confirm it.",)
 
 
 def _stage_zeros(config: Config) -> Real:

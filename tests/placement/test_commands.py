@@ -62,6 +62,16 @@ def test_a_fitted_twin_moves_the_optimum():
     assert fca_hw.optimize(config, fca_hw.load_twin(TWIN)).gain_db > on_ideal.gain_db + 0.01
 
 
+def test_a_fitted_twin_is_not_trusted_with_a_resonance_of_close_wires():
+    config = fca_hw.parse_config({"couplers": {"count": 5, "load": "0-20j"}})
+    bold, wary = fca_hw.optimize(config), fca_hw.optimize(config, config.ideal_twin())
+    assert bold.notes == ()
+    assert wary.gain_db < bold.gain_db
+    assert "further apart" in wary.notes[0]
+    doubted = fca_hw.evaluate(config, config.ideal_twin(), positions=bold.positions)
+    assert "uncertain" in doubted.notes[0]
+
+
 def test_algorithm_1_starts_at_the_stated_positions(write):
     config = write(placed([[-0.2, 0], [0, 0.3], [0, -0.3]], "lambda"))
     trace = invoke_json("optimize", config, "--method", "paper")["trace_db"]

@@ -16,7 +16,7 @@ from fca_hw.placement.kernel.step import make_climber
 
 # In estimated microseconds.
 _BETWEEN_LOOKS = 20_000  # at the cancel flag; Ctrl-C is heard as often
-_WORTH_A_THREAD = 700
+_WORTH_A_THREAD = 2_000
 
 _SAME_OPTIMUM = 2e-4  # chains whose values are this close are taken to have met
 

@@ -38,7 +38,8 @@ _OPTIONS = {
     "_nrt": False,  # nothing is allocated
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
-    "fastmath": {"contract", "nsz", "arcp", "reassoc"},  # a NaN must still fail every comparison
+    # Any freer, and a kernel from the cache rounds otherwise than one that was just compiled.
+    "fastmath": {"contract"},
 }
 
 
