@@ -89,8 +89,8 @@ class Strategy:
             return self._explore(fit, target, best, "The fit needs more placements.")
 
         found = self._optimise(problem, seen, best)
-        if reason := self._why_stop(fit, seen, best, found, agreed):
-            return replace(self._finish(seen, best, agreed, reason), trace=found.trace)
+        if why := self._why_stop(fit, seen, best, found, agreed):
+            return replace(self._finish(seen, best, agreed, why), trace=found.trace)
         reason = "Verifying the best placement of the twin."
         return Decision(fit, found.positions, found.gain_db, found.trace, best, reason, agreed)
 
