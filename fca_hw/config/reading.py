@@ -21,9 +21,7 @@ from fca_hw.twin.model import SPEED_OF_LIGHT
 
 MAX_BYTES = 1_000_000
 _MAX_DEPTH = 12
-_TYPESET = str.maketrans(
-    "\u00a0\u202f“”„", '  """'
-)  # as pasted from a page or a letter
+_TYPESET = str.maketrans("\u00a0\u202f“”„", '  """')  # as pasted from a page or a letter
 _SHOWN_PROBLEMS = 5
 
 
@@ -127,6 +125,8 @@ def _place(node: Any, part: str, empty: object) -> str | int:
 def _lower_keys(node: Any, path: str, depth: int = 0) -> Any:
     if depth > _MAX_DEPTH:
         raise ConfigError({path.rstrip("."): "is nested too deeply"})
+    if hasattr(node, "tolist"):  # from NumPy
+        node = node.tolist()
     if isinstance(node, list | tuple):
         return [_lower_keys(item, path, depth + 1) for item in node]
     if not isinstance(node, Mapping):

@@ -5,6 +5,7 @@ import functools
 import itertools
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Self
 
 from numpy.typing import ArrayLike
@@ -67,6 +68,7 @@ class Bench(Supervisor):
         self._chain: MeasurementChain | None = None
         self._held = contextlib.ExitStack()
         self.measured = 0  # the index of the next measurement
+        self.run_file: Path | None = None  # while one is being written
         self.instruments: dict[str, str] = {}  # name to identity
         self.notes: list[str] = []  # what the instruments had to say when they connected
 
@@ -124,7 +126,8 @@ class Bench(Supervisor):
         """Make ready again after a stop or fault. Nothing moves; homing may be needed next."""
         with self._exclusively():
             self._connected()
-            self.fault, self._signals.stopped = None, False
+            self.fault = None
+            self._signals.stopped = self._signals.paused = False
             self.cancel.clear()
             with self.working("connecting"):
                 self._halted = True
@@ -162,6 +165,8 @@ class Bench(Supervisor):
         `confirmed` is not enough if homing is unsafe from where the couplers were last seen.
         `parked` says that they have been put at their homes by hand, so nothing is planned.
         """
+        if self.fault and self.fault.kind == "not_homed" and not self._signals.stopped:
+            self.recover()  # homing is that fault's remedy
         with self.working("homing"):
             frame, mover = self._connected()
             if why := frame.home_conflict():
@@ -173,7 +178,7 @@ class Bench(Supervisor):
                 groups = self._rack.homing_groups()
             else:
                 order = self._retrying(self.homing_order)
-                if order.question and not self._parked and (order.blocked or not confirmed):
+                if self._must_ask(order, confirmed):
                     self._confirm(order)
                 groups = order.groups
             self._parked = False
@@ -183,9 +188,17 @@ class Bench(Supervisor):
 
     def ensure_homed(self, confirmed: bool = False) -> None:
         """Home only if a position is unknown."""
-        with self.working("homing"):
+        with self.working("computing"):
             if not self._retrying(self._mover.read).homed.all():
                 self.home(confirmed)
+
+    def check_homing(self, confirmed: bool = False) -> None:
+        """Raise now what `ensure_homed` would raise for want of an operator. Nothing moves."""
+        with self.working("computing"):
+            if self.ask is None and not self._retrying(self._mover.read).homed.all():
+                order = self._retrying(self.homing_order)
+                if self._must_ask(order, confirmed):
+                    self._confirm(order)
 
     def move(self, target: ArrayLike) -> Real:
         """Move without a collision, and give the positions that were read back."""
@@ -204,6 +217,7 @@ class Bench(Supervisor):
             measurement = self._retrying(lambda: self._sweep_at(chain, goal, purpose))
             self.emit(Measured(measurement))
             self.measured += 1
+            self._signals.check()  # or a caller's loop would outlive an abort that came just now
             return measurement
 
     def analyser(self) -> MeasurementChain:
@@ -246,6 +260,9 @@ class Bench(Supervisor):
             self.notes.append(f"Cleared an earlier fault: {fault.cause}")
             self._rack.recover()
             self._mover.read()
+
+    def _must_ask(self, order: HomingOrder, confirmed: bool) -> bool:
+        return bool(order.question) and not self._parked and (order.blocked or not confirmed)
 
     def _confirm(self, order: HomingOrder) -> None:
         question = str(order.question)

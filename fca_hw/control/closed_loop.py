@@ -13,7 +13,7 @@ from fca_hw.control.bench import Bench
 from fca_hw.control.schedule import Schedule, measure_remaining, prepare
 from fca_hw.control.strategy import Decision, Strategy
 from fca_hw.errors import BenchFault, InputError
-from fca_hw.motion import order_placements
+from fca_hw.motion import PlanError, order_placements
 from fca_hw.runs.events import Fitted, Measurement, Note, Progress, Proposed
 from fca_hw.runs.result import LoopResult
 from fca_hw.twin.channel import Channel, decibels, rate
@@ -21,6 +21,13 @@ from fca_hw.twin.circuit import excite, reflection
 from fca_hw.twin.fit import Fit
 from fca_hw.twin.measured import Reading, measured_gain
 from fca_hw.twin.observation import Observation, observe
+
+_STATE_REACH = "Keep each coupler to where it can get with [[couplers.reach]], or change keep_out."
+
+
+def _no_way(error: PlanError) -> str:
+    cause = str(error).partition(". ")[0]
+    return f"No path leads to the twin's choice. {cause}. {_STATE_REACH}"
 
 
 class ClosedLoop:
@@ -39,15 +46,18 @@ class ClosedLoop:
         """The first placements, beginning with `couplers.positions` if they are stated."""
         bench, placements = self._bench, self._strategy.survey()
         stated = self._config.couplers.positions
-        if stated is None:
-            return prepare(bench, placements)
+        if stated is not None:
+            try:
+                first = bench.frame.target(stated)
+            except InputError as error:
+                raise InputError(f"couplers.positions: {error}") from None
+            rest = placements[:-1]
+            order = order_placements(first, np.array(rest)) if rest else []
+            placements = [first, *(rest[index] for index in order)]
         try:
-            first = bench.frame.target(stated)
+            return prepare(bench, placements, reorder=stated is None)
         except InputError as error:
-            raise InputError(f"couplers.positions: {error}") from None
-        rest = placements[:-1]
-        order = order_placements(first, np.array(rest)) if rest else []
-        return prepare(bench, [first, *(rest[index] for index in order)], reorder=False)
+            raise InputError(f"The survey cannot be made. {error} {_STATE_REACH}") from None
 
     def carry_out(self, survey: Real, stored: Sequence[Measurement], path: Path) -> LoopResult:
         """Measure what `stored` lacks, and end on the best placement that was verified."""
@@ -59,8 +69,12 @@ class ClosedLoop:
         while decision.target is not None and not tracked:
             bench.emit(Proposed(decision.target, decision.predicted_db, decision.trace))
             bench.emit(Progress("verify", len(seen), self.budget, None))
-            seen.append(self._observe(bench.measure(decision.target, "verify")))
-            decision = self._decide(seen)
+            try:
+                seen.append(self._observe(bench.measure(decision.target, "verify")))
+            except PlanError as error:
+                decision = self._making_do(decision, seen, error)
+            else:
+                decision = self._decide(seen)
         fit = decision.fit
         if fit.verdict != "good" or fit.outliers:
             bench.emit(Note("warning", fit.message))
@@ -79,6 +93,16 @@ class ClosedLoop:
             decision = self._strategy.decide(seen)
         self._bench.emit(Fitted(decision.fit, len(seen)))
         return decision
+
+    def _making_do(self, decision: Decision, seen: list[Observation], error: PlanError) -> Decision:
+        """End on what was measured, since the search knows where couplers fit but not the way."""
+        fit, config = decision.fit, self._config
+        if decision.best is None:
+            raise error
+        excited = excite(fit.twin, seen[decision.best].positions, config.loads)
+        predicted = excited.gain_db(fit.channel or config.channel.build())
+        reason = f"The run ends on the best placement so far. {_no_way(error)}"
+        return replace(decision, target=None, predicted_db=predicted, reason=reason, agreed=False)
 
     def _read(self, fit: Fit, channel: Channel, observation: Observation) -> Reading:
         config = self._config
@@ -123,7 +147,11 @@ class ClosedLoop:
                 with bench.working("computing"):
                     found = self._strategy.follow(fit, azimuth, present)
                 bench.emit(Proposed(found.positions, found.gain_db, found.trace, azimuth))
-                measurement = bench.measure(found.positions, "track")
+                try:
+                    measurement = bench.measure(found.positions, "track")
+                except PlanError as error:
+                    bench.emit(Note("warning", f"The couplers stay put. {_no_way(error)}"))
+                    measurement = bench.measure(None, "track")
                 present = measurement.read_back
             steps.append(self._track_step(fit, azimuth, measurement))
         return steps

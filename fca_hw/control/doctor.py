@@ -18,6 +18,7 @@ from fca_hw.drivers.stages.base import ControllerInfo
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.drivers.vna.chain import MeasurementChain
 from fca_hw.errors import BenchFault, InputError
+from fca_hw.placement.feasible import random_placement
 
 Findings = list[Diagnosis]
 
@@ -132,6 +133,7 @@ def _examine_geometry(
         findings.append(Diagnosis("error", f"At home, {why}.", remedy))
     frame.check_region()
     findings.append(Diagnosis("ok", "The stages cover the region."))
+    random_placement(frame.constraints, np.random.default_rng(0))  # raises if they do not fit
     if (step := float(np.max(frame.step))) > config.uncertainty:
         text = f"A step of {step * 1e3:.4g} mm is more than stages.uncertainty allows for."
         findings.append(Diagnosis("warning", text, "Use finer steps, or raise that key."))

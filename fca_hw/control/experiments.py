@@ -24,6 +24,7 @@ def run(bench: Bench, out: PathLike | None = None, *, confirmed: bool = False) -
     with bench.working("computing"):
         loop = ClosedLoop(bench)
         survey = loop.survey().placements
+        bench.check_homing(confirmed)  # or the refusal would use up the file's name
         with recording(bench, out, "loop", survey) as path:
             bench.ensure_homed(confirmed)
             result = loop.carry_out(survey, [], path)
@@ -49,6 +50,7 @@ def scan(
     _connect(bench)
     with bench.working("computing"):
         schedule = prepare(bench, placements, reorder).placements
+        bench.check_homing(confirmed)
         with recording(bench, out, "scan", schedule) as path:
             bench.ensure_homed(confirmed)
             return _scan(bench, schedule, path)
@@ -56,12 +58,13 @@ def scan(
 
 def resume(bench: Bench, path: PathLike, *, confirmed: bool = False) -> LoopResult | ScanResult:
     """Carry on with a loop or a scan, without measuring again what it holds."""
-    if done := stored_result(open_run(path)):
+    stored = open_run(path)
+    if done := stored_result(stored):
         return done
+    if (schedule := stored.schedule) is None:
+        raise InputError(f"{path} records work by hand, which has nothing to carry on with.")
     _connect(bench)
     with bench.working("computing"), resuming(bench, path) as stored:
-        if (schedule := stored.schedule) is None:
-            raise InputError(f"{path} records work by hand, which has nothing to carry on with.")
         bench.ensure_homed(confirmed)
         if stored.kind == "scan":
             return _scan(bench, schedule, stored.path)

@@ -72,7 +72,7 @@ def likely_order(
     )
     if not switchless:
         return HomingOrder(chosen, question, blocked=order is None)
-    astray = (np.abs(seen - frame.homes) > frame.tolerance).any(axis=0)
+    astray = np.abs(seen - frame.homes).max(axis=0) > frame.tolerance
     away = any(astray[slot] for slot in switchless)
     by_hand = (
         f"Axes {_spelled([switchless])} have no switches, so wherever they stand becomes their "

@@ -20,8 +20,10 @@ VERSION = 1
 
 class LastSeen:
     def __init__(self, stages: Stages) -> None:
-        wiring = [c.port for c in stages.controllers], [m.model_dump() for m in stages.couplers]
-        digest = hashlib.sha256(json.dumps(wiring).encode()).hexdigest()[:24]
+        # Not named by the ports: one that gets an earlier name back would find an outdated record.
+        mounts = [mount.model_dump() for mount in stages.couplers]
+        digest = hashlib.sha256(json.dumps(mounts).encode()).hexdigest()[:24]
+        self._heading = {"version": VERSION, "ports": [c.port for c in stages.controllers]}
         self._path = user_state_path("fca-hw") / f"last-seen-{digest}.json"
         self._couplers = len(stages.couplers)
 
@@ -34,7 +36,8 @@ class LastSeen:
         with contextlib.suppress(OSError, ValueError, TypeError, LookupError):
             record = json.loads(self._path.read_bytes())
             seen = np.array(record["whereabouts_m"], dtype=float)
-            if record["version"] == VERSION and seen.shape[1:] == (self._couplers, 2):
+            ours = all(record[key] == value for key, value in self._heading.items())
+            if ours and seen.shape[1:] == (self._couplers, 2):
                 return seen
         return None
 
@@ -44,7 +47,7 @@ class LastSeen:
             self._path.unlink(missing_ok=True)
             if whereabouts is not None:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
-                record = {"version": VERSION, "whereabouts_m": whereabouts.tolist()}
+                record = {**self._heading, "whereabouts_m": whereabouts.tolist()}
                 self._path.write_text(json.dumps(record), encoding="utf-8")
 
 

@@ -46,6 +46,14 @@ def check_same_setup(config: Config, run: Run) -> None:
         raise ConfigError(dict.fromkeys(changed, problem))
 
 
+def _refuse_second(bench: Bench) -> None:
+    if bench.run_file:
+        raise InputError(
+            f"The bench is already recording to {bench.run_file}. A run or scan keeps a file of "
+            "its own, so start it outside `recording`."
+        )
+
+
 def _started(bench: Bench, kind: Kind, path: Path) -> Started:
     config = bench.config
     source = with_defaults(config.source)
@@ -56,14 +64,16 @@ def _started(bench: Bench, kind: Kind, path: Path) -> Started:
 def recording(
     bench: Bench, out: PathLike | None = None, kind: Kind = "manual", schedule: Real | None = None
 ) -> Iterator[Path]:
-    """Keep all that the connected bench does in a new run file, and give its path."""
+    """Keep all that the bench does in a new run file, and give its path."""
     path = new_run_path(out, kind)
+    _refuse_second(bench)
+    bench.connect()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {path.parent}: {error.strerror}.") from None
     started = _started(bench, kind, path)
-    first = [] if schedule is None else [Scheduled(schedule)]
+    first: list[Event] = [] if schedule is None else [Scheduled(schedule)]
     with writing.owning(path):
         writing.create(path, started, *first, *(Note("warning", n) for n in bench.notes))
         bench.measured = 0
@@ -76,6 +86,7 @@ def recording(
 @contextlib.contextmanager
 def resuming(bench: Bench, path: PathLike) -> Iterator[Run]:
     """Reopen a run on the connected bench, if that is the bench that began it."""
+    _refuse_second(bench)
     with writing.owning(Path(path)):
         run = open_run(path)
         check_same_setup(bench.config, run)
@@ -106,6 +117,7 @@ def _appending(bench: Bench, path: Path) -> Iterator[None]:
 
     # First in line, so that nothing is announced before it is on disk.
     unsubscribe = bench.subscribe(store, first=True)
+    bench.run_file = path
     try:
         yield
         if not finished:
@@ -120,6 +132,7 @@ def _appending(bench: Bench, path: Path) -> Iterator[None]:
         raise
     finally:
         unsubscribe()
+        bench.run_file = None
         writer.close()
 
 

@@ -1,13 +1,16 @@
 """Placements (M, N, 2) in metres for the usual scans. Couplers count from 1."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fca_hw.arrays import Real
 from fca_hw.control.bench import Bench
 from fca_hw.errors import InputError
+from fca_hw.placement.feasible import allowed as room
 
 MAX_PLACEMENTS = 100_000
+_DIRECTIONS = 24  # of the lines that a pair may take
+_PROBES = 100  # distances at which each line is tried
 
 
 def _check(bench: Bench, couplers: tuple[int, ...], count: int, lowest: int = 1) -> None:
@@ -43,11 +46,8 @@ def grid(bench: Bench, coupler: int, points: int) -> Real:
     spots = np.stack(np.meshgrid(xs, ys), axis=-1)
     spots[1::2] = spots[1::2, ::-1].copy()  # back and forth
     placements = _with_others_still(bench, coupler, spots.reshape(-1, 2))
-    spot = placements[:, coupler - 1]
     others = np.delete(placements[0], coupler - 1, axis=0)
-    gaps = [np.linalg.norm(spot - other, axis=1) for other in (np.zeros(2), *others)]
-    gaps += [zone.distance(spot) for zone in constraints.keep_out]
-    allowed = (np.min(gaps, axis=0) >= constraints.min_spacing) & (reach.excess(spot) < 1e-12)
+    allowed = room(constraints, coupler - 1, placements[:, coupler - 1], others) >= 0
     if not allowed.any():
         raise InputError("No point of that grid is allowed. Use more points.")
     return np.asarray(placements[allowed])
@@ -56,20 +56,47 @@ def grid(bench: Bench, coupler: int, points: int) -> Real:
 def pair(bench: Bench, first: int, second: int, points: int) -> Real:
     """Two elements at growing distances, with the rest parked; 0 is the active antenna.
 
-    Two couplers part along the region's top edge, as far from the active antenna as they can be.
+    One coupler takes the diagonal towards its home. Two part along the region's top edge, as far
+    from the active antenna as they can be. Where reach or a keep-out zone forbids that, they take
+    the line that allows the widest range of distances.
     """
     _check(bench, (first, second), points, lowest=0)
     if not bench.config.wiring.multiport:
         raise InputError('Mutual impedance needs every port: set vna.wiring = "multiport".')
-    couplers = bench.config.couplers
-    half = couplers.region / 2
-    placements = np.repeat(bench.frame.homes[None], points, axis=0)
+    constraints, homes = bench.frame.constraints, bench.frame.homes
+    half = bench.config.couplers.region / 2
+    turns = np.arange(_DIRECTIONS) * 2 * np.pi / _DIRECTIONS
+    around = np.stack([np.cos(turns), np.sin(turns)], axis=1)
+    # A line puts coupler n at middle + share[n] * distance * direction.
     if 0 in (first, second):
-        along = np.linspace(couplers.min_spacing, half * np.sqrt(2), points) / np.sqrt(2)
         moving = max(first, second) - 1
-        placements[:, moving] = along[:, None] * np.where(placements[0, moving] < 0, -1, 1)
+        shares, usual_range = {moving: 1.0}, half * np.sqrt(2)
+        usual: tuple[Real, Real] = np.zeros(2), np.where(homes[moving] < 0, -1, 1) / np.sqrt(2)
+        middles = np.zeros((1, 2))
     else:
-        x = np.linspace(couplers.min_spacing / 2, half, points)
-        placements[:, first - 1] = np.stack([-x, np.full(points, half)], axis=1)
-        placements[:, second - 1] = np.stack([x, np.full(points, half)], axis=1)
-    return placements
+        shares, usual_range = {first - 1: -0.5, second - 1: 0.5}, 2 * half
+        usual = np.array([0, half]), np.array([1.0, 0])
+        middles = np.mgrid[-half:half:9j, -half:half:9j].reshape(2, -1).T
+    parked = np.delete(homes, list(shares), axis=0)
+
+    def along(middle: Real, direction: Real, distances: Real) -> tuple[Real, NDArray[np.bool_]]:
+        placements = np.repeat(homes[None], len(distances), axis=0)
+        for n, share in shares.items():
+            placements[:, n] = middle + share * distances[:, None] * direction
+        rooms = [room(constraints, n, placements[:, n], parked) for n in shares]
+        return placements, np.min(rooms, axis=0) >= 0
+
+    placements, allowed = along(*usual, np.linspace(constraints.min_spacing, usual_range, points))
+    if allowed.all():
+        return placements
+    probes = np.linspace(constraints.min_spacing, usual_range * np.sqrt(len(shares)), _PROBES)
+    lines = [(middle, direction) for middle in middles for direction in around]
+    widest = lines[np.argmax([along(*each, probes)[1].sum() for each in lines])]
+    free = probes[along(*widest, probes)[1]]
+    if len(free) < 2:
+        raise InputError(
+            f"No straight line lets {first} and {second} part within couplers.reach and clear of "
+            "keep_out. Give the placements with --table."
+        )
+    placements, allowed = along(*widest, np.linspace(free[0], free[-1], points))
+    return np.asarray(placements[allowed])

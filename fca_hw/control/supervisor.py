@@ -181,6 +181,8 @@ class Supervisor:
             self._mover.read()
 
     def _after_trouble(self, error: BaseException) -> None:
+        if not isinstance(error, InputError):  # else a pause outlasts the work, to hold the next
+            self._signals.paused = False
         if not self._link:
             return
         if isinstance(error, BenchFault):
@@ -193,7 +195,6 @@ class Supervisor:
                 self._after_trouble(fault)
 
     def _finish(self) -> State:
-        self._signals.paused = False
         if not self._signals.stopped:
             self.cancel.clear()
         if self.fault:

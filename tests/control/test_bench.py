@@ -96,6 +96,14 @@ def lose_positions(simulator):
             emulator.restart()
 
 
+def test_homing_is_remedy_enough_for_a_move_that_came_before_it(simulate):
+    with simulate().bench() as bench:
+        with pytest.raises(BenchFault, match="Home the stages"):
+            bench.move(bench.frame.homes)
+        bench.home()
+        assert bench.state == "idle"
+
+
 def test_homing_from_unknown_positions_needs_consent(simulate):
     simulator = simulate()
     lose_positions(simulator)

@@ -165,3 +165,35 @@ def test_killed_run_keeps_what_it_announced_and_resumes(seed):
     outcome = kills.one_kill(seed)
     assert outcome.killed
     assert outcome.problems == []
+
+
+def test_optimum_behind_a_wall_ends_the_run_on_what_was_measured(simulate, tmp_path):
+    """A reflector belongs at +x for a user at 180 deg, and the coupler parks at -x."""
+    walled_in = {
+        "couplers.count": 1,
+        "couplers.positions": [["-9 mm", "0 mm"]],
+        "keep_out": [{"x": ["0 mm", "1 mm"], "y": ["-1 m", "1 m"]}],
+        "channel.paths[1].azimuth": "180 deg",
+        "loop.budget": 2,
+        "loop.track": ["170 deg"],
+    }
+    with simulate(walled_in).bench() as bench:
+        result = fca_hw.run(bench, tmp_path / "run.fca")
+    assert (result.best_measurement, result.agreed) == (0, False)
+    assert result.predicted_gain_db == pytest.approx(result.gain_db, abs=0.5)
+    assert result.track[0]["positions_m"][0] == pytest.approx([-9e-3, 0], abs=2e-6)
+    notes = fca_hw.open_run(result.run_file).notes
+    assert sum("couplers.reach" in note.text for note in notes) == 2
+
+
+def test_scan_inside_a_recording_is_refused_and_spoils_nothing(simulate, tmp_path):
+    bench = simulate({"couplers.load": np.array([50j, 40j, 30j])}).bench()
+    with fca_hw.recording(bench, tmp_path / "mine.fca") as path:
+        bench.home()
+        bench.measure()
+        with pytest.raises(fca_hw.InputError, match="already recording"):
+            fca_hw.scan(bench, [bench.positions], tmp_path / "inner.fca")
+        bench.measure()
+    run = fca_hw.open_run(path)
+    assert (run.status, len(run.measurements), len(run.instruments)) == ("complete", 2, 2)
+    assert list(run.config.loads) == [50j, 40j, 30j]

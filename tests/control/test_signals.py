@@ -10,7 +10,7 @@ import pytest
 import fca_hw
 from benchmarks.stop import stop_during
 from fca_hw import BenchFault, Interrupted
-from fca_hw.runs.events import Moving, StateChanged
+from fca_hw.runs.events import Measured, Moving, StateChanged
 
 STATES = ["homing", "moving", "measuring", "computing"]
 TARGET = np.array([[-9e-3, -9e-3], [9e-3, -9e-3], [9e-3, 9e-3]])
@@ -101,6 +101,19 @@ def test_move_goes_on_from_where_a_pause_left_it(simulate):
 
         unsubscribe = bench.subscribe(pause_under_way)
         assert bench.move(TARGET) == pytest.approx(TARGET, abs=2e-6)
+
+
+def test_signal_at_the_end_of_a_sweep_holds_the_callers_own_loop(simulate):
+    with simulate().bench() as bench, ThreadPoolExecutor() as pool:
+        actions = [bench.abort, bench.pause]
+        bench.subscribe(lambda event: isinstance(event, Measured) and actions.pop()())
+        bench.home()
+        running = pool.submit(lambda: [bench.measure(target) for target in (None, TARGET)])
+        wait_until(lambda: bench.state == "paused" or running.done())
+        assert (bench.state, bench.measured) == ("paused", 1)
+        bench.resume()
+        with pytest.raises(Interrupted):
+            running.result()
 
 
 def test_second_thread_is_told_that_the_bench_is_in_use(simulate):
