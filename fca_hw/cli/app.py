@@ -1,10 +1,12 @@
 """The list of commands, and the one place where errors become sentences and exit statuses."""
 
+import contextlib
+import errno
 import io
 import os
 import sys
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Iterator, Sequence
+from typing import Annotated, TextIO
 
 import typer
 
@@ -23,7 +25,7 @@ from fca_hw.cli import (
     sim,
     study,
 )
-from fca_hw.cli.common import print_json
+from fca_hw.cli.common import lost_output, print_json
 from fca_hw.errors import BenchFault, FcaError, InputError, Interrupted
 from fca_hw.version import __version__
 
@@ -79,15 +81,40 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(words, prog_name="fca")
+    except SystemExit as end:  # Typer has dealt with it, but knows nothing of --json
+        if "--json" in words and (unsaid := _behind(end)):
+            print_json(_as_json(unsaid))
+        raise
     except (Exception, KeyboardInterrupt) as caught:
         if os.environ.get("FCA_TRACEBACK"):
             raise
         error = _as_sentence(caught)
         label = "" if isinstance(error, Interrupted) else "Error: "
-        print(f"{label}{error}", file=sys.stderr)
-        if "--json" in words:
-            print_json(_as_json(error))
+        with _even_if_full(sys.stderr):
+            print(f"{label}{error}", file=sys.stderr)
+        with _even_if_full(sys.stdout):
+            if "--json" in words:
+                print_json(_as_json(error))
         sys.exit(error.exit_status)
+
+
+@contextlib.contextmanager
+def _even_if_full(stream: TextIO) -> Iterator[None]:
+    """Python would flush a failed stream again as it exits, and change the exit status."""
+    try:
+        yield
+        stream.flush()
+    except OSError:
+        with contextlib.suppress(OSError):
+            stream.close()
+
+
+def _behind(end: SystemExit) -> FcaError | None:
+    """The wrong argument or the Ctrl-C that made Typer exit."""
+    if end.code == Interrupted.exit_status:
+        return Interrupted("Interrupted.")
+    explain = getattr(end.__context__, "format_message", None)
+    return InputError(explain()) if explain else None
 
 
 def _as_sentence(error: BaseException) -> FcaError:
@@ -97,6 +124,8 @@ def _as_sentence(error: BaseException) -> FcaError:
         return Interrupted("Interrupted.")
     if isinstance(error, OSError) and error.filename:
         return InputError(f"{error.filename}: {error.strerror}. Check the name and its folder.")
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return lost_output(error)
     return FcaError(
         f"fca met a defect of its own ({type(error).__name__}: {error}). "
         "Please report it, with the output of the same command under FCA_TRACEBACK=1."

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fca_hw.errors import BenchFault
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -43,6 +45,11 @@ def console(as_json: bool = False) -> "Console":
     from rich.console import Console
 
     return Console(stderr=as_json, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def lost_output(error: OSError) -> BenchFault:
+    """For a log on a full disk, say."""
+    return BenchFault("storage", f"Cannot write the output: {error.strerror}.", "Free some space.")
 
 
 def _plain(value: Any) -> Any:

@@ -5,6 +5,8 @@ import math
 from rich.console import Console
 
 from fca_hw.arrays import Real
+from fca_hw.cli.common import lost_output
+from fca_hw.errors import Interrupted
 from fca_hw.runs.events import (
     Event,
     Finished,
@@ -40,6 +42,14 @@ class Narrator:
         self.way_back = ""  # a sentence on resuming, while there is a run to resume
 
     def __call__(self, event: Event) -> None:
+        try:
+            self._tell(event)
+        except OSError as error:
+            raise lost_output(error) from None
+        except SystemExit:  # how Rich answers a closed pipe
+            raise Interrupted("Stopped, since the output was closed.") from None
+
+    def _tell(self, event: Event) -> None:
         say = self._out.print
         match event:
             case Started(run_file=path):

@@ -40,10 +40,14 @@ def print_loop(out: Console, result: LoopResult, wavelength: float, truth: float
 
 def describe_plan(out: Console, bench: Bench, schedule: Schedule, more: int = 0) -> dict[str, Any]:
     """Print a dry run and give its JSON keys. Up to `more` placements may follow the schedule."""
-    homing = None if bench.positions is not None else str(bench.homing_order())
+    order = None if bench.positions is not None else bench.homing_order()
+    homing = str(order) if order else None
     out.print("Dry run: nothing moves", style="bold")
     if homing:
         out.print(f"Home first: {homing}")
+    if order and order.blocked:
+        text = "Warning: homing is unsafe from where the couplers were last seen. Park them first."
+        out.print(text, style="yellow")
     steps = list(zip(schedule.placements, schedule.legs, schedule.seconds, strict=True))
     for number, (positions, legs, seconds) in enumerate(steps[:_SHOWN_PLACEMENTS], 1):
         cost = f"{legs} leg{'s' * (legs != 1)}, {spell_duration(seconds)}"

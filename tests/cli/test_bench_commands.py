@@ -6,12 +6,14 @@ import signal
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fca_hw
 from benchmarks.served import write_config
+from fca_hw.control.last_seen import LastSeen
 from fca_sim.bench import SimulatedBench
 from tests.support import FCA, invoke, invoke_json
 
@@ -146,6 +148,51 @@ def test_next_command_homes_safely_from_where_the_couplers_were_left(tmp_path):
         simulator.park()
         invoke_json("home", path, "--parked")
         assert not simulator.world.collisions
+
+
+def test_unconfirmed_homing_leaves_the_name_of_the_run_free(tmp_path):
+    with serve() as simulator:
+        command = ["measure", write_config(simulator, tmp_path), "--out", "a.fca"]
+        assert invoke(*command).returncode == 2
+        assert "Homing" in invoke(*command, "--yes").stdout
+        assert "Homing" not in invoke(*command[:2]).stdout
+
+
+def test_port_that_gets_an_earlier_name_back_finds_no_outdated_whereabouts():
+    with serve() as simulator:
+        stages = simulator.stages
+    renamed = stages.controllers[0].model_copy(update={"port": "COM9"})
+    elsewhere = stages.model_copy(update={"controllers": (renamed,)})
+    LastSeen(stages).save(np.zeros((1, 3, 2)))
+    LastSeen(elsewhere).save(np.ones((1, 3, 2)))
+    assert LastSeen(elsewhere).load().all()
+    assert LastSeen(stages).load() is None
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_log_on_a_full_disk_is_a_fault_of_storage():
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*FCA, "measure"], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode == 3
+    assert done.stderr.endswith(b"Free some space.\n")
+
+
+def test_wrong_argument_gives_json_too():
+    done = invoke("scan", "--points", "many", "--json")
+    assert (done.returncode, "--points" in json.loads(done.stdout)["error"]) == (2, True)
+
+
+@pytest.mark.parametrize("pair", [(0, 1), (2, 1)])
+def test_pair_scan_keeps_within_reach(pair):
+    reach = '[[couplers.reach]]\ncoupler = {}\nx = ["{} mm", "{} mm"]\ny = ["-15 mm", "15 mm"]\n'
+    text = reach.format(1, 3, 15) + reach.format(2, -15, -3)
+    result = invoke_json("scan", config(text), "--pair", *pair, "--points", 3)
+    assert np.ptp(result["distances_m"]) > 0.015
+
+
+def test_doctor_sees_that_the_couplers_do_not_fit():
+    done = invoke("doctor", config('[couplers]\ncount = 10\nregion = "0.2 lambda"'))
+    assert (done.returncode, "couplers.count" in done.stdout) == (3, True)
 
 
 def test_scans(tmp_path):
