@@ -24,6 +24,13 @@ _PLAUSIBLE = 20  # wavelengths: the largest region
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "nm": 1e-9, "in": 0.0254}
 _WAVELENGTHS = ("lambda", "λ", "wavelength", "wavelengths")
+_SPELT_OUT = {
+    "m": "met(?:re|er)s?",
+    "cm": "centimet(?:re|er)s?",
+    "mm": "millimet(?:re|er)s?",
+    "um": "micromet(?:re|er)s?|microns?",
+    "in": "inch(?:es)?",
+}
 _FILE_COLUMNS = ("file", "files", "filename", "filepath", "path", "touchstone", "touchstonefile")
 _COORDINATE = re.compile(r"(?:([xy]) ?([0-9]{1,3})|(?:coupler|c) ?([0-9]{1,3}) ?([xy])) ?(\D*)")
 _CELL = re.compile(rf"'?({NUMBER}) ?([^\W\d]*)")
@@ -53,18 +60,22 @@ def read_placements(path: str | os.PathLike[str], wavelength: float) -> Placemen
     separator, above = _find_header(file, text)
     rows = _rows(file, text, separator, above)
     header_line, header = next(rows)
+    spaced = separator == " "
+    written, header = header, _spaced_names(header) if spaced else header
     units = _METRES | dict.fromkeys(_WAVELENGTHS, wavelength)
     columns = _columns(file, header_line, header, units)
     named = [k for k, name in enumerate(header) if _plain(name).replace(" ", "") in _FILE_COLUMNS]
     if len(named) > 1:
         raise at_line(file, header_line, "two columns name files. Keep one.")
-    needed = 1 + max(named + [column.index for column in columns])
+    # Between spaces an empty cell leaves no trace, and the cells after it would move up.
+    needed = len(header) if spaced else 1 + max(named + [column.index for column in columns])
+    unnamed = [c for c in columns if header[c.index + 1 : c.index + 2] == [""]]
 
     words: list[list[str]] = []
     lines: list[int] = []
-    positions, files = [], []
+    positions, files, widths = [], [], []
     for line, cells in rows:
-        if cells == header or _is_summary(cells[0]):  # joined tables repeat their header
+        if cells == written or _is_summary(cells[0]):  # joined tables repeat their header
             continue
         if len(cells) < needed or any(cells[len(header) :]):
             advice = "Fill it in, or copy the file again if it was cut off"
@@ -72,6 +83,10 @@ def read_placements(path: str | os.PathLike[str], wavelength: float) -> Placemen
                 advice = "Beside decimal commas, separate the columns with semicolons"
             problem = f"the row has {len(cells)} cells and the header {len(header)}. {advice}."
             raise at_line(file, line, problem)
+        for column in unnamed:  # split decimals or doubled tabs have shifted the row
+            if number("".join(cells[column.index + 1 : column.index + 2])) is not None:
+                problem = f"the number after {column.name} has no header. Name its column"
+                raise at_line(file, line, f"{problem}, or check the separators and decimal commas.")
         if not lines and (with_units := _row_of_units(cells, columns, units)):
             columns = with_units
             continue
@@ -80,6 +95,7 @@ def read_placements(path: str | os.PathLike[str], wavelength: float) -> Placemen
         positions.append([metres for _, metres in read])
         files += [cells[k] for k in named]
         lines.append(line)
+        widths.append(len(cells))
     if not lines:
         raise at_line(file, header_line, "no placement follows the header. Add a row for each.")
 
@@ -90,7 +106,8 @@ def read_placements(path: str | os.PathLike[str], wavelength: float) -> Placemen
     )
     _check_numbers(file, table, words, separator, wavelength)
     *others, last = (word for row in words[-8:] for word in row)
-    if text.endswith(last) and is_cut_short(last, others):
+    lacks_cells = widths[-1] < min(widths[:-1], default=0)
+    if text.endswith(last) and (lacks_cells or is_cut_short(last, others)):
         raise at_line(
             file,
             lines[-1],
@@ -110,7 +127,21 @@ def _check_size(file: Path, text: str) -> None:
 
 def _plain(name: str) -> str:
     """A header's words, without case and punctuation."""
-    return " ".join(re.findall(r"[^\W_]+", tidy(name[:200]).lower()))
+    plain = " ".join(re.findall(r"[^\W_]+", tidy(name[:200]).lower()))
+    for unit, spelling in _SPELT_OUT.items():
+        plain = re.sub(rf"\b(?:{spelling})$", unit, plain)
+    return plain
+
+
+def _spaced_names(words: list[str]) -> list[str]:
+    """A header split at spaces: NumPy's "#" or MATLAB's "%" is no column, nor is "(mm)"."""
+    names: list[str] = []
+    for word in words:
+        if names and word.startswith(("(", "[")):
+            names[-1] += f" {word}"
+        elif _plain(word):
+            names.append(word)
+    return names
 
 
 def _find_header(file: Path, text: str) -> tuple[str, int]:
@@ -119,6 +150,7 @@ def _find_header(file: Path, text: str) -> tuple[str, int]:
     for above, line in enumerate(text.split("\n", _MAX_TITLES)[:_MAX_TITLES]):
         for separator in _SEPARATORS:
             cells: list[str] = next(_reader([line.strip(" ")], separator), [])
+            cells = _spaced_names(cells) if separator == " " else cells
             names = [_plain(cell) for cell in cells]
             # A title may mention coordinates; the header has most, and has them with units.
             score = sum(
@@ -169,12 +201,17 @@ def _is_remark(first_cell: str) -> bool:
 def _columns(file: Path, line: int, header: list[str], units: dict[str, float]) -> list[_Column]:
     """In the order x1, y1, x2, ..."""
     found: dict[tuple[int, str], _Column] = {}
-    for index, name in enumerate(header):
-        if not (match := _COORDINATE.fullmatch(_plain(name))):
-            continue
+    matches = [
+        (k, m) for k, name in enumerate(header) if (m := _COORDINATE.fullmatch(_plain(name)))
+    ]
+    # Those with a known unit first, so that "x1_error_mm" beside "x1_mm" is just another column.
+    for index, match in sorted(matches, key=lambda pair: not _is_plain_coordinate(pair[1], units)):
+        name = header[index]
         key = int(match[2] or match[3]), match[1] or match[4]
         unit = match[5].removeprefix("in ")
-        if unit and unit not in units:
+        if not _is_plain_coordinate(match, units):
+            if key in found:
+                continue
             known = ", ".join([*_METRES, "lambda"])
             raise at_line(file, line, f"the unit of {quoted(name)} is unknown. Use {known}.")
         if key in found:
@@ -191,6 +228,10 @@ def _columns(file: Path, line: int, header: list[str], units: dict[str, float]) 
         problem = f"the column {missing[1]}{missing[0]} is missing. A header reads {_EXAMPLE}."
         raise at_line(file, line, problem)
     return [found[key] for key in keys]
+
+
+def _is_plain_coordinate(match: re.Match[str], units: dict[str, float]) -> bool:
+    return match[5].removeprefix("in ") in ("", *units)
 
 
 def _is_summary(label: str) -> bool:

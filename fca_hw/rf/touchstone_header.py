@@ -29,7 +29,7 @@ def parse_options(text: str) -> Options:
     """The words after "#", in any order and case."""
     found: dict[str, str] = {}
     reference: list[float] = []
-    spaced = re.sub(r";|(?<!\d),|,(?!\d)", " ", text.upper())
+    spaced = re.sub(r";|(?<!\d),|,(?!\d)|(?<=\d)(?=OHM)", " ", text.upper())
     previous = ""
     for word in re.sub(r"\bR ?=?(?= ?\d)", "R ", spaced).split():
         kind = next((kind for kind, choices in _CHOICES.items() if word in choices), None)

@@ -72,10 +72,11 @@ class Rows:
             if self.header.options not in (None, options):
                 raise Malformed("this option line contradicts the first. Remove the wrong one.")
             self.header.options = options
-        elif self._section == "header" and not self.header.options and _is_title(content):
+        elif self._section == "header" and _is_title(content, bool(self.header.options)):
             self.notes.append(f"Line {self._line} is not Touchstone, and was taken as a title.")
             if len(self.notes) > _MAX_TITLES:
-                raise Malformed('there is still no option line ("# ..."). Give a Touchstone file.')
+                lacking = "data" if self.header.options else 'option line ("# ...")'
+                raise Malformed(f"there is still no {lacking}. Give a Touchstone file.")
         else:
             self._take_numbers(_words(content))
 
@@ -206,7 +207,10 @@ def _ports(count: int) -> str:
     return f"{count} port{'s' * (count != 1)}"
 
 
-def _is_title(content: str) -> bool:
+def _is_title(content: str, below_options: bool) -> bool:
+    """Below the option line a damaged first point must not pass for one: only column names do."""
+    if below_options:
+        return content[0].isalpha() and all(number(word) is None for word in _words(content))
     return any(number(word) is None for word in _words(content))
 
 

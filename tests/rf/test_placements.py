@@ -29,12 +29,20 @@ def read(tmp_path, data):
         "file,x1,y1_mm\nü.s2p,16.496 mm,-7.375mm\nb.s2p,0.1 lambda,20\n",
         f"{HEADER},mm,mm\n{ROWS}Total,20.496,12.625\n",
         TABLE.replace("b.s2p", HEADER + "b.s2p"),
+        "# file x1_mm y1_mm celsius\nü.s2p 16.496 -7.375 21\nb.s2p 4 20 22\n",
+        "% file x1 (mm) y1 [millimetres]\nü.s2p 16.496 -7.375\nb.s2p 4 20\n",
+        "file,x1_error_mm,x1_mm,y1_mm\nü.s2p,1,16.496,-7.375\nb.s2p,1,4,20\n",
     ],
 )
 def test_however_it_was_saved(tmp_path, data):
     table = read(tmp_path, data)
     assert table.positions == pytest.approx(np.array([[[16.496, -7.375]], [[4, 20]]]) * 1e-3)
     assert table.files == ("ü.s2p", "b.s2p")
+
+
+def test_a_table_from_numpy_keeps_its_columns(tmp_path):
+    np.savetxt(tmp_path / "t.txt", [[1, 2, 3]], header="x1_m y1_m gain_db")
+    assert read_placements(tmp_path / "t.txt", 0.04).positions.tolist() == [[[1, 2]]]
 
 
 def test_columns_are_found_by_name_and_files_are_optional(tmp_path):
@@ -57,6 +65,10 @@ def test_columns_are_found_by_name_and_files_are_optional(tmp_path):
         (TABLE + "c.s2p,1", 4, "cut off"),
         (TABLE + "c.s2p,1.250,1", 4, "cut off"),
         (TABLE + "c.s2p,1,5,2,5\n", 4, "decimal commas"),
+        ("x1_mm,y1_mm,,\n1,5,2,5\n", 2, "after y1_mm has no header"),
+        ("x1_mm\t\ty1_mm\tn\n1\t2\t3\n", 2, "after x1_mm has no header"),
+        ("x1_mm y1_mm celsius\n1 2 20\n  2 20\n", 3, "2 cells"),
+        ("x1_mm,y1_mm,celsius\n1,2.25,20\n3,1", 3, "cut off"),
         (TABLE + "c.s2p,,2\n", 4, "x1_mm is empty"),
         (TABLE + "c.s2p,nan,2\n", 4, "'nan'"),
         (TABLE + "c.s2p,1 cm,2\n", 4, "not in the unit"),

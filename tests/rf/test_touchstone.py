@@ -111,6 +111,7 @@ def test_a_thru_has_s_at_any_reference_but_no_z(saved):
         ONE_PORT.replace(" ", ","),
         ONE_PORT.replace(" ", "\xa0").replace("-", "−"),
         ONE_PORT.replace("0.25", "2.5D-1").lower(),
+        ONE_PORT.replace("R 50\n", "R 50ohm\nfreq ReS11 ImS11\n"),
         "Feed, 3 May\n" + ONE_PORT.rstrip(),
     ],
 )
