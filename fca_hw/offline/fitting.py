@@ -1,5 +1,6 @@
 """Fitting the twin to saved measurements: Touchstone files with their table, or a stored run."""
 
+import json
 import os
 import warnings
 from collections.abc import Callable
@@ -49,6 +50,17 @@ def fit_run(run: StoredRun, config: Config | None = None) -> Fit:
             f"{config.frequency / 1e9:g} GHz. To fit at another frequency within its sweeps, "
             "export it and fit the placements table."
         )
+    # Two wirings can have as many ports as each other, and would then be fitted as nonsense.
+    for key, then, now in (
+        ("couplers.count", run.config.couplers.count, config.couplers.count),
+        ("vna.wiring", run.config.vna.wiring, config.vna.wiring),
+        ("vna.receiver", run.config.vna.receiver, config.vna.receiver),
+    ):
+        if then != now:
+            raise InputError(
+                f"The run was measured with {key} = {json.dumps(then)}, not {json.dumps(now)}. "
+                "Correct the configuration, or leave it out to use the run's own."
+            )
     return fit_twin(config.ideal_twin(), run.observations(), config.wiring, config.loads)
 
 

@@ -73,6 +73,11 @@ def test_a_run_is_refitted_and_only_a_twin_is_ever_replaced(bench):
     assert "not a run file" in invoke("fit", "bench.toml").stderr
 
 
+def test_a_run_is_not_refitted_as_another_wiring(bench):
+    edit(bench.parent / "bench.toml", "\n", '\nvna.wiring = "feed"')
+    assert 'vna.wiring = "multiport", not "feed"' in invoke("fit", "bench.toml", RUN).stderr
+
+
 def test_inspect_interpolates_and_reports_physics(tmp_path):
     file = tmp_path / "[red]a.s1p"
     file.write_text("# GHz S RI\n6 -0.6 0\n8 1.8 0\n")
