@@ -16,6 +16,8 @@ from fca_hw.errors import BenchFault, InputError
 
 _READ_SLICE = 0.005  # s; setting a serial port's timeout anew for each read would reconfigure it
 _STOP_PATIENCE = 0.02  # s that a stop waits for another write to end
+# s; pyserial also times out a write that went through, if this thread was kept from running.
+_LEAST_WRITE_TIME = 2.0
 _MAX_UNREAD = 65536
 _MAX_OVERDUE = 500  # messages that are still taken after a deadline
 
@@ -134,7 +136,7 @@ class Link:
                 settings.port,
                 baudrate=settings.baudrate,
                 timeout=0 if networked else _READ_SLICE,
-                write_timeout=None if telnet else settings.timeout,
+                write_timeout=None if telnet else max(settings.timeout, _LEAST_WRITE_TIME),
                 exclusive=True,
             )
         except ValueError as error:

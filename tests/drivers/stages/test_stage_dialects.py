@@ -1,17 +1,20 @@
 """What is particular to each make of controller."""
 
 import contextlib
+import itertools
 import sys
 import time
 from importlib import metadata
 
 import pytest
+import serial
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fca_hw.config.stages import Controller
 from fca_hw.drivers.stages import zaber_wire
 from fca_hw.drivers.stages.grbl import messages
+from fca_hw.drivers.stages.link import Link
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.errors import BenchFault, InputError
 from fca_sim.carriage import Carriage, Mechanics
@@ -195,6 +198,34 @@ def test_grbl_hold_button_is_a_fault_and_not_retried(grbl):
         assert host.driver.status().homed
 
 
+def test_grbl_repeats_a_reset_that_the_pause_after_a_limit_alarm_swallowed(grbl, monkeypatch):
+    with hosting(grbl) as host:
+        host.home()
+        grbl.clock.speed, heard, feed = 1e-6, bytearray(), grbl.emulator.feed
+
+        def end_the_pause_after_a_reset(data):
+            reply = feed(data)
+            heard.extend(data)
+            if b"\x18" in data:
+                grbl.clock.speed = 1e6
+            return reply
+
+        monkeypatch.setattr(grbl.emulator, "feed", end_the_pause_after_a_reset)
+        with grbl.server.lock:
+            grbl.emulator._block(1)
+        assert host.fault().kind == "limit_switch"
+        host.driver.recover()
+        assert b"\x18\x18" in heard  # with no wait for a report between them
+        assert not host.driver.status().homed
+
+
+def test_grbl_is_given_time_for_a_slow_second_touch_and_its_whole_travel(grbl):
+    grbl.emulator.stored |= {24: 10, 25: 500, 27: 5, 130: 200}
+    with hosting(grbl, travel=["-25 mm", "-5 mm"]) as host:
+        x = host.info.axes["X"]
+    assert (x.maximum - x.minimum) / x.homing_speed > 2 * 60 * (195 / 500 + 5 / 10)
+
+
 def test_grbl_follows_a_work_offset_that_changes(grbl):
     grbl.faults.inject("stage.variant")
     with hosting(grbl) as host:
@@ -337,3 +368,13 @@ def test_pi_gets_its_own_speed_back(pi):
         assert another_program_sends(pi, b"VEL?\n") != own
     with hosting(pi):
         assert another_program_sends(pi, b"VEL?\n") == own
+
+
+def test_a_write_that_went_through_is_no_fault_on_a_busy_computer(grbl, monkeypatch):
+    link = Link(make(driver="grbl", port=grbl.server.url, timeout="10 ms")._settings)
+    link.open()
+    with contextlib.closing(link), monkeypatch.context() as patch:
+        times = itertools.count(time.monotonic(), 0.1)
+        patch.setattr(serial.serialutil.Timeout, "TIME", lambda _: next(times))
+        link.write(b"?")
+        assert link.read_until(b">", 20).startswith(b"<Alarm|")

@@ -101,8 +101,11 @@ class Dialogue:
     def reset(self) -> None:
         """Drop all that is queued. At rest this keeps the position. Alarms stay noted."""
         self.banner, self.offset = False, None
-        self._link.write(RESET)
-        self.await_banner(sum(WAITS[:2]) * self._timeout)  # an alarm delays it by 0.5 s
+        # Every alarm pauses it for 0.5 s, and a limit alarm then forgets a reset that has come.
+        for share in WAITS[1:]:
+            self._link.write(RESET)
+            if self.await_banner(share * self._timeout):
+                break
         self.banner = self.unanswered = False
 
     def _answer(self, begins: str | None, seconds: float) -> Answer | None:

@@ -36,7 +36,7 @@ class _Axis:
     steps: float
     rate: float
     acceleration: float
-    seek: float
+    seek: float  # the mean speed of homing over the whole travel
     home: float
     travel: float  # from home to the far end, with its sign
 
@@ -105,7 +105,9 @@ def _numbered_axis(
     upwards = bool(int(settings.get("23", 0)) >> k & 1)
     home = 0.0 if at_origin or switchless else pull_off - travel if upwards else -pull_off
     reach = (travel - pull_off) * (1 if upwards else -1)
-    return _Axis(steps, rate, acceleration, settings.get("25", 0.0), home, reach)
+    seek, creep = min(settings.get("25") or rate, rate), settings.get("24") or rate
+    minutes = (travel + 2 * pull_off) / seek + pull_off / creep  # it touches the switch twice
+    return _Axis(steps, rate, acceleration, travel / minutes, home, reach)
 
 
 def _fluidnc_axis(ask: Ask, letter: str, by_hand: bool) -> _Axis | None:
@@ -129,6 +131,7 @@ def _in_metres(axis: _Axis, rounding: float, stated: Range | None) -> AxisInfo:
     step = _MM / axis.steps
     home = round(axis.home * axis.steps) * step
     low, high = stated or sorted((home, (axis.home + axis.travel) * _MM))
+    share = min((high - low) / abs(axis.travel * _MM), 1)  # homing may start outside `stated`
     return AxisInfo(
         minimum=min(math.ceil(low / step - 1e-6) * step, home),
         maximum=max(math.floor(high / step + 1e-6) * step, home),
@@ -137,7 +140,7 @@ def _in_metres(axis: _Axis, rounding: float, stated: Range | None) -> AxisInfo:
         max_speed=axis.rate * _MM / 60,
         acceleration=axis.acceleration * _MM,
         # Halved, since $H may first spend as long on an axis that carries nothing.
-        homing_speed=min(axis.seek or axis.rate, axis.rate) * _MM / 60 / 2,
+        homing_speed=min(axis.seek or axis.rate, axis.rate) * _MM / 60 / 2 * share,
         report_error=0.0 if step > 3 * rounding else rounding,  # else the step can be told exactly
     )
 

@@ -116,6 +116,7 @@ class GrblEmulator(Emulator):
         self._task: Task | None = None
         self._in_line = self._blocked = self._resetting = self._wants_report = False
         self._feigning_rest = False
+        self._deaf_until = 0.0  # the end of the pause after a limit alarm; 0 outside it
         self.texts.offset_changed()
         self._out += ["", self.banner]
         if self.stored[21] and self._pins():
@@ -127,7 +128,7 @@ class GrblEmulator(Emulator):
             self.state = "Idle"
 
     def _heed(self, signals: set[int]) -> None:
-        if _RESET in signals and not self._resetting:
+        if _RESET in signals and not (self._resetting or self._deaf_until):
             alarm = 6 if self.state == "Home" else 3 if self.motion.moving else None
             self._task = self._abort(alarm)
             self._resetting, self._blocked = True, False
@@ -160,6 +161,9 @@ class GrblEmulator(Emulator):
         for carriage in self.axes:
             carriage.senses_stall, carriage.senses_limit = self.senses_stall, bool(self.stored[21])
         motion.advance()
+        if self._deaf_until and self.clock.now() >= self._deaf_until:
+            self._deaf_until = 0.0
+            self._out.append("[MSG:Reset to continue]")
         if any(carriage.trouble for carriage in self.axes):
             self._block(1)
         elif self.state == "Jog" and motion.held and not motion.moving:
@@ -169,10 +173,11 @@ class GrblEmulator(Emulator):
             self.state, self._feigning_rest = "Idle", False
 
     def _block(self, alarm: int) -> None:
-        """From here on it heeds nothing but a reset."""
+        """From here on it heeds nothing but a reset, and forgets one that comes in the pause."""
         self.motion.drop()
         self.state, self._blocked = "Alarm", True
-        self._out += [f"ALARM:{alarm}", "[MSG:Reset to continue]"]
+        self._deaf_until = self.clock.now() + _ALARM_PAUSE
+        self._out.append(f"ALARM:{alarm}")
 
     def _abort(self, alarm: int | None) -> Task:
         self._resetting = True
