@@ -127,6 +127,8 @@ def _announce(terminal: "Console", simulator: "SimulatedBench", path: Path) -> N
     speed = float(f"{simulator.clock.speed:.3g}")
     terminal.print(f"The SIMULATED bench is serving, at {speed:g} times real time.")
     terminal.print(f"  analyser ({simulator.analyser.dialect}): {simulator.vna.resource}")
+    if switch := simulator.vna.switch:
+        terminal.print(f"  switch ({switch.kind}): {switch.resource}")
     for controller in simulator.stages.controllers:
         terminal.print(f"  {controller.name} ({controller.driver}): {controller.port}")
     terminal.print(f'The couplers are parked. In another terminal: fca run --yes "{path}"')

@@ -41,7 +41,9 @@ class StandardEmulator(ScpiInstrument, abc.ABC):
         spans = Number(0.0, limits.high)
         on("[SENSe#]:FREQuency:SPAN", lambda c: self._around(self._centre, spans.read(c[0])))
         on("[SENSe#]:SWEep:STEP?", lambda _: self._span / max(self.state["points"] - 1, 1))
-        setting("[SENSe#]:SWEep:POINts", "points", Number(1, max_points, True), grid.points)
+        counts = Number(1, max_points, True)
+        on("[SENSe#]:SWEep:STEP", lambda c: self._set_step(Number(1.0, 1e12).read(c[0]), counts))
+        setting("[SENSe#]:SWEep:POINts", "points", counts, grid.points)
         setting("[SENSe#]:SWEep:TYPE", "type", Choice("LINear|LOGarithmic|CW"), "LIN")
         setting("[SENSe#]:BANDwidth|BWIDth[:RESolution]", "bandwidth", Number(1.0, 1e6), 1e4)
         setting("[SENSe#]:SWEep:TIME[:DATA]", "time", Number(0.0, 86400.0), 0.0)
@@ -221,6 +223,9 @@ class StandardEmulator(ScpiInstrument, abc.ABC):
     def _around(self, centre: float, span: float) -> None:
         half = min(span / 2, centre - self.limits.low, self.limits.high - centre)
         self.state.update(start=centre - half, stop=centre + half)
+
+    def _set_step(self, step: float, counts: Number) -> None:
+        self.put("points", counts.read(str(self._span / step + 1)))
 
     def _set_format(self, call: Call) -> None:
         if Choice("ASCii|REAL").read(call[0]) == "ASC":

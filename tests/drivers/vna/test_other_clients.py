@@ -93,6 +93,10 @@ def test_binary_blocks_as_pyvisa_reads_them(serve, visa, form, datatype, big):
     assert found == pytest.approx(np.linspace(2.376e9, 2.424e9, 5), rel=1e-7)
 
 
+def test_a_step_sets_the_number_of_points(serve, visa):
+    assert visa(serve("rs")).query("SENS1:SWE:STEP 2 MHz;POIN?") == "25"  # over 48 MHz
+
+
 def test_a_held_sweep_stays_and_snp_follows_its_format(serve, visa):
     stand = serve()
     device, before = visa(stand), stand.truth(np.linspace(2.376e9, 2.424e9, 5))[:, 1, 1]
