@@ -105,7 +105,7 @@ def _put(node: Any, key: str, value: Any) -> None:
 def turned_path(config: Config, model: Model, path: int, azimuth: float) -> dict[str, Any]:
     """The changes to `config` that give the model's channel with one path at `azimuth` radians."""
     degrees = f"{math.degrees(azimuth):.6g} deg"
-    if config.channel.paths and model.config is config:
+    if config.channel.paths and model.followed is None:
         return {f"channel.paths[{path + 1}].azimuth": degrees}
     paths = [
         {"azimuth": f"{math.degrees(a):.9g} deg", "gain": f"{g.real:.9g}{g.imag:+.9g}j"}

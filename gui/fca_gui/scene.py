@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fca_hw.arrays import Real
-from fca_hw.config import Config, with_values
+from fca_hw.config import Config
 from fca_hw.placement.constraints import Constraints
 from fca_hw.placement.problem import Problem
 from fca_hw.runs import events
@@ -26,6 +26,9 @@ class Model:
 
     config: Config
     fit: Fit | None = None
+    followed: float | None = (
+        None  # rad; while a run tracks a user, that line of sight is the channel
+    )
 
     @cached_property
     def twin(self) -> Twin:
@@ -33,6 +36,8 @@ class Model:
 
     @cached_property
     def channel(self) -> Channel:
+        if self.followed is not None:
+            return Channel.line_of_sight(self.followed)
         return (self.fit and self.fit.channel) or self.config.channel.build()
 
     @cached_property
@@ -46,12 +51,14 @@ class Model:
     @property
     def learnt(self) -> bool:
         """Whether the channel comes from measurements, not from the settings."""
-        return bool(self.fit and self.fit.channel)
+        return bool(self.fit and self.fit.channel) and self.followed is None
 
     def read(self, measurement: Measurement) -> Reading:
-        config = self.config
+        config, wiring = self.config, self.config.wiring
+        if self.followed is not None:  # a receiver stands in another direction
+            wiring = replace(wiring, receiver_distance=None)
         observation = observe(measurement.read_back, measurement.sweep, config.frequency)
-        return measured_gain(self.twin, self.channel, observation, config.wiring, config.loads)
+        return measured_gain(self.twin, self.channel, observation, wiring, config.loads)
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +68,7 @@ class Sample:
     number: int  # from 1
     gain_db: float  # as read with the twin of that moment
     predicted_db: float | None  # if the twin proposed this placement
+    tracked: bool  # the gain is towards the direction followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +100,11 @@ def advance(scene: Scene, event: Event) -> Scene:
             return replace(scene, present=positions)
         case events.Measured(measurement):
             predicted = scene.proposal.predicted_db if scene.proposal else None
-            sample = Sample(measurement.index + 1, scene.model.read(measurement).gain_db, predicted)
+            gain_db, tracked = (
+                scene.model.read(measurement).gain_db,
+                scene.model.followed is not None,
+            )
+            sample = Sample(measurement.index + 1, gain_db, predicted, tracked)
             return replace(
                 scene,
                 present=measurement.read_back,
@@ -104,7 +116,7 @@ def advance(scene: Scene, event: Event) -> Scene:
         case events.Fitted(fit):
             return replace(scene, model=Model(scene.model.config, fit), schedule=None)
         case events.Proposed(trace=trace, azimuth=azimuth):
-            model = scene.model if azimuth is None else _following(scene.model, azimuth)
+            model = scene.model if azimuth is None else replace(scene.model, followed=azimuth)
             return replace(scene, model=model, proposal=event, trace=trace)
         case events.Finished(result=result):
             if final_measurement(event) is not None:
@@ -118,10 +130,3 @@ def final_measurement(event: Event) -> int | None:
     if isinstance(event, events.Finished) and not event.result.get("track"):
         return event.result.get("best_measurement")
     return None
-
-
-def _following(model: Model, azimuth: float) -> Model:
-    """While a run tracks a user, the channel is the line of sight to that user."""
-    channel = {"paths": [{"azimuth": f"{azimuth!r} rad"}]}
-    fit = model.fit and replace(model.fit, channel=None)
-    return Model(with_values(model.config, {"channel": channel}), fit)

@@ -103,6 +103,7 @@ class Session:
         self._work("Move", work)
 
     def measure(self) -> None:
+        self._stop_following()
         self._work("Measure", self._measure)
 
     def run(self) -> None:
@@ -180,9 +181,13 @@ class Session:
                 best = open_run(result.run_file).measurements[result.best_measurement]
                 self.scene = replace(self.scene, measurement=best)
 
-        if not self.job and self.scene.model.config is not self.config:  # as after tracking
-            self.show(Model(self.config, self.scene.model.fit))
+        self._stop_following()
         self._work(name, work)
+
+    def _stop_following(self) -> None:
+        """After tracking, new measurements are about the channel of the settings again."""
+        if not self.job and self.scene.model.followed is not None:
+            self.show(Model(self.config, self.scene.model.fit))
 
     # All that follows runs on the bench's thread, but for `_done`.
 

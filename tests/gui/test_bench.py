@@ -323,3 +323,16 @@ def test_a_scan_from_a_table(start):
     user.press(dialog.start)
     visited = [each.read_back[0] for each in only_run().measurements]
     np.testing.assert_allclose(visited, [[-9e-3, -9e-3], [9e-3, 0]], atol=1e-5)  # nearest first
+
+
+def test_a_tracked_gain_is_towards_the_user_and_the_learnt_channel_is_kept(start):
+    user = start(QUICK + '[vna]\nreceiver = true\n[loop]\nbudget = 8\ntrack = ["210 deg"]\n')
+    user.press(user.bench.run)
+    (step,) = only_run().result["track"]
+    gain, source = user.readout("Gain")
+    assert source == "calculated from measured impedances"
+    assert gain == pytest.approx(step["gain_db"], abs=0.006)
+    assert gain > user.world.gain_db() + 3  # the receiver stands behind the beam
+    assert user.window.desk.model.fit.channel is not None
+    user.press(user.bench.measure)
+    assert user.readout("Gain")[1] == "measured over the link"

@@ -140,10 +140,10 @@ class ConvergencePlot(Plot):
         if not self.is_new(history):
             return
         wiring = self.desk.model.config.wiring
-        name = "Over the link" if wiring.receiver else "From measured Z"
-        if not (wiring.receiver or wiring.multiport):
-            name = "By the twin"
-        numbers, gains = [each.number for each in history], [each.gain_db for each in history]
+        unlinked = "From measured Z" if wiring.multiport else "By the twin"
+        name = "Over the link" if wiring.receiver else unlinked
+        own = [each for each in history if not each.tracked]
+        numbers, gains = [each.number for each in own], np.array([each.gain_db for each in own])
         foreseen = [each for each in history if each.predicted_db is not None]
         curves = [
             Curve("Best so far", numbers, np.maximum.accumulate(gains), colours.disabled),
@@ -157,9 +157,14 @@ class ConvergencePlot(Plot):
                 "d",
             ),
         ]
+        # Gains towards other directions are no part of the best so far.
+        if tracked := [(each.number, each.gain_db) for each in history if each.tracked]:
+            steps, values = np.transpose(tracked)
+            name = "Tracked" + f", {unlinked[0].lower()}{unlinked[1:]}" * wiring.receiver
+            curves.append(Curve(name, steps, values, colours.text, False, "o"))
         note = "" if history else "Run or Scan fills this plot"
         self.plot(curves if history else [], "Measurement", "Gain (dB)", note)
-        self.count_along(*((numbers[0], numbers[-1]) if history else (1, 1)))
+        self.count_along(*((history[0].number, history[-1].number) if history else (1, 1)))
 
 
 class SearchPlot(Plot):
