@@ -20,7 +20,7 @@ from fca_hw.placement.objective import checked_positions, objective_db
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.placement.search import solve
 from fca_hw.placement.sensitivity import Sensitivity, sensitivity
-from fca_hw.twin.channel import rate
+from fca_hw.twin.channel import decibels, rate
 from fca_hw.twin.circuit import excite
 from fca_hw.twin.model import Twin
 
@@ -31,6 +31,7 @@ TwinSource: TypeAlias = "Fit | Twin | str | os.PathLike[str] | None"
 
 _MOST_RETUNING = 0.1  # share by which the carrier may differ from the twin's frequency
 _NOTABLE_RISK_DB = 0.1
+_NOTABLE_LOAD_LOSS_DB = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Prediction:
     weights: Complex = field(repr=False)  # (N+1,) port currents for 1 A at the feed
     pattern_db: Real = field(repr=False)  # (360,) gain towards each whole degree from +x
     violation: str | None  # why the couplers may not rest there, if so
-    notes: tuple[str, ...]  # what to know about the twin before trusting it
+    notes: tuple[str, ...]  # what to know before trusting the figures
     _sensitivity: Callable[[], Sensitivity] = field(repr=False)
     # The objective in dB as the search went on; empty if there was none.
     trace_db: Real = field(repr=False, default_factory=lambda: np.empty(0))
@@ -150,7 +151,10 @@ def _pose(config: Config, source: TwinSource) -> tuple[Problem, tuple[str, ...]]
             notes.append("The channel is the one in [channel], not the one that the twin learnt.")
         elif source.channel is not None:
             channel = source.channel
-            notes.append("The channel is the one that the twin learnt from the receiver.")
+            notes.append(
+                "The channel is the one that the twin learnt from the receiver. "
+                "It holds only in the region that was measured."
+            )
     if twin.couplers != config.couplers.count:
         mismatch = f"is {config.couplers.count}, but the twin was fitted with {twin.couplers}"
         raise ConfigError({"couplers.count": f"{mismatch}; use the configuration of its bench"})
@@ -182,6 +186,12 @@ def _predict(
     excitation = excite(problem.twin, positions, problem.loads)
     gain = excitation.gain_db(problem.channel)
     snr = config.snr_db(gain)
+    absorbed = decibels(excitation.feed_impedance.real / excitation.power)
+    if absorbed >= _NOTABLE_LOAD_LOSS_DB:
+        notes += (
+            f"Resistance in the loads costs a further {absorbed:.1f} dB. As in the paper, "
+            "no gain, SNR or rate here counts it.",
+        )
     return Prediction(
         positions=positions,
         gain_db=gain,

@@ -56,6 +56,17 @@ def test_evaluate_agrees_with_optimize(write, method, twin):
     assert scored["pattern"]["gain_db"][100] == pytest.approx(found["gain_db"])
 
 
+def test_power_lost_in_the_loads_is_pointed_out(write):
+    reflector = placed([[-0.2, 0]], "lambda")
+    assert invoke_json("evaluate", write(reflector))["notes"] == []
+    own, mutual = 73.13 + 42.54j, 51.40 - 19.17j  # half-wave dipoles 0.2 lambda apart
+    current = -mutual / (own + 50)
+    radiated = own.real * (1 + abs(current) ** 2) + 2 * mutual.real * current.real
+    lost = 10 * np.log10(1 + 50 * abs(current) ** 2 / radiated)
+    (note,) = invoke_json("evaluate", write(reflector + 'load = "50 ohm"'))["notes"]
+    assert f"a further {lost:.1f} dB" in note
+
+
 def test_a_fitted_twin_moves_the_optimum():
     config = fca_hw.parse_config({"channel": {"paths": [{}]}})
     on_ideal = fca_hw.evaluate(config, TWIN, positions=fca_hw.optimize(config).positions)
