@@ -120,6 +120,7 @@ def summary(table: Sequence[Mapping[str, Any]]) -> list[list[str]]:
 
 
 def _schemes(schemes: Sequence[str], keys: Sequence[str]) -> list[str]:
+    """Refuses keys that the schemes never read, since equal rows would pass for a finding."""
     of_the_bench = [key for key in keys if key.lower().startswith(BENCH_TABLES)]
     usual = tuple(ON_THE_BENCH) if of_the_bench else USUAL_SCHEMES
     asked = [schemes] if isinstance(schemes, str) else schemes
@@ -128,6 +129,17 @@ def _schemes(schemes: Sequence[str], keys: Sequence[str]) -> list[str]:
         raise InputError(
             f"{of_the_bench[0]} matters only on the simulated bench. Add the scheme closed_loop."
         )
+    for key in map(str.lower, keys):
+        if key in ("search.step", "search.position_error"):
+            raise InputError(
+                f"{key} changes nothing in a study. Use it with `fca optimize`, or vary "
+                "simulation.offset or simulation.backlash to see what inexact stages cost."
+            )
+        if key == "search.method" and "closed_loop" not in names:
+            raise InputError(
+                f"{key} matters only to the scheme closed_loop. To compare the two methods, "
+                "use --scheme global --scheme paper in its place."
+            )
     return names
 
 
