@@ -336,3 +336,19 @@ def test_a_tracked_gain_is_towards_the_user_and_the_learnt_channel_is_kept(start
     assert user.window.desk.model.fit.channel is not None
     user.press(user.bench.measure)
     assert user.readout("Gain")[1] == "measured over the link"
+
+
+def test_a_scan_being_set_up_survives_neither_a_replay_nor_another_antenna(start):
+    user = start(QUICK)
+    user.press(user.bench.measure)
+    desk = user.window.desk
+    for change in (
+        lambda: desk.change({"frequency": "6 GHz"}),
+        lambda: user.menu("Replay the latest run"),
+    ):
+        user.click(user.bench.scan)
+        assert user.dialog(ScanDialog).start.isEnabled()
+        change()
+        user.settle()
+        assert not any(each.isVisible() for each in user.window.findChildren(ScanDialog))
+        assert desk.preview.schedule is None

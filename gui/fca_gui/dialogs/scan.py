@@ -77,8 +77,15 @@ class ScanDialog(Dialog):
         self.points.setFocus()
 
     def refresh(self) -> None:
-        session = self._desk.session
-        if session.ready != self._ready:
+        session, then = self._desk.session, self._config
+        # A table in wavelengths was read for that antenna; and a replay must not hide a scan.
+        same = (session.config.frequency, session.config.couplers) == (
+            then.frequency,
+            then.couplers,
+        )
+        if self._desk.replay or not same:
+            self.close()
+        elif session.ready != self._ready:
             self._ready = session.ready
             self._check()
 

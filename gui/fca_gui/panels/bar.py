@@ -88,7 +88,7 @@ class BenchControls(QWidget):
         if session.run_file and not session.job:
             return f"Latest run: {session.run_file.name}"
         if session.ready and not session.run_file:
-            return "Drag a coupler or the user, or press Run"
+            return f"Drag a coupler{' or the user' * self._desk.can_aim}, or press Run"
         return ""
 
     def _link(self) -> None:

@@ -53,10 +53,12 @@ class LayoutView(Canvas):
         """Make room for the parking places and the detours, and never take it back."""
         scene, couplers = self.desk.scene, self.desk.model.config.couplers
         if (setup := (couplers, self.desk.replay)) != self._setup:
-            self._setup, self._bounds = setup, np.outer([-0.5, 0.5], [couplers.region] * 2)
+            edge = couplers.region / 2 + min(couplers.min_spacing, couplers.region / 4) / 2
+            self._setup, self._bounds = setup, np.outer([-1, 1], [edge, edge])
             self._zoom, self._pan = 1.0, np.zeros(2)
         extent = self.desk.replay.extent if self.desk.replay else None
-        for points in (scene.present, scene.waypoints, extent):
+        plan = self.desk.preview.plan if self.desk.previewing and not self._held else None
+        for points in (scene.present, scene.waypoints, plan.waypoints if plan else None, extent):
             if points is not None:
                 seen = np.concatenate([self._bounds, points.reshape(-1, 2)])
                 self._bounds = np.stack([seen.min(axis=0), seen.max(axis=0)])
