@@ -12,6 +12,7 @@ import numpy as np
 from fca_hw.arrays import Real
 from fca_hw.config import Config
 from fca_hw.errors import InputError
+from fca_hw.geometry import distances, with_origin
 from fca_hw.rf.checks import check_sweep
 from fca_hw.rf.numerals import at_line
 from fca_hw.rf.placements import read_placements
@@ -83,6 +84,11 @@ def read_observations(
             f"{table} reaches {farthest * 1e3:.4g} mm, far outside couplers.region. "
             "Check the units in its header."
         )
+    wire, pairs = 2 * config.ideal_twin().element.radius, np.triu_indices(couplers + 1, 1)
+    for line, positions in zip(placements.lines, placements.positions, strict=True):
+        if distances(with_origin(positions))[pairs].min() < wire:
+            warn(f"{table}, line {line}: two wires overlap. Check the positions and their units.")
+            break
 
     observations: list[Observation] = []
     seen: dict[Path, int] = {}

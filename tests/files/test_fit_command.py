@@ -73,6 +73,11 @@ def test_a_run_is_refitted_and_only_a_twin_is_ever_replaced(bench):
     assert "not a run file" in invoke("fit", "bench.toml").stderr
 
 
+def test_too_small_a_unit_is_named(bench):
+    edit(bench / "placements.csv", "_mm", "_um")
+    assert "line 2: two wires overlap" in invoke("fit", "bench.toml", "a/placements.csv").stdout
+
+
 def test_a_run_is_not_refitted_as_another_wiring(bench):
     edit(bench.parent / "bench.toml", "\n", '\nvna.wiring = "feed"')
     assert 'vna.wiring = "multiport", not "feed"' in invoke("fit", "bench.toml", RUN).stderr
