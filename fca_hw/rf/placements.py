@@ -24,12 +24,10 @@ _PLAUSIBLE = 20  # wavelengths: the largest region
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "nm": 1e-9, "in": 0.0254}
 _WAVELENGTHS = ("lambda", "λ", "wavelength", "wavelengths")
-_SPELT_OUT = {
-    "m": "met(?:re|er)s?",
-    "cm": "centimet(?:re|er)s?",
-    "mm": "millimet(?:re|er)s?",
-    "um": "micromet(?:re|er)s?|microns?",
-    "in": "inch(?:es)?",
+_SPELT_OUT = {"inch": "in", "inches": "in", "micron": "um", "microns": "um"} | {
+    prefix + ending: unit
+    for prefix, unit in {"": "m", "centi": "cm", "milli": "mm", "micro": "um"}.items()
+    for ending in ("metre", "metres", "meter", "meters")
 }
 _FILE_COLUMNS = ("file", "files", "filename", "filepath", "path", "touchstone", "touchstonefile")
 _COORDINATE = re.compile(r"(?:([xy]) ?([0-9]{1,3})|(?:coupler|c) ?([0-9]{1,3}) ?([xy])) ?(\D*)")
@@ -127,10 +125,8 @@ def _check_size(file: Path, text: str) -> None:
 
 def _plain(name: str) -> str:
     """A header's words, without case and punctuation."""
-    plain = " ".join(re.findall(r"[^\W_]+", tidy(name[:200]).lower()))
-    for unit, spelling in _SPELT_OUT.items():
-        plain = re.sub(rf"\b(?:{spelling})$", unit, plain)
-    return plain
+    words = re.findall(r"[^\W_]+", tidy(name[:200]).lower())
+    return " ".join(_SPELT_OUT.get(word, word) for word in words)
 
 
 def _spaced_names(words: list[str]) -> list[str]:
