@@ -158,6 +158,8 @@ def measure(
     as_json: JsonOption = False,
 ) -> None:
     """Take one sweep and show Z: as --to says, else at couplers.positions, else in place."""
+    import numpy as np
+
     from fca_hw.cli.session import open_session
     from fca_hw.config import load_config
     from fca_hw.control.experiments import scan
@@ -172,11 +174,9 @@ def measure(
             return _show_move(terminal, session.bench, target, as_json)
         result = scan(session.bench, [target], out, confirmed=yes)
     measurement = open_run(result.run_file).measurements[0]
-    try:
-        z = s_to_z(at_frequency(measurement.sweep, config.frequency))
-    except InputError as error:
-        z = None
-        terminal.print(str(error))
+    z = s_to_z(at_frequency(measurement.sweep, config.frequency))
+    if not (exists := np.isfinite(z).all()):
+        terminal.print("This sweep has no impedance matrix, as when a port is open.")
     else:
         terminal.print(f"Measured Z at {config.frequency / 1e9:g} GHz, in ohms")
         for row in z:
@@ -187,7 +187,7 @@ def measure(
                 **result.to_dict(),
                 "positions_m": measurement.read_back,
                 "frequency_hz": config.frequency,
-                "z": None if z is None else {"re": z.real, "im": z.imag},
+                "z": {"re": z.real, "im": z.imag} if exists else None,
                 "flags": measurement.flags,
             }
         )

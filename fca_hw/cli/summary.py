@@ -19,10 +19,11 @@ def print_loop(out: Console, result: LoopResult, wavelength: float, truth: float
         in_wavelengths = f"({x / wavelength:6.3f}, {y / wavelength:6.3f}) lambda"
         out.print(f"  coupler {n:<7} ({x * 1e3:8.3f}, {y * 1e3:8.3f}) mm   {in_wavelengths}")
     source = GAIN_SOURCES[result.gain_source]
+    noise = "" if result.gain_noise_db is None else f"; noise {result.gain_noise_db:.2f} dB"
     rows = [
         ("gain at start", result.start_gain_db, "dB", source),
         ("gain predicted", result.predicted_gain_db, "dB", GAIN_SOURCES["predicted"]),
-        ("gain at end", result.gain_db, "dB", source),
+        ("gain at end", result.gain_db, "dB", source + noise),
         *([] if truth is None else [("true gain", truth, "dB", GAIN_SOURCES["truth"])]),
         ("SNR", result.snr_db, "dB", "from the gain at end and the link budget"),
         ("rate", result.rate_bps_hz, "bit/s/Hz", ""),

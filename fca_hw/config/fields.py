@@ -69,7 +69,7 @@ def _not_a_truth_value(value: object) -> object:
 AnyCase = BeforeValidator(_choice)  # for Literal choices
 Integer = Annotated[int, BeforeValidator(_not_a_truth_value)]
 Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
-Seed = Annotated[Integer, Field(ge=0, lt=2**63)]
+Seed = Annotated[Integer, Field(ge=0, le=10**15)]
 Length = Annotated[float, BeforeValidator(_length)]
 Frequency = Annotated[float, _read(units.frequency)]
 Angle = Annotated[float, _read(units.angle), within("-720 deg", "720 deg", units.angle)]

@@ -1,5 +1,6 @@
 """The closed loop: survey, then fit, optimise, move and verify; then follow the user, if asked."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,9 +20,10 @@ from fca_hw.runs.result import LoopResult
 from fca_hw.twin.channel import Channel, decibels, rate
 from fca_hw.twin.circuit import excite, reflection
 from fca_hw.twin.fit import Fit
-from fca_hw.twin.measured import Reading, measured_gain
+from fca_hw.twin.measured import Reading, gain_noise_db, measured_gain
 from fca_hw.twin.observation import Observation, observe
 
+_NOISY_DB = 0.3
 _STATE_REACH = "Keep each coupler to where it can get with [[couplers.reach]], or change keep_out."
 
 
@@ -116,6 +118,15 @@ class ClosedLoop:
         channel = fit.channel or self._config.channel.build()
         start, final = (self._read(fit, channel, seen[index]) for index in (first, best))
         snr = self._config.snr_db(final.gain_db)
+        sound = [each for index, each in enumerate(seen) if index not in fit.outliers]
+        noise = gain_noise_db(functools.partial(self._read, fit, channel), seen[best], sound)
+        if noise and noise > _NOISY_DB:
+            text = (
+                f"Noise makes the measured gain uncertain by {noise:.1f} dB, and the best of "
+                "several measurements reads high. Average more, or if the return loss is poor, "
+                'set search.objective = "realised_gain".'
+            )
+            self._bench.emit(Note("warning", text))
         return LoopResult(
             run_file=path,
             positions=seen[best].positions,
@@ -132,6 +143,7 @@ class ClosedLoop:
             verdict=fit.verdict,
             residual_ohm=fit.residual_ohm,
             held_out_ohm=fit.held_out_ohm,
+            gain_noise_db=noise,
         )
 
     def _track(self, fit: Fit, stored: list[Measurement]) -> list[dict[str, Any]]:

@@ -86,7 +86,7 @@ class Mover:
         self._rack.start_move(target, slots, frame.speed)
         self.last_motion = time.monotonic()
         end = self._deadline(2 * seconds)
-        strayed = False
+        strayed, nearest = False, float(distance.sum())
         while True:
             self._wait()
             self._heed()
@@ -105,8 +105,10 @@ class Mover:
                     "Check its cable, its units and that nothing else drives it, then home.",
                 )
             strayed = bool(outside.any())
+            miss = np.abs(reading.positions - target)
+            if miss.sum() < nearest - 2 * frame.tolerance.sum():  # slow, but getting there
+                nearest, end = float(miss.sum()), max(end, now + _SPARE_TIME)
             if now > end or (gave_up and not reading.moving):
-                miss = np.abs(reading.positions - target)
                 raise BenchFault(
                     "not_arrived",
                     f"The move did not end at its target: axis {_first(miss == miss.max())} is "

@@ -29,18 +29,20 @@ class LoopResult:
     verdict: str  # of the fit: "good", "too_few" or "mismatch"
     residual_ohm: float
     held_out_ohm: float
+    gain_noise_db: float | None = None  # one standard deviation of `gain_db`, from noise alone
     # For each direction followed: azimuth_deg, positions_m, predicted_gain_db, gain_db, gain_source
     track: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca run --json`."""
-        values = asdict(self) | {"run_file": str(self.run_file)}
+        values: dict[str, Any] = asdict(self) | {"run_file": str(self.run_file)}
         return {"status": "complete", "positions_m": values.pop("positions").tolist(), **values}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], run_file: Path) -> "LoopResult":
         values = {key: stored[key] for key in cls.__dataclass_fields__ if key in stored}
-        return cls(**values | {"run_file": run_file}, positions=np.array(stored["positions_m"]))
+        values |= {"run_file": run_file, "positions": np.array(stored["positions_m"])}
+        return cls(**values)
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,19 @@ def test_unsafe_target_is_refused_before_anything_moves(simulate, first, says):
         bench.move(HERE)
 
 
+def test_stage_far_slower_than_it_says_is_waited_for(simulate, monkeypatch):
+    monkeypatch.setattr("fca_hw.control.mover._SPARE_TIME", 0.7)
+    simulator, notes = simulate({"couplers.count": 1, "simulation.speed": 1}), []
+    hurried = {"stages": simulator.stages, "vna": simulator.vna, "parked": True, "time_scale": 1e4}
+    with fca_hw.Bench(simulator.config, **hurried) as bench:
+        with monkeypatch.context() as patch:
+            patch.setattr("fca_hw.control.mover._SPARE_TIME", 30)
+            bench.home()
+        bench.subscribe(lambda event: isinstance(event, Note) and notes.append(event.text))
+        bench.move([[10e-3, -15e-3]])  # takes 1.6 s
+    assert notes == []
+
+
 def test_nothing_moves_before_homing(simulate):
     with simulate().bench() as bench, pytest.raises(BenchFault, match="Home the stages"):
         bench.move(HERE)

@@ -10,6 +10,8 @@ from benchmarks import kills, soak
 from fca_hw import BenchFault, InputError, Interrupted
 from fca_hw.placement.feasible import random_placement
 from fca_hw.runs.events import Measured
+from fca_hw.twin.measured import measured_gain
+from fca_hw.twin.observation import observe
 
 
 def placements(simulator, count=5):
@@ -42,6 +44,18 @@ def test_loop_ends_on_the_placement_that_it_reports(simulate, tmp_path):
     assert stored.measurements[result.best_measurement].read_back == pytest.approx(result.positions)
     assert stored.networks()[0].z.shape[1:] == (4, 4)
     assert set(stored.instruments) == {"stage stage1", "analyser"}
+
+
+def test_stated_noise_of_the_gain_is_the_scatter_of_repeated_measurements(simulate, tmp_path):
+    simulator = simulate({"simulation.noise": 0.004})
+    config = simulator.config
+    with simulator.bench() as bench:
+        result = fca_hw.run(bench, tmp_path / "run.fca")
+        repeats = [bench.measure() for _ in range(100)]
+    twin, channel = fca_hw.open_run(result.run_file).fit.twin, config.channel.build()
+    seen = [observe(each.read_back, each.sweep, config.frequency) for each in repeats]
+    gains = [measured_gain(twin, channel, o, config.wiring, config.loads).gain_db for o in seen]
+    assert result.gain_noise_db == pytest.approx(np.std(gains), rel=0.35)
 
 
 def test_tracking_visits_each_direction(simulate, tmp_path):
