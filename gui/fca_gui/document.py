@@ -11,6 +11,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from fca_gui.scene import Model
 from fca_hw.config import Config, ConfigError, load_config, parse_config, with_values
+from fca_hw.config.describing import differences
 from fca_hw.config.reading import MAX_BYTES
 from fca_hw.errors import InputError
 from fca_hw.textfile import read_text, write_atomically
@@ -50,12 +51,20 @@ class Document:
             for key, value in self.unsaved.items():
                 _put(tables, key, value)
             text = tomlkit.dumps(tables)
-            parse_config(tomllib.loads(text), path.resolve().parent)
+            here, there = (
+                parse_config(tomllib.loads(text), folder)
+                for folder in (self.config.folder, path.resolve().parent)
+            )
         except (ConfigError, TOMLKitError, ValueError, LookupError, TypeError) as error:
             raise InputError(
                 f"Nothing was saved, since {path} would not load: {str(error).rstrip('.')}. "
                 "If the file was changed elsewhere, open it again."
             ) from None
+        if moved := differences(here, there):
+            raise InputError(
+                f"Nothing was saved, since {moved[0]} names a file relative to {here.folder}. "
+                "Save in that folder, or give the file's full name."
+            )
         windows_lines = self.path and exists and b"\r\n" in self.path.read_bytes()
         text = text.replace("\r\n", "\n")
         data = text.replace("\n", "\r\n") if windows_lines else text

@@ -37,7 +37,10 @@ def notice(desk: Desk) -> Notice | None:
         text = f"{fault}\nRecover makes the bench ready, and offers homing if that is needed."
         return Notice("error", "Fault", text, (recover, Choice("Disconnect", session.disconnect)))
     if session.state == "stopped":
-        text = "Every stage was told to stop. Recover makes the bench ready, and moves nothing."
+        text = (
+            "Every stage was told to stop; the positions shown are from just before.\n"
+            "Recover reads them again and makes the bench ready. It moves nothing."
+        )
         return Notice("error", "Stopped", text, (recover,))
     if not session.ready:
         return None
