@@ -28,6 +28,7 @@ from fca_hw.runs.events import (
     Scheduled,
     Started,
 )
+from fca_hw.runs.result import LoopResult
 from fca_hw.runs.writing import lock_path
 from fca_hw.twin.fit import Fit
 from fca_hw.twin.observation import Observation, observe
@@ -60,7 +61,8 @@ def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     except InputError:
         raise
     except (sqlite3.Error, ValueError, TypeError, LookupError, ArithmeticError) as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from None
+        why = " ".join(str(error).split())[:100]
+        raise InputError(f"{path} is damaged ({why}). Restore it from a copy.") from None
 
 
 class Measurements(Sequence[Measurement]):
@@ -124,6 +126,9 @@ class Run:
         self.status: str = finished.status if finished else self._open_status()
         self.message = finished.message if finished else ""
         self.result: dict[str, Any] = dict(finished.result) if finished else {}
+        if self.kind == "loop" and self.status == "complete":
+            with _reading(path):  # which turns a garbled result into a sentence
+                LoopResult.from_dict(self.result, path)
 
     @cached_property
     def fits(self) -> list[Fit]:

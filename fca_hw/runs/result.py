@@ -1,13 +1,15 @@
 """How an experiment came out."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from fca_hw.arrays import Real
+from fca_hw.runs.events import GAIN_SOURCES
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +42,17 @@ class LoopResult:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], run_file: Path) -> "LoopResult":
-        values = {key: stored[key] for key in cls.__dataclass_fields__ if key in stored}
-        values |= {"run_file": run_file, "positions": np.array(stored["positions_m"])}
-        return cls(**values)
+        """Raises ValueError, TypeError or KeyError if `stored` is not what `to_dict` gives."""
+        values = {
+            each.name: TypeAdapter(each.type).validate_python(stored[each.name])
+            for each in fields(cls)
+            if each.name in stored
+        }
+        positions = np.array(stored["positions_m"], dtype=float).reshape(-1, 2)
+        result = cls(**{**values, "run_file": run_file, "positions": positions})
+        if result.gain_source not in GAIN_SOURCES:
+            raise ValueError("the gain has no known source")
+        return result
 
 
 @dataclass(frozen=True)

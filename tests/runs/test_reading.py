@@ -57,6 +57,13 @@ def test_newer_format_asks_for_an_upgrade(sample):
         fca_hw.open_run(sample)
 
 
+@pytest.mark.parametrize("key", ["rate_bps_hz", "impedances"])
+def test_garbled_result_is_called_damage(sample, key):
+    sample.write_bytes(sample.read_bytes().replace(key.encode(), key[::-1].encode()))
+    with pytest.raises(InputError, match="damaged"):
+        fca_hw.open_run(sample)
+
+
 def test_other_files_are_refused_and_left_alone(tmp_path):
     with contextlib.closing(sqlite3.connect(tmp_path / "other.db")) as database:
         database.execute("CREATE TABLE t (a)")
