@@ -237,6 +237,8 @@ def test_signal_in_mid_move_stops_the_stages(tmp_path, name, status):
     with serve(stages={"speed": "2 um/s"}, simulation={"speed": 100}) as simulator:
         with simulator.bench() as bench:
             bench.home()
+        if name != "SIGKILL":
+            simulator.emulators["stage1"].watchdog_clock = lambda: 0.0
         carriages = [carriage for pair in simulator.world.carriages for carriage in pair]
         start = simulator.world.true_positions()
         command = [*FCA, "run", write_config(simulator, tmp_path), "--out", "a.fca"]

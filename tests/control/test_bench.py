@@ -6,6 +6,7 @@ import pytest
 import fca_hw
 from fca_hw import BenchFault, InputError, Interrupted
 from fca_hw.runs.events import Note
+from tests.support import wait_until
 
 HERE = np.array([[-8e-3, 0], [0, 12e-3], [0, -12e-3]])
 THERE = np.array([[9e-3, 3e-3], [-5e-3, -9e-3], [-6e-3, 10e-3]])
@@ -212,14 +213,15 @@ def test_grave_fault_stops_all_and_stays_latched(simulate, fault, kind):
 
 def test_unplugged_controller_stops_the_other(simulate):
     simulator = simulate({"couplers.count": 4, "simulation.speed": 100, "stages.speed": "2 um/s"})
+    other = simulator.emulators["stage1"]
+    other.watchdog_clock = lambda: 0.0  # so that only our stop can halt it
     with simulator.bench() as bench:
         bench.home()
         simulator.faults.inject("link.unplug", after=8, device="stage2", duration=60)
         with pytest.raises(BenchFault, match=r"stage2.*disconnected"):
             bench.move([[-9e-3, -9e-3], [9e-3, -9e-3], [9e-3, 9e-3], [-9e-3, 9e-3]])
-        with simulator.servers["stage1"].lock:
-            pass
-        assert not any(each.moving for each in simulator.emulators["stage1"].carriages)
+        wait_until(lambda: not any(each.moving for each in other.carriages))
+        assert max(each.position for each in other.carriages) < 5e-3
 
 
 def test_region_beyond_the_stages_is_refused(simulate):

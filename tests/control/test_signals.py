@@ -11,6 +11,7 @@ import fca_hw
 from benchmarks.stop import stop_during
 from fca_hw import BenchFault, Interrupted
 from fca_hw.runs.events import Measured, Moving, StateChanged
+from tests.support import wait_until
 
 STATES = ["homing", "moving", "measuring", "computing"]
 TARGET = np.array([[-9e-3, -9e-3], [9e-3, -9e-3], [9e-3, 9e-3]])
@@ -26,13 +27,6 @@ def once(bench, state, action):
             action()
 
     unsubscribe = bench.subscribe(listener)
-
-
-def wait_until(condition):
-    end = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.002)
 
 
 def at_rest(simulator):
@@ -76,6 +70,7 @@ def test_run_ends_at_once_and_keeps_its_file(simulate, tmp_path, state, how):
 @pytest.mark.parametrize("how", ["pause", "abort", "emergency_stop", "close"])
 def test_stages_halt_in_mid_move(simulate, how):
     simulator = simulate(CRAWL)
+    simulator.emulators["stage1"].watchdog_clock = lambda: 0.0  # so that only a stop can halt it
     with simulator.bench() as bench, ThreadPoolExecutor() as pool:
         bench.home()
         moving = pool.submit(bench.move, TARGET)
