@@ -1,9 +1,9 @@
 """How an experiment came out."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -44,9 +44,9 @@ class LoopResult:
     def from_dict(cls, stored: Mapping[str, Any], run_file: Path) -> "LoopResult":
         """Raises ValueError, TypeError or KeyError if `stored` is not what `to_dict` gives."""
         values = {
-            each.name: TypeAdapter(each.type).validate_python(stored[each.name])
-            for each in fields(cls)
-            if each.name in stored
+            name: TypeAdapter(kind).validate_python(stored[name])
+            for name, kind in get_type_hints(cls).items()
+            if name in stored
         }
         positions = np.array(stored["positions_m"], dtype=float).reshape(-1, 2)
         result = cls(**{**values, "run_file": run_file, "positions": positions})
