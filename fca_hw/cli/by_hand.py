@@ -67,7 +67,7 @@ def _wishes(config: "Config", to: list[str] | None) -> dict[int, tuple[float, fl
 
 
 def _target(bench: "Bench", wishes: dict[int, tuple[float, float]]) -> "Real":
-    target = (bench.frame.homes if bench.positions is None else bench.positions).copy()
+    target = bench.departure.copy()
     for coupler, point in wishes.items():
         target[coupler] = point
     return target

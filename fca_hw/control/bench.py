@@ -85,6 +85,12 @@ class Bench(Supervisor):
         return self._link[1].positions if self._link else None
 
     @property
+    def departure(self) -> Real:
+        """Where the next path begins: at the positions, or at the homes if those are unknown."""
+        present = self.positions
+        return self.frame.homes if present is None else present
+
+    @property
     def frame(self) -> Frame:
         """Travel, homes and steps of the stages."""
         return self._connected()[0]
@@ -140,9 +146,9 @@ class Bench(Supervisor):
 
         It begins at `start`, else where the couplers are, else at their homes.
         """
-        frame, present = self.frame, self.positions
+        frame = self.frame
         if start is None:
-            start = frame.homes if present is None else present
+            start = self.departure
         return plan_move(frame.workspace, start, frame.target(target, start))
 
     def homing_order(self) -> HomingOrder:

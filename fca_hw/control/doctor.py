@@ -1,7 +1,6 @@
 """Checks each instrument against the configuration. Nothing moves, and no setting is changed."""
 
 import contextlib
-from collections.abc import Iterator
 
 import numpy as np
 from serial.tools import list_ports
@@ -12,12 +11,12 @@ from fca_hw.config.vna import Vna
 from fca_hw.control.frame import Frame, mount_axes
 from fca_hw.control.homing import declared_order
 from fca_hw.control.rack import homing_groups
-from fca_hw.drivers.diagnosis import Diagnosis
+from fca_hw.drivers.diagnosis import Diagnosis, noting
 from fca_hw.drivers.ownership import owning
 from fca_hw.drivers.stages.base import ControllerInfo
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.drivers.vna.chain import MeasurementChain
-from fca_hw.errors import BenchFault, InputError
+from fca_hw.errors import BenchFault
 from fca_hw.placement.feasible import random_placement
 
 Findings = list[Diagnosis]
@@ -35,10 +34,14 @@ def examine(
     stages, vna = stages or config.stages, vna or config.vna
     report: dict[str, Findings] = {}
     infos: dict[str, ControllerInfo] = {}
+
+    def subject(name: str) -> contextlib.AbstractContextManager[Findings]:
+        return noting(report.setdefault(name, []), "Correct the configuration.")
+
     for settings in stages.controllers:
-        with _noting(report, f"stage {settings.name}") as findings, owning(settings.port):
+        with subject(f"stage {settings.name}") as findings, owning(settings.port):
             infos[settings.name] = _examine_controller(settings, stages, findings)
-    with _noting(report, "geometry") as findings:
+    with subject("geometry") as findings:
         if not stages.controllers:
             text = "No stage controller is named, so nothing can move."
             findings.append(Diagnosis("error", text, "Add [[stages.controllers]]."))
@@ -47,7 +50,7 @@ def examine(
             findings.append(Diagnosis("warning", text, "Mend the errors above first."))
         else:
             _examine_geometry(config, stages, infos, findings)
-    with _noting(report, "analyser") as findings:
+    with subject("analyser") as findings:
         if vna.resource is None:
             text = "No analyser is named, so only `fca home` and `fca move` will work."
             findings.append(Diagnosis("warning", text, "Set vna.resource."))
@@ -56,18 +59,6 @@ def examine(
             with owning(vna.resource):
                 findings += MeasurementChain(vna, config.frequency, ports).diagnose()
     return report
-
-
-@contextlib.contextmanager
-def _noting(report: dict[str, Findings], subject: str) -> Iterator[Findings]:
-    """An error ends the checks of one subject only."""
-    findings = report[subject] = []
-    try:
-        yield findings
-    except BenchFault as fault:
-        findings.append(Diagnosis("error", fault.cause, fault.remedy))
-    except InputError as error:
-        findings.append(Diagnosis("error", str(error), "Correct the configuration."))
 
 
 def _examine_controller(settings: Controller, stages: Stages, findings: Findings) -> ControllerInfo:

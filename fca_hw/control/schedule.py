@@ -30,7 +30,7 @@ def prepare(bench: Bench, placements: Sequence[Real] | Real, reorder: bool = Tru
     The paths begin where the couplers are, or at their homes if that is unknown.
     """
     frame = bench.frame
-    here = frame.homes if bench.positions is None else bench.positions
+    here = bench.departure
     number = 0
     try:
         targets = []

@@ -23,8 +23,8 @@ def _check(bench: Bench, couplers: tuple[int, ...], count: int, lowest: int = 1)
 
 def _with_others_still(bench: Bench, coupler: int, points: Real) -> Real:
     """The others stand at `couplers.positions`, else where they are, else at their homes."""
-    stated, present = bench.config.couplers.positions, bench.positions
-    base = np.array(stated) if stated else bench.frame.homes if present is None else present
+    stated = bench.config.couplers.positions
+    base = np.array(stated) if stated else bench.departure
     placements = np.repeat(base[None], len(points), axis=0)
     placements[:, coupler - 1] = points
     return placements

@@ -24,7 +24,6 @@ from fca_hw.runs.events import (
     Measurement,
     Note,
     Planned,
-    Proposed,
     Scheduled,
     Started,
 )
@@ -139,10 +138,6 @@ class Run:
         """The last fit of the twin."""
         event = self._latest("fitted")
         return event.fit if isinstance(event, Fitted) else None
-
-    @cached_property
-    def proposals(self) -> list[Proposed]:
-        return cast(list[Proposed], self._of_kind("proposed"))
 
     @cached_property
     def notes(self) -> list[Note]:

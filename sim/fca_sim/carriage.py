@@ -163,10 +163,6 @@ class Carriage:
             self._knots = [self._cut(None)._replace(screw=position, position=position)]
             self._drift, self._creep = 0.0, []
 
-    def forget_home(self) -> None:
-        self._present()
-        self._homed = False
-
     def clear(self) -> None:
         """Acknowledge `trouble`."""
         self._present()

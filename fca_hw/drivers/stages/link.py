@@ -12,6 +12,7 @@ import serial
 
 from fca_hw.config.stages import Controller
 from fca_hw.drivers import traffic
+from fca_hw.drivers.pyserial_port import close_port, open_port
 from fca_hw.errors import BenchFault, InputError
 
 _READ_SLICE = 0.005  # s; setting a serial port's timeout anew for each read would reconfigure it
@@ -69,11 +70,7 @@ class Link:
         self._unread.clear()
         self._heard = False
         with contextlib.suppress(Exception):  # a port that is gone raises termios.error, too
-            if port and connection:
-                port.is_open = False  # pyserial's own close sleeps for 0.3 s
-                connection.close()
-            elif port:
-                port.close()
+            close_port(port, connection)
 
     def write(self, data: bytes) -> None:
         with self._writing:
@@ -128,16 +125,12 @@ class Link:
 
     def _open_port(self) -> None:
         settings = self.settings
-        networked = settings.port.lower().startswith("socket://")
-        # pyserial's RFC 2217 client refuses a write timeout, and bounds its writes itself.
-        telnet = settings.port.lower().startswith("rfc2217://")
         try:
-            self._port = serial.serial_for_url(
+            self._port, self._socket = open_port(
                 settings.port,
-                baudrate=settings.baudrate,
-                timeout=0 if networked else _READ_SLICE,
-                write_timeout=None if telnet else max(settings.timeout, _LEAST_WRITE_TIME),
-                exclusive=True,
+                settings.baudrate,
+                _READ_SLICE,
+                max(settings.timeout, _LEAST_WRITE_TIME),
             )
         except ValueError as error:
             raise InputError(f"{self.label} cannot be used: {error}. Correct its table.") from None
@@ -151,10 +144,6 @@ class Link:
             if getattr(error, "errno", None) == errno.EACCES:
                 remedy = "Join the group that owns the port (often dialout), and log in again."
             raise self.fault("no_port", f"cannot be opened: {reason}.", remedy) from None
-        self._socket = getattr(self._port, "_socket", None) if networked else None
-        if self._socket:
-            with contextlib.suppress(OSError):  # already hung up: the first read says so
-                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _busy(self) -> BenchFault:
         return self.fault("port_busy", "is in use.", "Close the other program that has it open.")

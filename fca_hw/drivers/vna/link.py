@@ -4,13 +4,14 @@ import abc
 import contextlib
 import threading
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.drivers import traffic
 from fca_hw.drivers.vna.base import bad_reply, check_cancel
-from fca_hw.errors import BenchFault
+from fca_hw.errors import BenchFault, FcaError
 
 SLICE = 0.01  # s between looks at the cancel flag
 _MAX_REPLY = 256_000_000
@@ -67,6 +68,18 @@ class Link(abc.ABC):
         self._input.clear()
         with contextlib.suppress(Exception):
             self._close()
+
+    @contextlib.contextmanager
+    def parting(self) -> Iterator[None]:
+        """For a driver's last commands: they wait briefly and may fail, and then it closes."""
+        timeout = self.timeout
+        self.cancel, self.timeout = None, min(timeout, 1.0)
+        try:
+            with contextlib.suppress(FcaError):
+                yield
+        finally:
+            self.timeout = timeout
+            self.close()
 
     def write(self, *commands: str) -> None:
         self._queued += commands

@@ -21,7 +21,7 @@ from fca_hw.drivers.vna.base import (
     same_frequencies,
 )
 from fca_hw.drivers.vna.serial_port import SerialLink
-from fca_hw.errors import FcaError, InputError
+from fca_hw.errors import InputError
 
 _PROMPT = b"ch> "
 _LOWEST, _HIGHEST = 10e3, 2.7e9  # Hz; the shell does not tell
@@ -84,19 +84,14 @@ class NanoVna:
             self.link.cancel = None
 
     def close(self) -> None:
-        link, timeout = self.link, self.link.timeout
-        link.cancel, link.timeout = None, min(timeout, 1.0)
-        try:
-            with contextlib.suppress(FcaError):
-                if self._undo and not link.in_step:
-                    link.open()
-                    self._get_in_step()
-                for command in reversed(self._undo.values()):
-                    self._run(command)
-                self._undo.clear()
-        finally:
-            link.timeout = timeout
-            link.close()
+        link = self.link
+        with link.parting():
+            if self._undo and not link.in_step:
+                link.open()
+                self._get_in_step()
+            for command in reversed(self._undo.values()):
+                self._run(command)
+            self._undo.clear()
 
     def _highest(self) -> float:
         stated = self.settings.options.get("max_frequency")

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from fca_hw.config.vna import Vna
 from fca_hw.drivers.vna.base import check_cancel
 from fca_hw.drivers.vna.visa import VisaLink
-from fca_hw.errors import BenchFault, FcaError, InputError
+from fca_hw.errors import BenchFault, InputError
 
 _IDENTITY = re.compile(r"[A-Za-z][ -+\--~]+,[ -+\--~]*[A-Za-z0-9][ -+\--~]*,[ -~]*,[ -~]*$")
 _ERROR = re.compile(r"([+-]?\d+)\s*(,.*)?")
@@ -66,19 +66,14 @@ class Scpi:
 
     def close(self) -> None:
         """Put back what was changed, over a new link if this one is out of step."""
-        link, timeout = self.link, self.link.timeout
-        link.cancel, link.timeout = None, min(timeout, 1.0)
-        try:
-            with contextlib.suppress(FcaError):
-                if self._undo and not link.in_step:
-                    self.open()
-                if self._undo:
-                    link.write(*reversed(self._undo.values()), "*CLS")
-                    link.query("*IDN?")
-                    self._undo.clear()
-        finally:
-            link.timeout = timeout
-            link.close()
+        link = self.link
+        with link.parting():
+            if self._undo and not link.in_step:
+                self.open()
+            if self._undo:
+                link.write(*reversed(self._undo.values()), "*CLS")
+                link.query("*IDN?")
+                self._undo.clear()
 
     def number(self, query: str) -> float:
         return self._as_number(query, self.link.query(query))

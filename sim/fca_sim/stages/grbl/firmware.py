@@ -53,7 +53,7 @@ class GrblEmulator(Emulator):
         self.modes = Modes()
         self.resets_on_open = False  # as an Arduino does
         self.motion = Motion(self.axes, clock, self.stored)
-        self.texts = Texts(self.stored, self.letters)
+        self.texts = Texts(self.stored)
         self._out: list[str] = []
         self.restart()
         self._out.clear()  # nobody was listening

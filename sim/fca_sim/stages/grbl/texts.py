@@ -27,9 +27,8 @@ def bench_settings(axes: Sequence[Carriage]) -> dict[int, float]:
 class Texts:
     LISTS = ("", "$", "#", "G", "I", "N")  # what may follow $ to have something printed
 
-    def __init__(self, settings: dict[int, float], letters: str) -> None:
+    def __init__(self, settings: dict[int, float]) -> None:
         self._settings = settings
-        self._letters = letters
         self.extra = ""  # fields that follow the overrides
         self._until_offset = self._until_overrides = 0  # reports
 
