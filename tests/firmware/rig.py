@@ -11,6 +11,7 @@ from fca_protocol import Command, Result
 
 SOURCE = Path(__file__).parents[2] / "firmware_protocol" / "firmware"
 START, PULL_OFF = 600, 400  # steps from the switch: at power-up, and a screw stage's home
+BOOT_MS = 10  # the AVR image is deaf for up to 5 ms while it checks its settings
 
 
 def make(folder, *words):
@@ -66,6 +67,7 @@ class Served(Console):
         super().__init__(command, *options)
         self.port = self._process.stdout.readline().strip()
         assert self.port.startswith("/dev/"), self.port
+        self.tell(f"run {BOOT_MS}")
 
 
 class Paused(Console):
@@ -75,7 +77,7 @@ class Paused(Console):
         super().__init__(command, "--paused")
         self.received = b""
         self._sequence = 0
-        self.run(10)
+        self.run(BOOT_MS)
 
     def tell(self, line):
         report = super().tell(line)
