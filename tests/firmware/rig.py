@@ -59,6 +59,9 @@ class Console(contextlib.AbstractContextManager):
     def look(self):
         return self.tell("look")
 
+    def run(self, milliseconds):
+        return self.tell(f"run {milliseconds}")
+
 
 class Served(Console):
     """On a pty, by the wall clock."""
@@ -67,7 +70,7 @@ class Served(Console):
         super().__init__(command, *options)
         self.port = self._process.stdout.readline().strip()
         assert self.port.startswith("/dev/"), self.port
-        self.tell(f"run {BOOT_MS}")
+        self.run(BOOT_MS)
 
 
 class Paused(Console):
@@ -83,9 +86,6 @@ class Paused(Console):
         report = super().tell(line)
         self.received += bytes.fromhex(report["sent"])
         return report
-
-    def run(self, milliseconds):
-        return self.tell(f"run {milliseconds}")
 
     def send(self, data):
         self.tell(f"send {data.hex()}")

@@ -253,7 +253,7 @@ def test_a_port_that_only_echoes_fails_at_once():
 def test_a_pressed_emergency_stop_is_named(built):
     with Served(built("host")) as served:
         served.tell("emergency 1")
-        served.tell("run 5")
+        served.run(5)
         done = invoke("firmware", "check", served.port, *PATIENT)
     assert done.returncode == 3 and "emergency stop" in done.stderr
 
