@@ -16,18 +16,29 @@ class InputError(FcaError, ValueError):
 class BenchFault(FcaError):
     """An instrument failed, or cannot be trusted.
 
-    `kind` is a stable snake_case name such as "link_lost". A `passing` fault left the position
-    known and may be gone at the next try.
+    `kind` is a stable snake_case name such as "link_lost". A `transient` fault left the position
+    known and may be gone at the next try. `passing` is an older name for `transient`.
     """
 
     exit_status = 3
 
-    def __init__(self, kind: str, cause: str, remedy: str, passing: bool = False) -> None:
-        super().__init__(kind, cause, remedy, passing)
+    def __init__(
+        self, kind: str, cause: str, remedy: str, transient: bool = False, *, passing: bool = False
+    ) -> None:
+        transient = transient or passing
+        super().__init__(kind, cause, remedy, transient)
         self.kind = kind
         self.cause = cause
         self.remedy = remedy
-        self.passing = passing
+        self.transient = transient
+
+    @property
+    def passing(self) -> bool:
+        return self.transient
+
+    @passing.setter
+    def passing(self, value: bool) -> None:
+        self.transient = value
 
     def __str__(self) -> str:
         return f"{self.cause} {self.remedy}"

@@ -179,30 +179,30 @@ class Bench(Supervisor):
                 raise ConfigError({"stages.couplers": f"cannot be homed, since at home {why}"})
             if parked:
                 mover.whereabouts, groups = None, self._rack.homing_groups()
-            elif self._retrying(mover.read).homed.all():
-                self._retrying(lambda: self._travel(frame.homes))
+            elif self._driving(mover.read).homed.all():
+                self._driving(lambda: self._travel(frame.homes))
                 groups = self._rack.homing_groups()
             else:
-                order = self._retrying(self.homing_order)
+                order = self._driving(self.homing_order)
                 if self._must_ask(order, confirmed):
                     self._confirm(order)
                 groups = order.groups
             self._parked = False
             for group in groups:
-                self._retrying(functools.partial(mover.home, group))
-            self._retrying(mover.at_rest)
+                self._driving(functools.partial(mover.home, group))
+            self._driving(mover.at_rest)
 
     def ensure_homed(self, confirmed: bool = False) -> None:
         """Home only if a position is unknown."""
         with self.working("computing"):
-            if not self._retrying(self._mover.read).homed.all():
+            if not self._driving(self._mover.read).homed.all():
                 self.home(confirmed)
 
     def check_homing(self, confirmed: bool = False) -> None:
         """Raise now what `ensure_homed` would raise for want of an operator. Nothing moves."""
         with self.working("computing"):
-            if self.ask is None and not self._retrying(self._mover.read).homed.all():
-                order = self._retrying(self.homing_order)
+            if self.ask is None and not self._driving(self._mover.read).homed.all():
+                order = self._driving(self.homing_order)
                 if self._must_ask(order, confirmed):
                     self._confirm(order)
 
@@ -210,17 +210,17 @@ class Bench(Supervisor):
         """Move without a collision, and give the positions that were read back."""
         with self.working("moving"):
             goal = self.frame.target(target, self.positions)
-            return self._retrying(lambda: self._travel(goal))
+            return self._driving(lambda: self._travel(goal))
 
     def measure(self, target: ArrayLike | None = None, purpose: Purpose = "manual") -> Measurement:
         """Take a sweep once the stages have settled: at `target`, or where they are."""
         with self.working("measuring"):
             chain = self.analyser()
             if target is None:
-                goal = self._retrying(self._mover.at_rest)
+                goal = self._driving(self._mover.at_rest)
             else:
                 goal = self.frame.target(target, self.positions)
-            measurement = self._retrying(lambda: self._sweep_at(chain, goal, purpose))
+            measurement = self._driving(lambda: self._sweep_at(chain, goal, purpose))
             self.emit(Measured(measurement))
             self.measured += 1
             self._signals.check()  # or a caller's loop would outlive an abort that came just now
@@ -240,7 +240,7 @@ class Bench(Supervisor):
                 if address:
                     self._held.enter_context(owning(address))
         self._held.callback(self._rack.close)
-        self._insisting(self._rack.connect, self._rack.close)
+        self._retrying(self._rack.connect, self._rack.close)
         frame = Frame(config, self._stages, self._rack.axes)
         frame.check_region()
         infos = self._rack.infos.items()
@@ -251,7 +251,7 @@ class Bench(Supervisor):
             ports = config.wiring.ports(config.couplers.count)
             chain = MeasurementChain(vna, config.frequency, ports, self._recable, self._time_scale)
             self._held.callback(chain.close)
-            info = self._insisting(chain.connect, chain.close)
+            info = self._retrying(chain.connect, chain.close)
             self._chain, self.instruments["analyser"] = chain, info.identity
             self.notes += info.notes
         self._link = frame, Mover(self._rack, frame, self._signals, self.emit, self._time_scale)
@@ -311,7 +311,7 @@ class Bench(Supervisor):
         self._signals.sleep(arrival + self._stages.settle / self._time_scale - time.monotonic())
         self.checkpoint()
         before = mover.at_rest()
-        taken = self._insisting(lambda: chain.measure(self.cancel), lambda: self._reopen(chain))
+        taken = self._retrying(lambda: chain.measure(self.cancel), lambda: self._reopen(chain))
         after = mover.at_rest()
         if mover.last_motion != arrival or not (
             frame.same(before, goal) and frame.same(after, goal)
@@ -320,7 +320,7 @@ class Bench(Supervisor):
                 "moved_during_sweep",
                 "A stage moved during the sweep, so the sweep was discarded.",
                 "Check that nothing else drives the stages, or raise stages.settle.",
-                passing=True,
+                transient=True,
             )
         return Measurement(
             self.measured, purpose, time.time(), goal, after, taken.sweep, taken.raw, taken.flags
@@ -332,4 +332,4 @@ class Bench(Supervisor):
         try:
             chain.connect()
         except BenchFault as fault:  # it answered before, so it may be back in a moment
-            raise BenchFault(fault.kind, fault.cause, fault.remedy, passing=True) from None
+            raise BenchFault(fault.kind, fault.cause, fault.remedy, transient=True) from None

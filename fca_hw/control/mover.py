@@ -65,7 +65,7 @@ class Mover:
                     "restless",
                     "The stages move although they were not told to.",
                     "Check that no other program, knob or joystick drives them.",
-                    passing=True,
+                    transient=True,
                 )
             previous = reading
             self._wait()
@@ -114,7 +114,7 @@ class Mover:
                     f"The move did not end at its target: axis {_first(miss == miss.max())} is "
                     f"{miss.max() * 1e3:.4g} mm away.",
                     "Check that the stage moves freely, and its speed settings.",
-                    passing=True,
+                    transient=True,
                 )
 
     def home(self, group: Sequence[Slot]) -> None:

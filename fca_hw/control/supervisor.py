@@ -14,7 +14,7 @@ from fca_hw.errors import BenchFault, InputError, Interrupted
 from fca_hw.runs.events import Event, Listener, Note, State, StateChanged
 
 T = TypeVar("T")
-_PAUSES = (0.0, 0.5, 2.0)  # s before each further try at a step that met a passing fault
+_PAUSES = (0.0, 0.5, 2.0)  # s before each further try at a step that met a transient fault
 TRIES = 1 + len(_PAUSES)
 
 
@@ -131,8 +131,8 @@ class Supervisor:
     def _mover(self) -> Mover:
         return self._connected()[1]
 
-    def _retrying(self, step: Callable[[], T]) -> T:
-        """Do a step on the stages, from wherever they are, over pauses and passing faults."""
+    def _driving(self, step: Callable[[], T]) -> T:
+        """Do a step on the stages, from wherever they are, over pauses and transient faults."""
 
         def attempt() -> T:
             while True:
@@ -148,9 +148,9 @@ class Supervisor:
                     self._halt()
                     raise
 
-        return self._insisting(attempt, lambda: None)
+        return self._retrying(attempt, lambda: None)
 
-    def _insisting(self, step: Callable[[], T], before_again: Callable[[], None]) -> T:
+    def _retrying(self, step: Callable[[], T], before_again: Callable[[], None]) -> T:
         for tries in itertools.count(1):
             try:
                 if tries > 1:
@@ -160,7 +160,7 @@ class Supervisor:
             except BenchFault as fault:
                 # A stop cuts commands short; what a driver makes of that is no fault.
                 self._signals.check()
-                if not fault.passing:
+                if not fault.transient:
                     raise
                 if tries == TRIES:
                     cause = f"{fault.cause} That was the last of {TRIES} tries."

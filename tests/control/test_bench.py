@@ -165,7 +165,7 @@ def test_declared_homing_order_asks_nothing_and_is_followed(simulate):
         "vna.absurd",
     ],
 )
-def test_passing_fault_costs_no_measurement(simulate, fault):
+def test_transient_fault_costs_no_measurement(simulate, fault):
     simulator = simulate({"simulation.noise": 0, "vna.timeout": "0.5 s"})
     with simulator.bench() as bench:
         bench.home()

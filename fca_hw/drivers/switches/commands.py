@@ -58,5 +58,5 @@ class CommandSwitch:
             "switch_error",
             f"The switch answered {command} with {reply[:60]!r}.",
             "Check vna.switch.commands against its manual, and its power supply.",
-            passing=True,
+            transient=True,
         )

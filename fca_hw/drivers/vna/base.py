@@ -63,7 +63,7 @@ class Reading:
 class Analyser(Protocol):
     """A driver. Its constructor takes the table [vna] and opens nothing.
 
-    Every wait is bounded. Trouble is a `BenchFault`, which is `passing` if closing and connecting
+    Every wait is bounded. Trouble is a `BenchFault`, which is `transient` if closing and connecting
     again may cure it; the same object is then used again.
     """
 
@@ -91,7 +91,7 @@ def bad_reply(command: str, what: str, device: str = "analyser") -> BenchFault:
         "bad_reply",
         f"The {device} answered {command} with {what}.",
         "Check the link, and that no other program talks to it.",
-        passing=True,
+        transient=True,
     )
 
 
@@ -100,7 +100,7 @@ def settings_changed(what: str) -> BenchFault:
         "analyser_settings",
         f"The analyser's {what} changed during the run.",
         "Leave its controls alone while the bench measures.",
-        passing=True,
+        transient=True,
     )
 
 

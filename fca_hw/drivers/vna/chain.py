@@ -103,7 +103,7 @@ class MeasurementChain:
         return ChainInfo(info.identity, tuple(notes))
 
     def measure(self, cancel: threading.Event | None = None) -> Acquisition:
-        """A sweep that begins now. One that cannot be right is a passing `BenchFault`."""
+        """A sweep that begins now. One that cannot be right is a transient `BenchFault`."""
         setup, fixtures = self._ready()
         self._setup = None  # whatever cuts this short leaves the link out of step
         frequencies, flags = setup.frequencies[self._kept], list[str]()
@@ -245,7 +245,7 @@ class MeasurementChain:
     def _read_path(
         self, route: Route, setup: Setup, cancel: threading.Event, flags: list[str]
     ) -> Complex:
-        """With cables changed by hand, a passing fault must not cost the paths before it."""
+        """With cables changed by hand, a transient fault must not cost the paths before it."""
         by_hand = self._settings.switch and self._settings.switch.kind == "manual"
         for tries in itertools.count(1):
             try:
@@ -261,7 +261,7 @@ class MeasurementChain:
                     )
                 return self._read(again, cancel, flags)
             except BenchFault as fault:
-                if not (by_hand and fault.passing and tries < _TRIES_BY_HAND):
+                if not (by_hand and fault.transient and tries < _TRIES_BY_HAND):
                     raise
         raise AssertionError("unreachable")
 
@@ -274,7 +274,7 @@ def _judge(sweep: Sweep) -> list[str]:
             "bad_sweep",
             f"The sweep was refused ({fatal.kind}): {fatal.message}",
             "Check the analyser's calibration, its RF output and the cables.",
-            passing=True,
+            transient=True,
         )
     return [finding.kind for finding in findings]
 

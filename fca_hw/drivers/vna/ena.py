@@ -67,7 +67,7 @@ class CopperMountain(Ena):
                 "analyser_absent",
                 "Copper Mountain's program answers, but its analyser is not ready.",
                 "Check the analyser's power and USB cable.",
-                passing=True,
+                transient=True,
             )
         return super().describe(identity)
 

@@ -32,7 +32,7 @@ class LibreVna(ScpiAnalyser):
                 "analyser_absent",
                 "The LibreVNA program answers, but no LibreVNA is connected to it.",
                 "Check the USB cable, and connect in its Device menu.",
-                passing=True,
+                transient=True,
             )
         low, high, points = (scpi.ask_number(f"DEV:INF:LIM:{n}?") for n in ("MINF", "MAXF", "MAXP"))
         linear = self._is("VNA:SWEEP?", "FREQUENCY") and self._is("VNA:SWEEPTYPE?", "LIN")

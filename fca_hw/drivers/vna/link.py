@@ -219,7 +219,7 @@ class Link(abc.ABC):
             f"No {self._device} answers at {self.resource} ({why}).",
             "Check the address, that it is switched on with its remote server enabled, "
             "and that no other program holds it.",
-            passing=True,
+            transient=True,
         )
 
     def _lost(self, why: str) -> BenchFault:
@@ -230,7 +230,7 @@ class Link(abc.ABC):
             "link_lost",
             f"The link to the {self._device} at {self.resource} was lost ({why}).",
             "Check its cable and power, and that no other program connects to it.",
-            passing=True,
+            transient=True,
         )
 
     def _silent(self, command: str, waited: float) -> BenchFault:
@@ -241,5 +241,5 @@ class Link(abc.ABC):
             "timeout",
             f"The {self._device} did not answer {command} within {waited:.3g} s.",
             "Look for a message on its screen, check the link, or raise vna.timeout.",
-            passing=True,
+            transient=True,
         )

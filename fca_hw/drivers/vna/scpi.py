@@ -121,7 +121,7 @@ class Scpi:
                 f"The analyser stays at {found[:40]} after {header} {value}.",
                 "Close any dialogue on its screen, and check that channel 1 is a standard "
                 "S-parameter channel.",
-                passing=True,
+                transient=True,
             )
         return found
 
@@ -150,7 +150,7 @@ class Scpi:
                 "analyser_error",
                 f"The analyser reported {errors[0]} during {during}.",
                 "Look at its screen, and find that error in its manual.",
-                passing=True,
+                transient=True,
             )
 
     def complete(self, duration: float) -> None:
@@ -182,7 +182,7 @@ class Scpi:
                 "timeout",
                 f"The analyser's sweep had not ended after {elapsed:.3g} s.",
                 "Check that it is not waiting for a trigger, or raise vna.timeout.",
-                passing=True,
+                transient=True,
             )
         wait = min(max(elapsed / 10, 0.001), 0.05)
         if self.link.cancel:

@@ -47,12 +47,12 @@ class Stand:
         return np.asarray(turn[:, None, None] * self._s)
 
     def insist(self, chain: MeasurementChain, step: Callable[[], T]) -> T:
-        """Go on over passing faults, which must say what happened and what to do."""
+        """Go on over transient faults, which must say what happened and what to do."""
         for _ in range(_TRIES):
             try:
                 return step()
             except BenchFault as fault:
-                assert fault.passing and fault.cause and fault.remedy, fault
+                assert fault.transient and fault.cause and fault.remedy, fault
                 self.troubles.append(fault)
                 chain.close()
         raise AssertionError(f"It never recovered: {self.troubles[-1]}")
