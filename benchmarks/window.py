@@ -22,8 +22,8 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtTest import QTest
 
 from fca_gui.app import application, open_window, responsive, wait
-from fca_gui.document import Document
-from fca_gui.views.canvas import towards
+from fca_gui.state.document import Document
+from fca_gui.widgets.views.canvas import towards
 from fca_hw.control import shapes
 
 LEFT = Qt.MouseButton.LeftButton
@@ -36,7 +36,7 @@ def bench_window(paced, settings=None):
     window = open_window(document, paced=paced)
     window.resize(1366, 768)
     try:
-        wait(window, lambda: window.desk.settled)
+        wait(window, lambda: window.vm.settled)
         yield window
     finally:
         window.leave()
@@ -62,7 +62,7 @@ def drag(window, view, start, place, seconds):
     def count():
         nonlocal frames, painted, shown
         if view.frames != painted:
-            painted, before, shown = view.frames, shown, window.desk.outlook.figures
+            painted, before, shown = view.frames, shown, window.vm.readout.figures
             frames += before is None or shown is None or (shown.weights != before.weights).any()
         return time.perf_counter() - began > seconds
 
@@ -71,14 +71,14 @@ def drag(window, view, start, place, seconds):
         wait(window, count)
     rate, cost = frames / (time.perf_counter() - began), 1e3 * (time.process_time() - cpu) / frames
     QTest.mouseRelease(view, LEFT)
-    wait(window, lambda: window.desk.settled)
+    wait(window, lambda: window.vm.settled)
     return f"{rate:.0f} frames/s, {cost:.0f} ms of CPU each (goal: 30 frames/s)"
 
 
 def dragging(window, seconds):
     layout, polar = window.layout_panel.view, window.pattern_panel.view
-    plane, radius = layout.plane(), 0.35 * window.desk.model.config.couplers.region
-    start = plane.point(window.desk.placement[0])
+    plane, radius = layout.plane(), 0.35 * window.vm.model.config.couplers.region
+    start = plane.point(window.vm.placement[0])
 
     def circle(t):
         return plane.point(radius * np.array([math.cos(2 * t), math.sin(2 * t)]))
@@ -94,20 +94,20 @@ def stalls(window):
     beats = [time.perf_counter()]
     with every(5, lambda: beats.append(time.perf_counter())):
         QTest.mouseClick(window.bar.bench.run, LEFT)
-        wait(window, lambda: window.desk.settled)
-    assert window.desk.model.fit and not window.banner.isVisible(), window.banner.text.text()
+        wait(window, lambda: window.vm.settled)
+    assert window.vm.model.fit and not window.banner.isVisible(), window.banner.text.text()
     return 1e3 * np.diff(beats)
 
 
-def memory(window, placements):
+def preferences(window, placements):
     """Resident megabytes at each tenth of a scan."""
-    desk, process, sizes = window.desk, psutil.Process(), []
-    bench = desk.session.bench
-    desk.scan(shapes.line(bench, 1, (-0.015, -0.01), (0.015, -0.01), placements))
+    vm, process, sizes = window.vm, psutil.Process(), []
+    bench = vm.session.bench
+    vm.scan(shapes.line(bench, 1, (-0.015, -0.01), (0.015, -0.01), placements))
     for tenth in range(1, 11):
         window.plots.tabs.setCurrentIndex(2 * (tenth % 2))  # the sweep and the convergence in turn
         due = tenth * placements // 10
-        wait(window, lambda due=due: bench.measured >= due or not desk.session.job)
+        wait(window, lambda due=due: bench.measured >= due or not vm.session.job)
         sizes.append(process.memory_info().rss / 1e6)
     assert bench.measured == placements, window.banner.text.text()
     return sizes
@@ -133,7 +133,7 @@ def main():
         print(f"Dragging a coupler: {coupler}")
         print(f"Dragging the user, optimised anew each frame: {user}")
         with bench_window(False, {"simulation.speed": 2000}) as window:
-            sizes = memory(window, placements)
+            sizes = preferences(window, placements)
     print(f"Scan of {placements}, MB at each tenth: {' '.join(f'{size:.0f}' for size in sizes)}")
     print(f"Memory at the end over that at three tenths: {sizes[-1] / sizes[2]:.3f}")
 

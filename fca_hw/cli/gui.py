@@ -27,8 +27,8 @@ def gui(
 ) -> None:
     """Open the bench window."""
     from fca_gui import display
-    from fca_gui.document import Document
-    from fca_gui.replay import Replay
+    from fca_gui.state.document import Document
+    from fca_gui.state.replay import Replay
     from fca_hw.runs.reading import is_run_file
 
     if screenshot and screenshot.suffix.lower() != ".png":
@@ -49,7 +49,7 @@ def gui(
     from fca_gui import app
 
     if screenshot:
-        app.photograph(document, replay, screenshot)
+        app.screenshot(document, replay, screenshot)
         print(f"Saved {screenshot}")
     else:
         app.show(document, replay)

@@ -16,12 +16,13 @@ from PySide6.QtCore import QEventLoop, QLoggingCategory, QSettings, QTimer
 from PySide6.QtWidgets import QApplication
 from threadpoolctl import threadpool_limits
 
-from fca_gui.desk import Desk
-from fca_gui.document import Document
-from fca_gui.pictures import save_picture
-from fca_gui.replay import Replay
-from fca_gui.threads import describe
-from fca_gui.window import SIZE, Window
+from fca_gui.state.document import Document
+from fca_gui.state.replay import Replay
+from fca_gui.view_model import ViewModel
+from fca_gui.widgets.main_window import SIZE, MainWindow
+from fca_gui.widgets.menus import Menus
+from fca_gui.widgets.pictures import save_picture
+from fca_gui.workers.threads import describe
 from fca_hw.errors import FcaError, InputError, Interrupted
 
 _SWITCH_INTERVAL = 0.0005  # s; after each call into Qt or NumPy the window waits this long at most
@@ -40,18 +41,19 @@ def application() -> QApplication:
 def open_window(
     document: Document,
     replay: Replay | None = None,
-    memory: QSettings | None = None,
+    preferences: QSettings | None = None,
     paced: bool = True,
-) -> Window:
+) -> MainWindow:
     """`paced` slows a simulated bench whose speed is not stated, so that it can be watched."""
     application()
     importlib.import_module("numba")  # loading LLVM would freeze an open window, from any thread
-    desk = Desk(document, paced)
-    window = Window(desk, memory)
+    vm = ViewModel(document, paced)
+    window = MainWindow(vm, preferences)
+    Menus(window)
     if replay:
-        desk.show_replay(replay)
+        vm.show_replay(replay)
     else:
-        desk.begin()
+        vm.begin()
     window.show()
     return window
 
@@ -59,32 +61,34 @@ def open_window(
 def show(document: Document, replay: Replay | None) -> None:
     """Keep the window open until the operator or a signal closes it."""
     app = application()
-    memory = QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "fca-hw", "window")
-    window = open_window(document, replay, memory)
+    preferences = QSettings(
+        QSettings.Format.IniFormat, QSettings.Scope.UserScope, "fca-hw", "window"
+    )
+    window = open_window(document, replay, preferences)
     with responsive(), _guarded(window):
         app.exec()
 
 
-def photograph(document: Document, replay: Replay | None, path: Path) -> None:
+def screenshot(document: Document, replay: Replay | None, path: Path) -> None:
     """Run the closed loop, unless there is a replay, and save the window. The run is not kept."""
     path = path.absolute()
     if application().platformName() == "offscreen":  # it warns of each feature that it lacks
         QLoggingCategory.setFilterRules("default.warning=false")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         window = open_window(document, replay, paced=False)
-        desk = window.desk
+        vm = window.vm
         with responsive(), _guarded(window):
             window.resize(*SIZE)
-            wait(window, lambda: desk.settled)
-            if desk.session.ready:
-                desk.run()
-                wait(window, lambda: desk.settled or desk.session.question)
-            if question := desk.session.question:
+            wait(window, lambda: vm.settled)
+            if vm.session.ready:
+                vm.run()
+                wait(window, lambda: vm.settled or vm.session.question)
+            if question := vm.session.question:
                 raise InputError(f"This run needs an operator, who is asked: {question.text}")
             if window.isVisible():
-                if (bench := desk.session.bench) and bench.fault:
+                if (bench := vm.session.bench) and bench.fault:
                     raise bench.fault
-                if failure := desk.session.error or (desk.problem and FcaError(desk.problem)):
+                if failure := vm.session.error or (vm.problem and FcaError(vm.problem)):
                     raise failure
                 QApplication.processEvents()
                 save_picture(window, path, window.devicePixelRatioF())
@@ -92,7 +96,7 @@ def photograph(document: Document, replay: Replay | None, path: Path) -> None:
     raise Interrupted("The window was closed, so no picture was saved.")
 
 
-def wait(window: Window, condition: Callable[[], object]) -> None:
+def wait(window: MainWindow, condition: Callable[[], object]) -> None:
     """Run the event loop until the condition holds or the window is closed."""
     while window.isVisible() and not condition():
         QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
@@ -131,27 +135,27 @@ def responsive() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _guarded(window: Window) -> Iterator[None]:
+def _guarded(window: MainWindow) -> Iterator[None]:
     """Whatever ends the window stops the stages, and a defect of the window's ends no run."""
     signalled = False
 
     def on_signal(*_: object) -> None:
         nonlocal signalled
         signalled = True
-        if bench := window.desk.session.bench:
+        if bench := window.vm.session.bench:
             bench.latch_stop()
         QTimer.singleShot(0, window.leave)
 
     def on_error(
         kind: type[BaseException], error: BaseException, traceback: TracebackType | None
     ) -> None:
-        if isinstance(error, Exception) and str(error) not in window.desk.problem:
-            window.desk.complain(describe(error))
+        if isinstance(error, Exception) and str(error) not in window.vm.problem:
+            window.vm.complain(describe(error))
 
     with contextlib.ExitStack() as restore:
         restore.callback(setattr, sys, "excepthook", sys.excepthook)
         sys.excepthook = on_error
-        restore.enter_context(window.desk.journal.hearing("fca_hw"))
+        restore.enter_context(window.vm.log.hearing("fca_hw"))
         for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
             number = getattr(signal, name, None)
             if number is None or threading.current_thread() is not threading.main_thread():

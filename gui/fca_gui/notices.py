@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from fca_gui.desk import Desk
-from fca_gui.question import Question
-from fca_gui.session import Session
+from fca_gui.view_model import ViewModel
+from fca_gui.workers.question import Question
+from fca_gui.workers.session import Session
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,14 @@ class Notice:
     choices: tuple[Choice, ...]  # the first is the usual one
 
 
-def notice(desk: Desk) -> Notice | None:
-    session = desk.session
+def notice(vm: ViewModel) -> Notice | None:
+    session = vm.session
     bench = session.bench
     if question := session.question:
         return _asking(session, question)
-    if text := desk.problem or session.failure:
-        return Notice("error", "Not done", text, (Choice("Dismiss", desk.dismiss),))
-    if session.job or desk.replay or bench is None:
+    if text := vm.problem or session.failure:
+        return Notice("error", "Not done", text, (Choice("Dismiss", vm.dismiss),))
+    if session.job or vm.replay or bench is None:
         return None
     recover = Choice("Recover", session.recover)
     if fault := bench.fault:
@@ -48,10 +48,10 @@ def notice(desk: Desk) -> Notice | None:
 
         def leave() -> None:
             session.unfinished = None
-            desk.touch()
+            vm.touch()
 
         def carry_on() -> None:
-            desk.reset_target()
+            vm.reset_target()
             session.carry_on()
 
         text = f"{path.name} keeps all that was measured, and can go on from there."

@@ -5,7 +5,7 @@ from PySide6.QtCore import QEvent, QSettings
 from PySide6.QtWidgets import QApplication
 
 from fca_gui.app import open_window
-from fca_gui.document import Document
+from fca_gui.state.document import Document
 from tests.gui.hands import Operator
 
 

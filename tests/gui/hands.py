@@ -13,8 +13,8 @@ LEFT = Qt.MouseButton.LeftButton
 
 class Operator:
     def __init__(self, qtbot, window):
-        self.qtbot, self.window, self.desk = qtbot, window, window.desk
-        self.session, self.bench = window.desk.session, window.bar.bench
+        self.qtbot, self.window, self.vm = qtbot, window, window.vm
+        self.session, self.bench = window.vm.session, window.bar.bench
         self.layout = window.layout_panel
 
     @property
@@ -42,7 +42,7 @@ class Operator:
         return lambda: setattr(bench.frame, "speed", speed)
 
     def until_moving(self):
-        self.until(lambda: self.desk.scene.waypoints is not None)
+        self.until(lambda: self.vm.scene.waypoints is not None)
         before = self.world.true_positions()
         self.until(lambda: np.abs(self.world.true_positions() - before).max() > 5e-6)
 
@@ -64,7 +64,7 @@ class Operator:
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE)
 
     def settle(self):
-        self.until(lambda: self.desk.settled)
+        self.until(lambda: self.vm.settled)
 
     def click(self, button):
         self.until(lambda: button.isEnabled() and button.isVisible())
@@ -89,7 +89,7 @@ class Operator:
         QTest.keyClicks(field, text)
 
     def menu(self, text):
-        action = self.window.menus.actions[text]
+        action = self.window.commands[text]
         self.until(action.isEnabled)
         action.trigger()
 
@@ -119,7 +119,7 @@ class Operator:
 
     def drag_coupler(self, number, millimetres):
         view = self.layout.view
-        start = view.plane().point(self.desk.placement[number - 1])
+        start = view.plane().point(self.vm.placement[number - 1])
         self.drag(view, start, view.plane().point(np.array(millimetres) * 1e-3))
 
 

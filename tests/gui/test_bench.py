@@ -9,8 +9,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from fca_gui.dialogs.scan import ScanDialog
-from fca_gui.dialogs.settings import SettingsDialog
+from fca_gui.widgets.dialogs.scan import ScanDialog
+from fca_gui.widgets.dialogs.settings import SettingsDialog
 from fca_hw.runs.reading import open_run
 from tests.gui.hands import LEFT, number
 
@@ -74,7 +74,7 @@ def test_a_whole_run_and_its_replay(start):
     np.testing.assert_allclose(shown, run.measurements[1].read_back * 1e3, atol=0.006)
     assert "ideal" in user.window.pattern_panel.view.traces()[0].name  # not yet fitted then
     user.drag_coupler(1, (10, 10))
-    assert user.desk.target is None and not user.layout.go.isEnabled()
+    assert user.vm.target is None and not user.layout.go.isEnabled()
     step = replay.slider.value()
     user.click(replay.play)
     user.until(lambda: replay.slider.value() > step)
@@ -88,15 +88,15 @@ def test_a_drag_only_previews_until_move(start):
     parked = user.world.true_positions()
     assert user.readout("Gain") == (pytest.approx(3.07, abs=0.011), "predicted by the ideal twin")
     user.drag_coupler(1, (5, -10))
-    np.testing.assert_allclose(user.desk.target, [[5e-3, -10e-3]], atol=3e-4)
-    dragged, heat = user.readout("Gain")[0], user.desk.preview.heat
-    across, down = np.round((user.desk.target[0] - heat.bounds[:, 0]) / np.ptp(heat.bounds) * 79)
+    np.testing.assert_allclose(user.vm.target, [[5e-3, -10e-3]], atol=3e-4)
+    dragged, heat = user.readout("Gain")[0], user.vm.preview.heat
+    across, down = np.round((user.vm.target[0] - heat.bounds[:, 0]) / np.ptp(heat.bounds) * 79)
     assert heat.values[int(down), int(across)] == pytest.approx(dragged, abs=0.2)
     assert heat.values.max() == pytest.approx(3.07, abs=0.02)
     assert "safe path" in user.layout.verdict.text()
     np.testing.assert_allclose(user.world.true_positions(), parked, atol=1e-6)
 
-    target = user.desk.target
+    target = user.vm.target
     user.press(user.layout.go)
     np.testing.assert_allclose(user.world.true_positions() - user.world.offsets, target, atol=1e-4)
     assert not user.layout.go.isEnabled()
@@ -117,7 +117,7 @@ def test_an_unsafe_target_says_why_it_is_refused(start):
     user = start(
         '[search]\neffort = 0.1\n[[keep_out]]\ncenter = ["12 mm", "-12 mm"]\nradius = "2 mm"'
     )
-    parked, others = user.world.true_positions(), user.desk.target * 1e3
+    parked, others = user.world.true_positions(), user.vm.target * 1e3
     for spot, why in (
         ((1, 1), "from the active antenna"),
         ((21, 0), "outside its region"),
@@ -151,7 +151,7 @@ def test_typed_and_nudged_targets(start):
         user.settle()
 
     enter("-12,5")
-    assert user.desk.target[0, 0] == pytest.approx(-12.5e-3)
+    assert user.vm.target[0, 0] == pytest.approx(-12.5e-3)
     enter("far")
     assert "not a number" in user.banner and number(table.cell(0, 3).text()) == -12.5
     enter("0.25 lambda")
@@ -168,7 +168,7 @@ def test_the_placement_follows_the_user_while_dragged(start):
     user.press(user.window.pattern_panel.pin)
     centre, radius = view.dial()
     user.drag(view, view.handle(0), centre + type(centre)(0, -radius), release=False)
-    x, y = user.desk.target[0]
+    x, y = user.vm.target[0]
     assert abs(x) < 0.1 * -y  # a lone reflector stands right behind the antenna
     predicted, _, _, pinned = view.traces()
     assert predicted.pattern[90] == pytest.approx(3.07, abs=0.02)
@@ -182,7 +182,7 @@ def test_the_placement_follows_the_user_while_dragged(start):
 
 def test_stop_during_a_move_by_button_and_by_escape_from_anywhere(start):
     user = start(QUICK)
-    hurry, target = user.crawl(), user.desk.target
+    hurry, target = user.crawl(), user.vm.target
 
     def in_a_dialog():
         user.menu("Edit settings")
@@ -254,14 +254,14 @@ def test_pause_resume_and_abort_a_scan(start):
     user.settle()
     along = [each.read_back[0, 0] for each in only_run().measurements]
     np.testing.assert_allclose(along, np.linspace(-10e-3, 13.7e-3, 4), atol=1e-5)
-    assert len(user.desk.scene.history) == 4 and not user.banner
+    assert len(user.vm.scene.history) == 4 and not user.banner
 
 
 def test_an_unplugged_stage_and_the_way_back(start):
     user = start(QUICK)
     simulator, hurry = user.session.simulator, user.crawl(after=2)
     user.click(user.bench.run)
-    user.until(lambda: len(user.desk.scene.history) == 2)
+    user.until(lambda: len(user.vm.scene.history) == 2)
     user.until_moving()
     simulator.faults.inject("link.unplug", duration=3600)
     user.settle()
@@ -293,7 +293,7 @@ def test_closing_during_a_run_stops_the_stages_and_keeps_the_run(start):
     world = user.world
     user.crawl(after=2)
     user.click(user.bench.run)
-    user.until(lambda: len(user.desk.scene.history) == 2)
+    user.until(lambda: len(user.vm.scene.history) == 2)
     user.until_moving()
     assert user.window.close()
     assert user.stages_rest(world)
@@ -306,7 +306,7 @@ def test_closing_during_a_run_stops_the_stages_and_keeps_the_run(start):
     user.answer("Carry on")
     user.settle()
     assert only_run().status == "complete"
-    assert len(user.desk.scene.history) == len(only_run().measurements)
+    assert len(user.vm.scene.history) == len(only_run().measurements)
 
 
 def test_a_scan_from_a_table(start):
@@ -333,7 +333,7 @@ def test_a_tracked_gain_is_towards_the_user_and_the_learnt_channel_is_kept(start
     assert source == "calculated from measured impedances"
     assert gain == pytest.approx(step["gain_db"], abs=0.006)
     assert gain > user.world.gain_db() + 3  # the receiver stands behind the beam
-    assert user.window.desk.model.fit.channel is not None
+    assert user.window.vm.model.fit.channel is not None
     user.press(user.bench.measure)
     assert user.readout("Gain")[1] == "measured over the link"
 
@@ -341,9 +341,9 @@ def test_a_tracked_gain_is_towards_the_user_and_the_learnt_channel_is_kept(start
 def test_a_scan_being_set_up_survives_neither_a_replay_nor_another_antenna(start):
     user = start(QUICK)
     user.press(user.bench.measure)
-    desk = user.window.desk
+    vm = user.window.vm
     for change in (
-        lambda: desk.change({"frequency": "6 GHz"}),
+        lambda: vm.change({"frequency": "6 GHz"}),
         lambda: user.menu("Replay the latest run"),
     ):
         user.click(user.bench.scan)
@@ -351,4 +351,4 @@ def test_a_scan_being_set_up_survives_neither_a_replay_nor_another_antenna(start
         change()
         user.settle()
         assert not any(each.isVisible() for each in user.window.findChildren(ScanDialog))
-        assert desk.preview.schedule is None
+        assert vm.preview.schedule is None

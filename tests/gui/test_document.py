@@ -1,6 +1,6 @@
 import pytest
 
-from fca_gui.document import Document
+from fca_gui.state.document import Document
 from fca_hw import InputError
 
 

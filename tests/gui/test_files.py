@@ -1,4 +1,4 @@
-"""Settings, exports and the window's memory."""
+"""Settings, exports and the window's preferences."""
 
 from pathlib import Path
 from xml.etree import ElementTree
@@ -10,11 +10,11 @@ from PySide6.QtCore import QSettings, Qt
 from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
 
-from fca_gui import theme
-from fca_gui.dialogs.base import Choices
-from fca_gui.dialogs.export import ExportDialog
-from fca_gui.dialogs.settings import SettingsDialog
-from fca_gui.document import Document
+from fca_gui.state.document import Document
+from fca_gui.widgets import theme
+from fca_gui.widgets.dialogs.base import Choices
+from fca_gui.widgets.dialogs.export import ExportDialog
+from fca_gui.widgets.dialogs.settings import SettingsDialog
 from fca_hw.config import load_config
 from fca_hw.errors import InputError
 from fca_hw.offline.twin_file import load_twin
@@ -61,7 +61,7 @@ def test_a_bad_file_changes_nothing(start):
         user.choose_file(Path(name).absolute())
         assert why in user.banner and user.session.ready
         user.answer("Dismiss")
-    assert user.desk.document.path.name == "bench.toml"
+    assert user.vm.document.path.name == "bench.toml"
 
 
 def test_hardware_is_marked_and_waits_to_be_connected(start):
@@ -104,7 +104,7 @@ def test_exports(start, tmp_path):
     table = np.genfromtxt("pattern.csv", delimiter=",", names=True)
     assert table["azimuth_deg"][30] == 30
     assert table["from_measured_z_db"][30] == pytest.approx(user.readout("Gain")[0], abs=0.006)
-    assert load_twin("twin.json").residual_ohm == user.desk.model.fit.residual_ohm
+    assert load_twin("twin.json").residual_ohm == user.vm.model.fit.residual_ohm
 
     user.menu("Run and report")
     dialog = user.dialog(ExportDialog)
@@ -116,15 +116,15 @@ def test_exports(start, tmp_path):
     assert "bench.toml" in dialog.message.text()
     user.type(dialog.folder, "data")
     user.press(dialog.start)
-    assert len(list(Path("data").rglob("*.s2p"))) == len(user.desk.scene.history)
+    assert len(list(Path("data").rglob("*.s2p"))) == len(user.vm.scene.history)
 
 
 def test_the_layout_is_remembered_and_damage_is_ignored(start, tmp_path):
-    def memory():
+    def preferences():
         return QSettings(str(tmp_path / "window.ini"), QSettings.Format.IniFormat)
 
     (tmp_path / "window.ini").write_text("geometry=7\nunit=yard\n[splitters]\ntop=@ByteArray(x)\n")
-    user = start(QUICK, memory=memory())
+    user = start(QUICK, preferences=preferences())
     splitter = user.window.splitters["top"]
     usual, handle = splitter.sizes(), splitter.handle(1)
     middle = handle.rect().center().toPointF()
@@ -138,9 +138,9 @@ def test_the_layout_is_remembered_and_damage_is_ignored(start, tmp_path):
     assert not user.window.isVisible()
 
     theme.apply(theme.LIGHT)
-    user = start(QUICK, memory=memory())
+    user = start(QUICK, preferences=preferences())
     assert user.window.splitters["top"].sizes() == pytest.approx(moved, abs=2)
-    assert theme.active() is theme.DARK and user.desk.unit.name == "λ"
+    assert theme.active() is theme.DARK and user.vm.unit.name == "λ"
     assert user.window.sweep.isVisible()
 
 

@@ -3,7 +3,7 @@
 import pytest
 from PySide6.QtGui import QColor
 
-from fca_gui import theme
+from fca_gui.widgets import theme
 
 SETUPS = {
     "feed and receiver": '[couplers]\ncount = 2\n[vna]\nwiring = "feed"\nreceiver = true\n',

@@ -1,0 +1,124 @@
+"""The configuration in use, and its way back into the user's file with every comment in place."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from fca_gui.state.scene import Model
+from fca_hw.config import Config, ConfigError, load_config, parse_config, with_values
+from fca_hw.config.describing import differences
+from fca_hw.config.reading import MAX_BYTES
+from fca_hw.errors import InputError
+from fca_hw.textfile import read_text, write_atomically
+
+
+class Document:
+    """Keys are dotted, as `with_values` takes them; a value of None removes its key."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self.path = path
+        self.config: Config = load_config(path)
+        self.unsaved: dict[str, Any] = {}
+        self.modified = False  # the changes are worth a question before they are dropped
+        self._text = read_text(path, MAX_BYTES) if path else ""
+
+    @classmethod
+    def of(cls, config: Config) -> "Document":
+        """Settings that have no file, such as those of a stored run."""
+        document = cls()
+        document.config, document._text = config, tomlkit.dumps(config.source)
+        return document
+
+    def change(self, values: Mapping[str, Any], casual: bool = False) -> None:
+        """Raises `ConfigError`, and then changes nothing."""
+        self.config = with_values(self.config, values)
+        self.modified = self.modified or (bool(values) and not casual)
+        for key, value in values.items():
+            self.unsaved.pop(key, None)  # the order matters where one key holds another
+            self.unsaved[key] = value
+
+    def save(self, path: Path) -> None:
+        """Write the changes on top of what the file holds now, which an editor may have changed."""
+        exists = self.path is not None and self.path.exists()
+        text = read_text(self.path, MAX_BYTES) if self.path and exists else self._text
+        try:
+            tables = tomlkit.parse(text)
+            for key, value in self.unsaved.items():
+                _put(tables, key, value)
+            text = tomlkit.dumps(tables)
+            here, there = (
+                parse_config(tomllib.loads(text), folder)
+                for folder in (self.config.folder, path.resolve().parent)
+            )
+        except (ConfigError, TOMLKitError, ValueError, LookupError, TypeError) as error:
+            raise InputError(
+                f"Nothing was saved, since {path} would not load: {str(error).rstrip('.')}. "
+                "If the file was changed elsewhere, open it again."
+            ) from None
+        if moved := differences(here, there):
+            raise InputError(
+                f"Nothing was saved, since {moved[0]} names a file relative to {here.folder}. "
+                "Save in that folder, or give the file's full name."
+            )
+        windows_lines = self.path and exists and b"\r\n" in self.path.read_bytes()
+        text = text.replace("\r\n", "\n")
+        data = text.replace("\n", "\r\n") if windows_lines else text
+        write_atomically(path, data.encode("utf-8"), overwrite=True)
+        self.path, self._text, self.unsaved, self.modified = path, text, {}, False
+
+
+def value_at(source: Mapping[str, Any], key: str) -> Any:
+    """What the tables state for a key, or None."""
+    node: Any = source
+    for part in _parts(key):
+        try:
+            node = node[part]
+        except (LookupError, TypeError):
+            return None
+    return node
+
+
+def _parts(key: str) -> list[str | int]:
+    names = key.replace("[", ".").replace("]", "").split(".")
+    return [int(name) - 1 if name.isdigit() else name for name in names]
+
+
+def _as_spelt(node: Any, part: str | int) -> str | int:
+    """Keys are read in any letter case, so the file's own spelling is the one to write to."""
+    if isinstance(part, int):
+        return part
+    return next((str(name) for name in node if name.strip().lower() == part), part)
+
+
+def _put(node: Any, key: str, value: Any) -> None:
+    *parents, last = _parts(key)
+    for part in parents:
+        name = _as_spelt(node, part)
+        if isinstance(name, str) and name not in node:
+            if value is None:
+                return
+            node[name] = {}
+        node = node[name]
+    name = _as_spelt(node, last)
+    if value is not None:
+        node[name] = value
+    elif name in node:
+        del node[name]
+
+
+def turned_path(config: Config, model: Model, path: int, azimuth: float) -> dict[str, Any]:
+    """The changes to `config` that give the model's channel with one path at `azimuth` radians."""
+    degrees = f"{math.degrees(azimuth):.6g} deg"
+    if config.channel.paths and model.followed is None:
+        return {f"channel.paths[{path + 1}].azimuth": degrees}
+    paths = [
+        {"azimuth": f"{math.degrees(a):.9g} deg", "gain": f"{g.real:.9g}{g.imag:+.9g}j"}
+        for a, g in zip(model.channel.azimuths, model.channel.gains, strict=True)
+    ]
+    paths[path]["azimuth"] = degrees
+    return {"channel.random_paths": None, "channel.paths": paths}

@@ -1,0 +1,107 @@
+"""One key of the configuration as an input, with its problem underneath."""
+
+import re
+import typing
+from collections.abc import Callable, Iterator
+from typing import Any, Literal
+
+from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
+
+from fca_gui.formats import sentence
+from fca_gui.state.document import value_at
+from fca_gui.widgets import theme
+from fca_gui.widgets.controls import DropDown, column, label, set_look, tooltip
+from fca_hw.config import Config
+from fca_hw.config.describing import tables
+
+_DECIMAL_COMMA = re.compile(r"\d+,\d{1,2}|0,\d+")
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    if typing.get_origin(annotation) is not Literal:
+        for inner in typing.get_args(annotation):
+            yield from _parts(inner)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "; ".join(map(_as_text, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else str(value)
+
+
+class Entry(QWidget):
+    """Values are typed as in the file. Empty means the default, and ; divides a list."""
+
+    def __init__(self, config: Config, key: str, edited: Callable[[], object]) -> None:
+        super().__init__()
+        self.key = key
+        table, _, name = re.sub(r"\[\d+\]", "", key).rpartition(".")
+        field = next(each for each in tables() if each.name == table).keys[name]
+        parts = list(_parts(field.annotation))
+        self._listed = any(typing.get_origin(part) is tuple for part in parts)
+        self._truth = bool in parts
+        self._words = str in parts
+        self.description = field.description or ""
+        default = "" if field.is_required() else _as_text(field.default)
+        self._first = _as_text(value_at(config.source, key))
+        literals = [typing.get_args(part) for part in parts if typing.get_origin(part) is Literal]
+        choices = ["no", "yes"] if self._truth else [str(c) for each in literals for c in each]
+        self.input: QLineEdit | QComboBox
+        if choices:
+            self._first = self._first.strip().lower() or default
+            self.input = DropDown(key)
+            self.input.addItems(list(dict.fromkeys([*choices, self._first])))
+            self.input.setCurrentText(self._first)
+            self.input.currentTextChanged.connect(lambda _: edited())
+        else:
+            self.input = QLineEdit(self._first)
+            self.input.setPlaceholderText(
+                default or ("none" if self._words or self._listed else "automatic")
+            )
+            self.input.textChanged.connect(lambda _: edited())
+        self.input.setAccessibleName(key)
+        self.input.setToolTip(tooltip(f"{key}: {self.description}"))
+        self.problem = label(look="problem", wrap=True)
+        self.problem.setFont(theme.font(0.9))
+        self.problem.hide()
+        self.setLayout(column(self.input, self.problem, spacing=2))
+
+    @property
+    def text(self) -> str:
+        box = self.input
+        return (box.text() if isinstance(box, QLineEdit) else box.currentText()).strip()
+
+    @property
+    def changed(self) -> bool:
+        return self.text != self._first.strip()
+
+    @property
+    def value(self) -> Any:
+        """As the file would hold it; None removes the key."""
+        if not self.text:
+            return None
+        if self._truth:
+            return self.text == "yes"
+        if not self._listed:
+            return self._typed(self.text)
+        items = [self._typed(item.strip()) for item in self.text.split(";") if item.strip()]
+        return items[0] if len(items) == 1 and self.key == "couplers.load" else items
+
+    def show_problem(self, text: str) -> None:
+        self.problem.setText(f"{sentence(text)}." if text else "")
+        self.problem.setVisible(bool(text))
+        if isinstance(self.input, QLineEdit):
+            set_look(self.input, "problem" if text else "")
+
+    def _typed(self, text: str) -> Any:
+        if not self._words:
+            number = text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text
+            for kind in (int, float):
+                try:
+                    return kind(number)
+                except ValueError:
+                    continue
+        return text

@@ -1,0 +1,163 @@
+"""Setting up a scan. Its placements show on the layout as they are chosen."""
+
+from pathlib import Path
+
+from PySide6.QtWidgets import QFormLayout, QLineEdit, QSpinBox, QWidget
+
+from fca_gui.formats import counted, sentence
+from fca_gui.view_model import ViewModel
+from fca_gui.widgets.controls import (
+    SegmentedButtons,
+    button,
+    column,
+    holding,
+    label,
+    row,
+    set_look,
+    yielding,
+)
+from fca_gui.widgets.dialogs.base import Dialog, choose_file
+from fca_gui.workers.threads import describe
+from fca_hw.arrays import Real
+from fca_hw.control import shapes
+from fca_hw.control.bench import Bench
+from fca_hw.errors import InputError
+
+_KINDS = {
+    "Grid": "One coupler visits a grid with so many points a side, and the others stay.",
+    "Line": "One coupler goes along a line, and the others stay.",
+    "Pair": "Two elements part, for their mutual impedance against distance. 0 is the active one.",
+    "Table": "All couplers visit the rows of a placements table, in an order that saves travel.",
+}
+
+
+def _counter(name: str, low: int, high: int, value: int) -> QSpinBox:
+    box = QSpinBox(minimum=low, maximum=high)
+    box.setAccessibleName(name)
+    box.setValue(value)
+    box.setButtonSymbols(QSpinBox.ButtonSymbols.NoButtons)
+    return box
+
+
+class ScanDialog(Dialog):
+    def __init__(self, parent: QWidget, vm: ViewModel) -> None:
+        super().__init__(parent, "Scan")
+        self._vm, self._config = vm, vm.session.config
+        self._kind, self._ready = "Grid", vm.session.ready
+        self._table: Path | None = None
+        self._rows: Real | None = None
+        self._placements: Real | None = None
+        couplers, unit = self._config.couplers, vm.unit
+        self.kinds = SegmentedButtons(list(_KINDS), self._choose)
+        self._about = yielding(label(look="muted", wrap=True))
+        self.coupler = _counter("Coupler", 1, couplers.count, vm.selected + 1)
+        self.other = _counter("Other element", 0, couplers.count, 0)
+        self.points = _counter("Points", 2, shapes.MAX_PLACEMENTS, 9)
+        edge = f"{0.4 * couplers.region / unit.size:.3g} {unit.name}"
+        self.ends = [QLineEdit(text) for text in (f"-{edge}", f"-{edge}", edge, f"-{edge}")]
+        self.browse = button("Choose…", self._browse)
+        self._form = QFormLayout()
+        self._form.setHorizontalSpacing(16)
+        self._fields = [
+            ("Coupler", self.coupler, "Grid Line Pair"),
+            ("Other element", self.other, "Pair"),
+            ("From x, y", holding(row(*self.ends[:2])), "Line"),
+            ("To x, y", holding(row(*self.ends[2:])), "Line"),
+            ("Points", self.points, "Grid Line Pair"),
+            ("Table", self.browse, "Table"),
+        ]
+        for title, widget, _ in self._fields:
+            self._form.addRow(title, widget)
+        for box in (self.coupler, self.other, self.points):
+            box.valueChanged.connect(self._check)
+        for end in self.ends:
+            end.textChanged.connect(self._check)
+        self.message = yielding(label(wrap=True))
+        line = self.fontMetrics().lineSpacing()
+        self._about.setFixedHeight(2 * line + 4)
+        self.message.setFixedHeight(4 * line)
+        self.start = button("Start", self._start, look="primary")
+        bottom = row(None, self.start, button("Cancel", self.close))
+        top = row(self.kinds, None)
+        self.fill(column(top, self._about, self._form, None, self.message, bottom))
+        self.resize(27 * line, 23 * line)
+        self.finished.connect(lambda _: self._show(None))
+        self._choose(0)
+        self.points.setFocus()
+
+    def refresh(self) -> None:
+        session, then = self._vm.session, self._config
+        # A table in wavelengths was read for that antenna; and a replay must not hide a scan.
+        same = (session.config.frequency, session.config.couplers) == (
+            then.frequency,
+            then.couplers,
+        )
+        if self._vm.replay or not same:
+            self.close()
+        elif session.ready != self._ready:
+            self._ready = session.ready
+            self._check()
+
+    def use_table(self, path: Path) -> None:
+        from fca_hw.rf.placements import read_placements
+
+        self._table, self._rows, wavelength = path, None, self._config.wavelength
+        self.browse.setText(path.name.replace("&", "&&")[:40])
+        try:
+            self._rows = read_placements(path, wavelength).positions
+        except (InputError, OSError) as error:
+            return self._say(None, describe(error))
+        self._check()
+
+    def _browse(self) -> None:
+        start = self._table or self._config.folder
+        choose_file(self, "Placements", {"Tables": "csv"}, start, self.use_table)
+
+    def _choose(self, index: int) -> None:
+        self._kind = list(_KINDS)[index]
+        self._about.setText(_KINDS[self._kind])
+        for _, widget, kinds in self._fields:
+            self._form.setRowVisible(widget, self._kind in kinds)
+        self._check()
+
+    def _check(self) -> None:
+        session = self._vm.session
+        if not (session.ready and session.bench):
+            return self._say(None, "The bench is not ready.")
+        try:
+            placements = self._build(session.bench)
+        except ValueError as error:
+            return self._say(None, sentence(str(error).rstrip(".")) + ".")
+        count = counted(len(placements), "placement")
+        self._say(placements, f"{count}. Every path is checked before anything moves.")
+
+    def _build(self, bench: Bench) -> Real:
+        coupler, points = self.coupler.value(), self.points.value()
+        if self._kind == "Grid":
+            return shapes.grid(bench, coupler, points)
+        if self._kind == "Pair":
+            return shapes.pair(bench, self.other.value(), coupler, points)
+        if self._kind == "Line":
+            ends = [self._vm.unit.read(end.text(), bench.config.wavelength) for end in self.ends]
+            return shapes.line(bench, coupler, ends[:2], ends[2:], points)
+        if self._rows is None:
+            raise InputError("Choose a table of placements.")
+        if (placed := self._rows.shape[1]) != (count := bench.config.couplers.count):
+            raise InputError(f"The table places {counted(placed, 'coupler')}, not {count}.")
+        return self._rows
+
+    def _say(self, placements: Real | None, text: str) -> None:
+        self.message.setText(text)
+        set_look(self.message, "problem" if placements is None else "")
+        self.start.setEnabled(placements is not None)
+        self._show(placements)
+
+    def _show(self, placements: Real | None) -> None:
+        self._placements = self._vm.preview.schedule = placements
+        self._vm.touch()
+
+    def _start(self) -> None:
+        self._check()  # the couplers may have been moved since
+        if (placements := self._placements) is not None:
+            self.close()
+            self._vm.scan(placements, reorder=self._kind == "Table")

@@ -1,0 +1,243 @@
+"""The common settings as forms. The library checks them as they are typed."""
+
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import (
+    QApplication,
+    QFormLayout,
+    QListWidget,
+    QStackedWidget,
+    QWidget,
+)
+
+from fca_gui.state.document import value_at
+from fca_gui.view_model import ViewModel
+from fca_gui.widgets import theme
+from fca_gui.widgets.controls import (
+    STRETCH,
+    Card,
+    button,
+    column,
+    heading,
+    holding,
+    label,
+    row,
+    scrolling,
+    set_look,
+    yielding,
+)
+from fca_gui.widgets.dialogs.base import Dialog
+from fca_gui.widgets.dialogs.entry import Entry
+from fca_hw.config import ConfigError, with_values
+from fca_hw.errors import InputError
+
+_PAGES = {
+    "Antenna": {
+        "frequency": "Frequency",
+        "couplers.count": "Couplers",
+        "couplers.load": "Load (Ω)",
+        "couplers.region": "Side of the region",
+        "couplers.min_spacing": "Minimum spacing",
+        "couplers.clearance": "Clearance",
+        "elements.kind": "Elements",
+        "elements.length": "Element length",
+        "elements.radius": "Wire radius",
+    },
+    "Channel": {
+        "link.power": "Transmit power",
+        "link.noise": "Noise power",
+        "link.distance": "Distance to the user",
+        "channel.random_paths": "Random paths",
+        "channel.seed": "Their seed",
+    },
+    "Search": {
+        "search.method": "Method",
+        "search.objective": "Objective",
+        "search.bandwidth": "Bandwidth",
+        "search.effort": "Effort",
+        "search.seed": "Seed",
+    },
+    "Closed loop": {
+        "loop.budget": "Most measurements",
+        "loop.tolerance": "Tolerance",
+        "loop.seed": "Seed",
+        "loop.track": "Directions to track",
+        "loop.travel_cost": "Cost of travel",
+    },
+    "Stages": {
+        "stages.speed": "Speed",
+        "stages.settle": "Settling time",
+        "stages.approach": "Run-up against backlash",
+        "stages.uncertainty": "Uncertainty",
+    },
+    "Analyser": {
+        "vna.resource": "Resource",
+        "vna.wiring": "Wiring",
+        "vna.receiver": "Receiver",
+        "vna.receiver_distance": "Its distance",
+        "vna.span": "Span",
+        "vna.points": "Points",
+        "vna.if_bandwidth": "IF bandwidth",
+        "vna.power": "Power",
+        "vna.averages": "Averages",
+    },
+    "Simulator": {
+        "simulation.seed": "Seed",
+        "simulation.physics": "Physics",
+        "simulation.speed": "Times real time",
+        "simulation.noise": "Noise on S",
+        "simulation.length_error": "Error of the lengths",
+        "simulation.offset": "Stage offsets",
+        "simulation.profile": "Kind of stage",
+        "simulation.stage_dialect": "Stage controllers",
+        "simulation.vna_dialect": "Analyser",
+    },
+}
+
+
+class SettingsDialog(Dialog):
+    def __init__(self, parent: QWidget, vm: ViewModel) -> None:
+        super().__init__(parent, "Settings")
+        self._vm, self._document = vm, vm.document
+        self._config = config = vm.document.config
+        self.entries: dict[str, Entry] = {}
+        self._paths: list[tuple[Entry, Entry]] = []
+        self._forms = {title: _form() for title in _PAGES}
+        self._valid, self._elsewhere = True, ""
+        self.pages, self._stack = QListWidget(), QStackedWidget()
+        self.pages.setProperty("look", "pages")
+        self.pages.setFixedWidth(8 * self.fontMetrics().height())
+        self.pages.currentRowChanged.connect(self._stack.setCurrentIndex)
+        for title, keys in _PAGES.items():
+            for key, name in keys.items():
+                self._forms[title].addRow(name, self._entry(key))
+            self.pages.addItem(title)
+            page = holding(column(self._forms[title], STRETCH), 6)
+            self._stack.addWidget(scrolling(page))
+        for n, controller in enumerate(config.stages.controllers, 1):
+            port = self._entry(f"stages.controllers[{n}].port")
+            self._forms["Stages"].addRow(label(f"Port of {controller.name}"), port)
+        self.add_path = button("Add", lambda: self._change_paths(1), look="small")
+        self.remove_path = button("Remove", lambda: self._change_paths(-1), look="small")
+        hint = label("azimuth and complex gain", "muted")
+        controls = row(hint, STRETCH, self.add_path, self.remove_path)
+        self._forms["Channel"].addRow(heading("Listed paths"), controls)
+        self._stated_paths = len(config.channel.paths)
+        for _ in range(self._stated_paths or not config.channel.random_paths):
+            self._append_path()
+        self.message = yielding(label(wrap=True))
+        self.message.setFixedHeight(3 * self.fontMetrics().lineSpacing())
+        self.message.setAlignment(Qt.AlignmentFlag.AlignVCenter)
+        self.apply = button("Apply", self._apply, look="primary")
+        self.apply.setDefault(True)
+        bottom = row((self.message, 1), 10, self.apply, button("Cancel", self.close))
+        self.fill(column(row(self.pages, (Card(column(self._stack)), 1), spacing=10), bottom))
+        self.pages.setCurrentRow(0)
+        self.resize(46 * self.fontMetrics().height(), 32 * self.fontMetrics().height())
+        application = QApplication.instance()
+        assert isinstance(application, QApplication)
+        application.focusChanged.connect(self._focus_moved)
+        self._check()
+
+    def values(self) -> dict[str, Any]:
+        """What was changed, by dotted key."""
+        entries = self.entries.items()
+        values = {
+            key: entry.value for key, entry in entries if entry.changed and "paths[" not in key
+        }
+        edited = [entry for pair in self._paths for entry in pair if entry.changed]
+        if len(self._paths) == self._stated_paths:
+            values |= {entry.key: entry.value for entry in edited}
+        elif edited or self._stated_paths or len(self._paths) > 1:
+            values["channel.paths"] = [
+                {each.key.rpartition(".")[2]: each.value for each in pair if each.text}
+                for pair in self._paths
+            ] or None
+        positions = value_at(self._config.source, "couplers.positions")
+        if positions and values.get("couplers.count", len(positions)) != len(positions):
+            values["couplers.positions"] = None  # no form has them, and they no longer fit
+        return values
+
+    def refresh(self) -> None:
+        if self._vm.document is not self._document:
+            self.close()
+        resting = not self._vm.session.job
+        self.apply.setEnabled(self._valid and resting)
+        self.remove_path.setEnabled(bool(self._paths))
+        focused = (entry for entry in self.entries.values() if entry.input.hasFocus())
+        help_text = next((f"{entry.key}: {entry.description}" for entry in focused), "")
+        if "couplers.positions" in self.values():
+            help_text = f"Apply drops couplers.positions, which no longer fit. {help_text}"
+        if not resting:
+            help_text = "The bench is busy. Settings can be applied once it has finished."
+        help_text = help_text or "Write values with their units. An empty field takes the default."
+        self.message.setText(self._elsewhere or help_text)
+        set_look(self.message, "problem" if self._elsewhere else "muted")
+
+    def _focus_moved(self, old: QWidget | None, new: QWidget | None) -> None:
+        if new and self.isVisible():
+            self.refresh()
+
+    def _entry(self, key: str) -> Entry:
+        entry = self.entries[key] = Entry(self._config, key, self._check)
+        return entry
+
+    def _append_path(self) -> None:
+        n = len(self._paths) + 1
+        azimuth, gain = (self._entry(f"channel.paths[{n}].{name}") for name in ("azimuth", "gain"))
+        both = row(azimuth, gain)
+        for each in (azimuth, gain):
+            both.setAlignment(each, Qt.AlignmentFlag.AlignTop)
+        self._paths.append((azimuth, gain))
+        self._forms["Channel"].addRow(f"Path {n}", both)
+
+    def _change_paths(self, by: int) -> None:
+        if by > 0:
+            self._append_path()
+        else:
+            for entry in self._paths.pop():
+                del self.entries[entry.key]
+            self._forms["Channel"].removeRow(self._forms["Channel"].rowCount() - 1)
+        self._check()
+
+    def _check(self) -> None:
+        problems: dict[str, str] = {}
+        try:
+            with_values(self._vm.document.config, self.values())
+        except ConfigError as error:
+            problems = error.problems
+        self._valid = not problems
+        elsewhere = dict(problems)
+        for key, entry in self.entries.items():
+            own = [name for name in problems if name == key or name.startswith(f"{key}[")]
+            entry.show_problem(problems[own[0]].replace(" in quotes", "") if own else "")
+            for name in own:
+                del elsewhere[name]
+        self._elsewhere = str(ConfigError(elsewhere))
+        for n in range(self.pages.count()):
+            page = self._stack.widget(n)
+            assert page is not None
+            wrong = any(e.problem.text() and page.isAncestorOf(e) for e in self.entries.values())
+            item, colours = self.pages.item(n), theme.active()
+            item.setText(list(_PAGES)[n] + "  !" * wrong)
+            item.setForeground(QColor(colours.error if wrong else colours.text))
+        self.refresh()
+
+    def _apply(self) -> None:
+        try:
+            self._vm.change(self.values())
+        except InputError as error:
+            self._elsewhere = str(error)
+            self.refresh()
+        else:
+            self.close()
+
+
+def _form() -> QFormLayout:
+    form = QFormLayout()
+    form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    form.setHorizontalSpacing(16)
+    form.setVerticalSpacing(8)
+    return form
