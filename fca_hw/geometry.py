@@ -115,6 +115,26 @@ class Zone:
             gap = np.where(Polygon(self.corners).excess(points) < 0, -gap, gap)
         return np.asarray(gap - self.radius)
 
+    def segment_distance(self, segments: Real) -> Real:
+        """Distance from segments (..., 2, 2) to the zone; zero or less where they meet."""
+        edges = np.stack([self.corners, np.roll(self.corners, -1, axis=0)], axis=1)
+        gap = segment_gap(segments[..., None, :, :], edges).min(axis=-1) - self.radius
+        if len(self.corners) >= 3:
+            gap = np.minimum(gap, self.distance(segments).min(axis=-1))
+        return np.asarray(gap)
+
+
+def segment_gap(first: Real, second: Real) -> Real:
+    """Distance between segments (..., 2, 2); if they cross, minus the shortest way out."""
+    gap, crossing = np.array(np.inf), np.array(True)
+    for points, line in ((first, second), (second, first)):
+        way, offsets = line[..., 1:, :] - line[..., :1, :], points - line[..., :1, :]
+        share = np.clip((offsets * way).sum(-1) / np.maximum((way**2).sum(-1), 1e-300), 0, 1)
+        gap = np.minimum(gap, np.linalg.norm(offsets - share[..., None] * way, axis=-1).min(-1))
+        # Along one line, rounding must not pass for a change of side.
+        crossing = crossing & (_cross(way, offsets).prod(-1) < -1e-20 * (way**4).sum((-2, -1)))
+    return np.asarray(np.where(crossing, -gap, gap))
+
 
 def with_origin(positions: Real) -> Real:
     """Put the active antenna in front of coupler positions: (..., N, 2) to (..., N+1, 2)."""

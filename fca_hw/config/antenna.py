@@ -18,7 +18,9 @@ from fca_hw.config.fields import (
     wavelength_of,
     within,
 )
+from fca_hw.config.mounts import MountSettings, Thickness
 from fca_hw.geometry import Polygon, Zone
+from fca_hw.mechanism import XY, Mount
 
 
 class Elements(Section):
@@ -126,6 +128,12 @@ class Couplers(Section):
         "What no true position may violate, even in motion; "
         "default 0.05 lambda, or half of min_spacing if that is less",
     )
+    holder: Thickness = setting(
+        "0 mm",
+        "Diameter of what holds each coupler. Bodies that need more than the clearance "
+        "add the difference to every distance that they keep",
+    )
+    active_holder: Thickness = setting("0 mm", "Diameter of what holds the active antenna")
     positions: tuple[Point, ...] | None = setting(
         None,
         "One [x, y] per coupler: what `evaluate` scores and where `--method paper` starts",
@@ -133,6 +141,12 @@ class Couplers(Section):
     )
     reach: tuple[Reach, ...] = setting(
         (), "Where one coupler can go, if that is less than the region", max_length=MAX_COUPLERS
+    )
+    mounts: tuple[MountSettings, ...] = setting(
+        (),
+        "What carries one coupler; without a table, an XY stage. "
+        "A ring or rail takes the place of the region",
+        max_length=MAX_COUPLERS,
     )
 
     @field_validator("load", mode="before")
@@ -158,13 +172,38 @@ class Couplers(Section):
             )
         if self.clearance >= self.min_spacing:
             raise KeyProblem("clearance", "must be smaller than min_spacing")
-        named = [reach.coupler for reach in self.reach]
-        if len(set(named)) < len(named) or max(named, default=0) > self.count:
-            raise KeyProblem("reach", f"must name each coupler from 1 to {self.count} at most once")
+        for key in ("reach", "mounts"):
+            named = [table.coupler for table in getattr(self, key)]
+            if len(set(named)) < len(named) or max(named, default=0) > self.count:
+                raise KeyProblem(key, f"must name each coupler from 1 to {self.count} at most once")
         for reach in self.reach:
+            if (kind := self.kinds[reach.coupler - 1]) != "xy":
+                problem = f"is for XY stages, but coupler {reach.coupler} is on a {kind}"
+                raise KeyProblem("reach", problem)
             if reach.polygon().intersection(Polygon.square(self.region)) is None:
                 raise KeyProblem("reach", f"of coupler {reach.coupler} lies outside the region")
         return self
+
+    @property
+    def kinds(self) -> list[str]:
+        """Of each coupler's mount: "xy", "rail" or "ring"."""
+        stated = {mount.coupler: mount.kind for mount in self.mounts}
+        return [stated.get(n + 1, "xy") for n in range(self.count)]
+
+    @property
+    def axis_names(self) -> list[str]:
+        """Such as "1x" and "1y" for an XY stage, and "2" for a ring or rail."""
+        letters = [("x", "y") if kind == "xy" else ("",) for kind in self.kinds]
+        return [f"{n}{letter}" for n, own in enumerate(letters, 1) for letter in own]
+
+    def build_mounts(self) -> tuple[Mount, ...]:
+        region = Polygon.square(self.region)
+        reach = [(own and own.intersection(region)) or region for own in self.own_reach()]
+        stated = {mount.coupler: mount for mount in self.mounts}
+        return tuple(
+            stated[n].build(area, self.holder) if n in stated else XY(area, holder=self.holder)
+            for n, area in enumerate(reach, 1)
+        )
 
     def own_reach(self) -> list[Polygon | None]:
         """Each coupler's stated reach, not cut to the region."""

@@ -12,11 +12,12 @@ from fca_hw.config.antenna import Couplers, Elements, KeepOut
 from fca_hw.config.channel import ChannelSettings, Link
 from fca_hw.config.fields import Frequency, KeyProblem, Section, setting, within
 from fca_hw.config.loop import Loop
+from fca_hw.config.mounts import check_fit
 from fca_hw.config.search import Search
 from fca_hw.config.simulation import Simulation
 from fca_hw.config.stages import Stages
 from fca_hw.config.vna import Vna
-from fca_hw.geometry import Polygon
+from fca_hw.mechanism import Mechanism
 from fca_hw.placement.constraints import Constraints
 from fca_hw.placement.problem import Problem
 from fca_hw.twin.channel import Channel, snr_db
@@ -68,11 +69,11 @@ class Config(Section):
             )
         if problem := self.vna.problem(self.wiring.ports(couplers.count), self.frequency):
             raise KeyProblem(f"vna.{problem.key}", str(problem))
-        axes = sorted(f"{n + 1}{letter}" for n in range(couplers.count) for letter in "xy")
-        if stages.homing_order and sorted(stages.homing_order) != axes:
-            raise KeyProblem(
-                "stages.homing_order", f'must name every axis once, "1x" to "{couplers.count}y"'
-            )
+        axes = couplers.axis_names
+        if stages.homing_order and sorted(stages.homing_order) != sorted(axes):
+            raise KeyProblem("stages.homing_order", f"must name every axis once: {', '.join(axes)}")
+        if not (mechanism := self.mechanism()).plain:
+            check_fit(mechanism, couplers.min_spacing, couplers.mounts)
         return self
 
     @property
@@ -116,11 +117,14 @@ class Config(Section):
         element = Element(wire.length, wire.radius, wire.kind == "monopole")
         return Twin.ideal(self.couplers.count, self.frequency, element)
 
+    def mechanism(self) -> Mechanism:
+        couplers, zones = self.couplers, tuple(zone.zone() for zone in self.keep_out)
+        return Mechanism(couplers.build_mounts(), couplers.clearance, couplers.active_holder, zones)
+
     def constraints(self) -> Constraints:
-        region = Polygon.square(self.couplers.region)
-        reach = [(own and own.intersection(region)) or region for own in self.couplers.own_reach()]
-        zones = tuple(zone.zone() for zone in self.keep_out)
-        return Constraints(tuple(reach), self.couplers.min_spacing, zones)
+        mechanism = self.mechanism()
+        reach = tuple(mechanism.area(n) for n in range(self.couplers.count))
+        return Constraints(reach, self.couplers.min_spacing, mechanism.keep_out)
 
     def problem(self, twin: Twin | None = None, channel: Channel | None = None) -> Problem:
         """The search problem; by default with the ideal twin and the stated channel."""
