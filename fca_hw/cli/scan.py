@@ -63,16 +63,13 @@ def scan(
         raise InputError("Choose one of --line, --grid, --table and --pair.")
     terminal, config = console(as_json), load_config(config_file)
     ends = [parse_point(end, config.wavelength, "--line") for end in line or ()]
-    rows = read_placements(table, config.wavelength).positions if table else None
-    if rows is not None and rows.shape[1] != config.couplers.count:
-        raise InputError(
-            f"{table} places {rows.shape[1]} couplers, but couplers.count is "
-            f"{config.couplers.count}. Make them agree."
-        )
+    rows = read_placements(table, config.wavelength, config.couplers.count) if table else None
+    for note in rows.notes if rows else ():
+        terminal.print(f"Warning: {note}", style="yellow")
     with open_session(config, terminal, traffic_log) as session:
         bench = session.bench
         if rows is not None:
-            placements = rows
+            placements = rows.positions
         elif pair:
             placements = shapes.pair(bench, *pair, points)
         elif grid:

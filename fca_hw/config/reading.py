@@ -2,7 +2,9 @@
 
 import copy
 import difflib
+import functools
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Mapping
@@ -21,6 +23,9 @@ from fca_hw.twin.model import SPEED_OF_LIGHT
 
 MAX_BYTES = 1_000_000
 _MAX_DEPTH = 12
+_MAX_KEYS = 200  # in one table
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}){{{4 * _MAX_DEPTH}}}")
 _TYPESET = str.maketrans("\u00a0\u202f“”„", '  """')  # as pasted from a page or a letter
 _SHOWN_PROBLEMS = 5
 
@@ -45,6 +50,9 @@ def load_config(path: str | os.PathLike[str] | None = None) -> Config:
         return parse_config({})
     file = Path(path)
     text = read_text(file, MAX_BYTES)
+    if (deep := _DEEP_KEY.search(text)) is not None:  # the parser's memory grows as its square
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{file}, line {line}: the key is nested too deeply. Check its dots.")
     try:
         source = _parse_toml(text)
     except (ValueError, RecursionError) as error:
@@ -79,7 +87,7 @@ def parse_config(source: Mapping[str, Any], folder: Path | None = None) -> Confi
     try:
         config = Config.model_validate(tables, context=context)
     except ValidationError as error:
-        problems = dict(_explain(details) for details in error.errors())
+        problems = dict(_explain(details) for details in error.errors()[:_MAX_KEYS])
         if "frequency" in problems:  # every length in wavelengths is then wrong as well
             problems = {"frequency": problems["frequency"]}
         raise ConfigError(problems) from None
@@ -131,6 +139,8 @@ def _lower_keys(node: Any, path: str, depth: int = 0) -> Any:
         return [_lower_keys(item, path, depth + 1) for item in node]
     if not isinstance(node, Mapping):
         return node
+    if len(node) > _MAX_KEYS:
+        raise ConfigError({path.rstrip(".") or "top level": f"has over {_MAX_KEYS} keys"})
     table = {}
     for key, value in node.items():
         name = str(key).strip().lower()
@@ -147,6 +157,7 @@ def section_of(annotation: Any) -> type[Section] | None:
     return next(filter(None, map(section_of, typing.get_args(annotation))), None)
 
 
+@functools.cache
 def _all_keys(section: type[Section], prefix: str = "") -> list[str]:
     keys = []
     for name, field in section.model_fields.items():

@@ -3,8 +3,8 @@
 import json
 import os
 import warnings
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from pathlib import Path, PureWindowsPath
 from typing import Protocol
 
 import numpy as np
@@ -16,7 +16,8 @@ from fca_hw.geometry import distances, with_origin
 from fca_hw.rf.checks import check_sweep
 from fca_hw.rf.numerals import at_line
 from fca_hw.rf.placements import read_placements
-from fca_hw.rf.touchstone import open_touchstone
+from fca_hw.rf.sweep import Sweep
+from fca_hw.rf.touchstone import Touchstone, open_touchstone
 from fca_hw.twin.fit import Fit, fit_twin
 from fca_hw.twin.observation import Observation, observe
 
@@ -68,23 +69,21 @@ def fit_run(run: StoredRun, config: Config | None = None) -> Fit:
 def read_observations(
     config: Config, table: Path, warn: Callable[[str], object]
 ) -> list[Observation]:
-    placements = read_placements(table, config.wavelength)
+    placements = read_placements(table, config.wavelength, config.couplers.count)
+    for note in placements.notes:
+        warn(note)
     first = placements.lines[0]
     if placements.files is None:
         raise at_line(table, first, 'no Touchstone file is named. Add a column "file".')
-    if (couplers := placements.positions.shape[1]) != config.couplers.count:
-        raise at_line(
-            table,
-            first,
-            f"the table places {couplers} couplers, but couplers.count is "
-            f"{config.couplers.count}. Make them agree.",
-        )
     if (farthest := np.abs(placements.positions).max()) > config.couplers.region:
         warn(
             f"{table} reaches {farthest * 1e3:.4g} mm, far outside couplers.region. "
             "Check the units in its header."
         )
-    wire, pairs = 2 * config.ideal_twin().element.radius, np.triu_indices(couplers + 1, 1)
+    wire, pairs = (
+        2 * config.ideal_twin().element.radius,
+        np.triu_indices(config.couplers.count + 1, 1),
+    )
     for line, positions in zip(placements.lines, placements.positions, strict=True):
         if distances(with_origin(positions))[pairs].min() < wire:
             warn(f"{table}, line {line}: two wires overlap. Check the positions and their units.")
@@ -92,11 +91,15 @@ def read_observations(
 
     observations: list[Observation] = []
     seen: dict[Path, int] = {}
+    found_elsewhere = False
     rows = zip(placements.lines, placements.files, placements.positions, strict=True)
     for line, name, positions in rows:
         if not name:
             raise at_line(table, line, "the row names no file. Fill it in, or begin it with #.")
         path = _locate(table.parent, name)
+        if not found_elsewhere and path != table.parent / name.replace("\\", "/"):
+            found_elsewhere = True
+            warn(f"{table}, line {line}: {name} is not there as written, so {path} is used.")
         if seen.setdefault(path, line) != line:
             problem = f"{path.name} is on line {seen[path]} too. Give each row its own sweep."
             raise at_line(table, line, problem)
@@ -108,33 +111,63 @@ def read_observations(
 
 
 def _locate(folder: Path, name: str) -> Path:
-    """The file as Windows would find it: with either slash, in any case."""
-    path = folder / name.replace("\\", "/")
+    """The file as Windows would find it: with either slash, in any case.
+
+    A path from another computer is looked for beside the table, by ever less of its end.
+    """
+    written = folder / name.replace("\\", "/")
+    foreign = PureWindowsPath(name)
+    parts = foreign.parts[bool(foreign.anchor) :]
     try:
-        if not path.exists():
-            alike = [p for p in path.parent.iterdir() if p.name.lower() == path.name.lower()]
-            return alike[0] if len(alike) == 1 else path
-    except OSError:
+        if not written.exists():
+            for first in range(len(parts) if foreign.anchor else 1):
+                if found := _in_any_case(folder, parts[first:]):
+                    return found
+    except (OSError, ValueError):
         pass  # reading it gives the reason
-    return path
+    return written
+
+
+def _in_any_case(folder: Path, parts: Sequence[str]) -> Path | None:
+    for part in parts:
+        if not (folder / part).exists():
+            entries = folder.iterdir() if folder.is_dir() else ()
+            alike = [entry.name for entry in entries if entry.name.lower() == part.lower()]
+            if len(alike) != 1:
+                return None
+            part = alike[0]
+        folder /= part
+    return folder
 
 
 def _observe(
     config: Config, path: Path, positions: Real, warn: Callable[[str], object]
 ) -> Observation:
     file = open_touchstone(path)
-    ports, wanted = file.sweep.s.shape[-1], config.wiring.ports(config.couplers.count)
-    if ports != wanted:
-        raise InputError(
-            f"{path} is a {ports}-port, but the configuration describes a {wanted}-port. "
-            "Check couplers.count, vna.wiring and vna.receiver."
-        )
+    sweep = _in_antenna_order(config, path, file)
     try:
-        observation = observe(positions, file.sweep, config.frequency)
+        observation = observe(positions, sweep, config.frequency)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for text in (*file.notes, *(finding.message for finding in check_sweep(file.sweep))):
+    for text in (*file.notes, *(finding.message for finding in check_sweep(sweep))):
         warn(f"{path.name}: {text}")
-    if np.abs(file.sweep.s - observation.s).max(axis=(1, 2)).min() > _COARSE:
+    if np.abs(sweep.s - observation.s).max(axis=(1, 2)).min() > _COARSE:
         warn(f"{path.name}: its points are far from the carrier, so the value there is rough.")
     return observation
+
+
+def _in_antenna_order(config: Config, path: Path, file: Touchstone) -> Sweep:
+    """An analyser saves all its ports, or those in use in rising order; `vna.ports` names ours."""
+    sweep, exported = file.sweep, "Ports: 1 = active antenna" in file.preamble  # by `fca export`
+    ports, wanted = sweep.s.shape[-1], config.wiring.ports(config.couplers.count)
+    cabled = () if config.vna.switch or exported else config.vna.ports
+    if ports == wanted:
+        order = np.argsort(np.argsort(cabled or range(ports)))
+    elif cabled and ports >= max(cabled):
+        order = np.array(cabled) - 1
+    else:
+        raise InputError(
+            f"{path} is a {ports}-port, but the configuration describes a {wanted}-port. "
+            "Check couplers.count, vna.wiring, vna.receiver and vna.ports."
+        )
+    return Sweep(sweep.frequencies, sweep.s[:, order][:, :, order])

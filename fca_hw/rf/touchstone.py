@@ -5,6 +5,7 @@ admittances wrongly, loses the transfer terms of a triangular two-port, and name
 """
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,8 @@ from fca_hw.textfile import read_text
 
 MAX_BYTES = 64_000_000
 _MAX_VALUE = 1e30  # SCPI's code for a missing value, 9.91e37, lies beyond
+_WAVES = re.compile("uses the (power|pseudo) definition", re.IGNORECASE)  # scikit-rf's words
+_REPEATABLE = 0.05  # in S, between two readings of the point that two segments share
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class Touchstone:
     format: str  # "RI", "MA" or "DB"
     reference: Complex  # (n,) ohm, at the first frequency
     notes: tuple[str, ...]  # what the reader skipped or decided
+    preamble: str  # the comments above the data
 
 
 def read_touchstone(path: str | os.PathLike[str]) -> Sweep:
@@ -59,17 +63,18 @@ def open_touchstone(path: str | os.PathLike[str]) -> Touchstone:
     if options.parameter in "HG" and matrices.shape[-1] != 2:
         raise at_line(file, rows.starts[0], "H and G exist for two ports only. Save S instead.")
     reference = _reference(file, rows, options, matrices.shape[-1])
-    require(
-        (reference.real >= 0) & (np.abs(reference) >= 1e-6) & (np.abs(reference) <= 1e9),
-        "a port impedance at this frequency is impossible. Export with renormalised ports.",
-    )
+    impossible = "a port impedance at this frequency is impossible. Export with renormalised ports."
+    size = np.abs(reference)
+    require((reference.real >= 0) & (size >= 1e-6) & (size <= 1e9), impossible)
 
     s = matrices
     if options.parameter != "S" or (reference != REFERENCE_OHM).any():
         voltages, currents = _port_quantities(matrices, options.parameter)
         if options.parameter == "S" or header.version == "1":  # version 2 has ohms and siemens
-            root = np.sqrt(reference)[:, :, None]
-            voltages, currents = voltages * root, currents / root
+            named = options.parameter == "S" and _WAVES.search(rows.preamble)
+            waves = named[1].lower() if named else "traveling"
+            require((reference.real > 0) | (waves == "traveling"), impossible)
+            voltages, currents = _unnormalised(voltages, currents, reference[:, :, None], waves)
         incident = (voltages + REFERENCE_OHM * currents).swapaxes(1, 2)
         reflected = (voltages - REFERENCE_OHM * currents).swapaxes(1, 2)
         oscillates = "this network has no S-parameters against 50 ohm. Check the option line."
@@ -77,14 +82,24 @@ def open_touchstone(path: str | os.PathLike[str]) -> Touchstone:
         s = np.linalg.solve(incident, reflected).swapaxes(1, 2).astype(complex)
         require(np.abs(s) < _MAX_VALUE, oscillates)
     frequencies = table[:, 0] * options.hertz
-    require(np.diff(frequencies, prepend=-1) > 0, "this frequency is given twice. Remove one.")
+    repeated = np.diff(frequencies, prepend=-1) == 0
+    require(
+        ~repeated | (np.abs(s - np.roll(s, 1, axis=0)).max(axis=(1, 2)) <= _REPEATABLE),
+        "this frequency is given twice, with different values. Remove one.",
+    )
+    if repeated.any():
+        line = rows.starts[int(repeated.argmax())]
+        rows.notes.append(
+            f"Where a frequency is given twice, as on line {line}, the first is used."
+        )
     return Touchstone(
-        Sweep(frequencies, s),
+        Sweep(frequencies[~repeated], s[~repeated]),
         header.version,
         options.parameter,
         options.format,
         reference[0].copy(),
         tuple(rows.notes),
+        rows.preamble,
     )
 
 
@@ -115,7 +130,14 @@ def _reference(file: Path, rows: Rows, options: Options, ports: int) -> Complex:
         raise at_line(file, rows.starts[0], problem)
     reference = np.empty((len(rows.starts), ports), dtype=complex)
     reference[:] = stated
-    if not rows.port_impedances or options.parameter != "S":
+    if options.parameter != "S":
+        return reference
+    if not rows.port_impedances:
+        if re.search("not renormali[sz]ed", rows.preamble, re.IGNORECASE):
+            rows.notes.append(
+                "Its ports are not renormalised and it does not give their impedances, so Z is "
+                f"right only if they are {stated[0]:g} ohm. Export it with renormalised ports."
+            )
         return reference
 
     # HFSS states the true references of unrenormalised ports in comments alone.
@@ -140,8 +162,7 @@ def _reference(file: Path, rows: Rows, options: Options, ports: int) -> Complex:
 def _port_quantities(matrices: Complex, parameter: str) -> tuple[Complex, Complex]:
     """Voltages and currents (P, n, n), with one column for each independent excitation.
 
-    Every parameter can be put this way, also where Z does not exist. S is taken in travelling
-    waves, as HFSS means it: Z = √Z0 (I - S)⁻¹ (I + S) √Z0.
+    Every parameter can be put this way, also where Z does not exist. S gives a + b and a - b.
     """
     unit = np.eye(matrices.shape[-1])
     if parameter == "S":
@@ -149,6 +170,19 @@ def _port_quantities(matrices: Complex, parameter: str) -> tuple[Complex, Comple
     gives_voltage = {"Z": True, "Y": False, "H": [[True], [False]], "G": [[False], [True]]}
     rows = np.array(gives_voltage[parameter])
     return np.where(rows, matrices, unit), np.where(rows, unit, matrices)
+
+
+def _unnormalised(v: Complex, i: Complex, z0: Complex, waves: str) -> tuple[Complex, Complex]:
+    """Volts and amperes from v = a + b and i = a - b, for references `z0` (P, n, 1) in ohms.
+
+    Travelling waves, which HFSS uses, are a, b = (V ± z0 I) / 2√z0. Pseudo-waves have the factor
+    √Re z0 / 2|z0|. Power waves have 1 / 2√Re z0, and the conjugate of z0 in b.
+    """
+    root = np.sqrt(z0.real)
+    if waves == "power":
+        return root * v - 1j * z0.imag * i / root, i / root
+    scale = np.abs(z0) / root if waves == "pseudo" else np.sqrt(z0)
+    return v * scale, i * scale / z0
 
 
 def touchstone_text(sweep: Sweep, comments: list[str]) -> str:

@@ -11,6 +11,8 @@ MAX_POINTS = 200_001
 _UNITS = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "THZ": 1e12}
 _CHOICES = {"unit": tuple(_UNITS), "parameter": tuple("SYZHG"), "format": ("RI", "MA", "DB")}
 _EXAMPLE = 'such as "# GHz S RI R 50"'
+AS_TOUCHSTONE = "If this is a CSV trace, save the sweep on the analyser as Touchstone (.s1p, .s2p)."
+NO_RESISTANCE = f"the option line needs a resistance after R, {_EXAMPLE}."
 
 
 class Malformed(Exception):
@@ -23,6 +25,7 @@ class Options:
     parameter: str
     format: str
     reference: tuple[float, ...]  # ohm: none stated, one for all, or one per port
+    bare_r: bool  # "R" with no number, which leaves the references to comments
 
 
 def parse_options(text: str) -> Options:
@@ -41,18 +44,24 @@ def parse_options(text: str) -> Options:
         elif kind is None or found.setdefault(kind, word) != word:
             raise Malformed(
                 f"{quoted(word)} does not belong in an option line, {_EXAMPLE}. "
-                'Comments begin with "!".'
+                f'Comments begin with "!". {AS_TOUCHSTONE}'
             )
         previous = word
-    if "reference" in found and not reference:
-        raise Malformed(f"the option line needs a resistance after R, {_EXAMPLE}.")
-    unit = _UNITS[found.get("unit", "GHZ")]
-    return Options(unit, found.get("parameter", "S"), found.get("format", "MA"), tuple(reference))
+    return Options(
+        _UNITS[found.get("unit", "GHZ")],
+        found.get("parameter", "S"),
+        found.get("format", "MA"),
+        tuple(reference),
+        bare_r="reference" in found and not reference,
+    )
 
 
 def resistance(value: float) -> float:
     if not (math.isfinite(value) and 1e-6 <= value <= 1e9):
-        raise Malformed(f"a reference of {value:g} ohm is impossible. It must be 1e-6 to 1e9.")
+        raise Malformed(
+            f"a reference of {value:g} ohm is impossible. Export the file again with its ports "
+            "renormalised to 50 ohm; a solver that does not renormalise writes R 0."
+        )
     return value
 
 
@@ -92,7 +101,7 @@ class Header:
         if self.options is None:
             raise Malformed(
                 f"numbers come before an option line, {_EXAMPLE}, so their units are unknown. "
-                "Check that this is a Touchstone file."
+                + AS_TOUCHSTONE
             )
         if self.version != "1" and self.ports is None:
             raise Malformed("[Number of Ports] is missing. Add it above the data.")

@@ -8,8 +8,10 @@ from pathlib import Path
 
 from fca_hw.rf.numerals import at_line, is_cut_short, number, quoted, tidy
 from fca_hw.rf.touchstone_header import (
+    AS_TOUCHSTONE,
     MAX_POINTS,
     MAX_PORTS,
+    NO_RESISTANCE,
     Header,
     Malformed,
     parse_options,
@@ -19,8 +21,11 @@ from fca_hw.rf.touchstone_header import (
 MAX_LINES = 2_000_000
 MAX_LINE_LENGTH = 1_000_000
 _MAX_TITLES = 20
+_MAX_HERTZ = 1e15
+_MAX_PREAMBLE = 20_000  # characters
 _AGAIN = "Save or copy the file again."
 _PORT_IMPEDANCE = re.compile(r"\s*port impedance", re.IGNORECASE)
+_COLUMN_UNIT = re.compile(r"freq\w*\W{0,3}([kmgt]?hz)\b", re.IGNORECASE)
 
 
 class Rows:
@@ -32,7 +37,10 @@ class Rows:
         self.numbers = array("d")  # all rows, end to end
         self.starts: list[int] = []  # the line on which each row begins
         self.port_impedances: dict[int, list[float]] = {}  # HFSS's comments, by row
+        self.preamble = ""  # the first comments above the data
         self.notes: list[str] = []
+        self._options_line = 1
+        self._transmission = False  # the rows of a one-port file hold S21 as well
         self._section = "header"  # then "data"; also "reference", "information", "noise", "end"
         self._filled = 0  # numbers in the row in hand
         self._frequency = -math.inf
@@ -71,29 +79,43 @@ class Rows:
             options = parse_options(content[1:])
             if self.header.options not in (None, options):
                 raise Malformed("this option line contradicts the first. Remove the wrong one.")
-            self.header.options = options
+            self.header.options, self._options_line = options, self._line
         elif self._section == "header" and _is_title(content, bool(self.header.options)):
+            self._check_column_unit(content)
             self.notes.append(f"Line {self._line} is not Touchstone, and was taken as a title.")
             if len(self.notes) > _MAX_TITLES:
                 lacking = "data" if self.header.options else 'option line ("# ...")'
-                raise Malformed(f"there is still no {lacking}. Give a Touchstone file.")
+                raise Malformed(f"there is still no {lacking}. {AS_TOUCHSTONE}")
         else:
             self._take_numbers(_words(content))
 
+    def _check_column_unit(self, title: str) -> None:
+        """Column names below an option line must not contradict it."""
+        options, named = self.header.options, _COLUMN_UNIT.search(title)
+        if options and named and parse_options(named[1]).hertz != options.hertz:
+            raise Malformed(
+                f"the columns are in {named[1]}, but the option line is not. {AS_TOUCHSTONE}"
+            )
+
     def _take_comment(self, comment: str) -> None:
-        if self._section != "data" or not self.starts:
+        if not self.starts:
+            if len(self.preamble) < _MAX_PREAMBLE:
+                self.preamble += comment + "\n"
             return
         opening = _PORT_IMPEDANCE.match(comment)
-        if not opening and self._comment is None:
+        if self._section != "data" or (not opening and self._comment is None):
             return
         words = _words(comment[opening.end() if opening else 0 :].replace("!", " "))
-        values = [value for word in words if (value := number(word)) is not None]
-        if len(values) < len(words):
+        values = [] if opening or self._comment is None else self._comment
+        room = 2 * (self.header.ports or MAX_PORTS) ** 2 - len(values)
+        try:
+            values += _values(words[: room + 1])
+        except Malformed:
             self._comment = None
-        elif opening:
-            self._comment = self.port_impedances[len(self.starts) - 1] = values
-        elif self._comment is not None:
-            self._comment += values
+            return
+        if len(words) > room:
+            raise Malformed(f'the "! Port Impedance" comment has too many numbers. {_AGAIN}')
+        self._comment = self.port_impedances[len(self.starts) - 1] = values
 
     def _take_keyword(self, content: str) -> None:
         name, closed, value = content[1:].partition("]")
@@ -128,6 +150,13 @@ class Rows:
             return
         if not values:
             raise Malformed(f"it holds no number. {_AGAIN}")
+        if header.version == "1" and header.ports == 1 and len(values) == 5 and not self.starts:
+            self._transmission = True  # as PicoVNA saves a reflection and a transmission
+            self.notes.append("Each row has a second pair of numbers, probably S21; it is skipped.")
+        if self._transmission:
+            if len(values) != 5:
+                raise Malformed(f"this row has {len(values)} numbers, the first has 5. {_AGAIN}")
+            values, words = values[:3], words[:3]
         # In version 1 pairs stay together, so only a row's first line has an odd count.
         odd = len(values) % 2 == 1
         if self._filled and header.version == "1" and odd:
@@ -148,16 +177,18 @@ class Rows:
         return len(values) == 5 and values[0] <= self._frequency
 
     def _open_row(self, frequency: float) -> None:
-        if not self.starts:
-            self.header.check()
-            if self.header.ports is not None and not 1 <= self.header.ports <= MAX_PORTS:
-                raise Malformed(f"the file's name must give 1 to {MAX_PORTS} ports. Check it.")
-        if not 0 <= frequency <= 1e15:
-            raise Malformed(f"{frequency:g} cannot be a frequency. Check the number of ports.")
-        if frequency <= self._frequency:
+        hertz = frequency * self.header.check().hertz
+        if self.header.ports is not None and not 1 <= self.header.ports <= MAX_PORTS:
+            raise Malformed(f"the file's name must give 1 to {MAX_PORTS} ports. Check it.")
+        if not 0 <= hertz <= _MAX_HERTZ:
+            raise Malformed(
+                f"{hertz:g} Hz cannot be a frequency. Check the option line's unit, which is GHz "
+                "unless stated, and the number of ports."
+            )
+        if frequency < self._frequency:  # segments of a sweep may share their ends
             raise Malformed(
                 f"the frequency {frequency:.12g} is not above the one before, "
-                f"{self._frequency:.12g}. Save one rising sweep, with no point twice."
+                f"{self._frequency:.12g}. Save one rising sweep."
             )
         if len(self.starts) == (most := self.header.points or MAX_POINTS):
             limit = "that [Number of Frequencies] gives" if self.header.points else "that are read"
@@ -187,6 +218,10 @@ class Rows:
     def _finish(self, ends_in_number: bool) -> None:
         if self._filled:
             self._close_row()
+        options = self.header.options
+        if options and options.bare_r and not (self.port_impedances and options.parameter == "S"):
+            self._line = self._options_line
+            raise Malformed(NO_RESISTANCE)
         if not self.starts:
             raise Malformed("the file ends with no data. Check that it is a whole Touchstone file.")
         if self.header.points not in (None, len(self.starts)):
@@ -194,7 +229,7 @@ class Rows:
                 f"the data end after {len(self.starts)} of {self.header.points} frequencies. "
                 + _AGAIN
             )
-        if ends_in_number and self._section == "data":
+        if ends_in_number and self._section == "data" and not self._transmission:
             *others, last = (word for words in self._recent for word in words)
             if is_cut_short(last, others[-2::-2]):
                 raise Malformed(

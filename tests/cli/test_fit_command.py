@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fca_hw
+from fca_hw.offline.fitting import read_observations
 from tests.support import DATA, invoke, invoke_json
 
 RUN = DATA / "formats" / "run-1.fca"
@@ -26,7 +27,7 @@ def edit(path, old, new):
 
 
 def test_the_fit_finds_the_hidden_offsets(bench):
-    edit(bench / "placements.csv", "p3.s4p", "..\\a\\P3.S4P")
+    edit(bench / "placements.csv", "p3.s4p", "..\\a\\p3.s4p")
     fit = invoke_json("fit", "bench.toml", "a/placements.csv", "--out", "twin.json")
     assert (fit["verdict"], fit["outliers"], fit["warnings"]) == ("good", [], [])
     assert 0.2 < fit["residual_ohm"] <= fit["held_out_ohm"] < 1
@@ -35,6 +36,39 @@ def test_the_fit_finds_the_hidden_offsets(bench):
     assert twin.offsets / twin.wavelength == pytest.approx(truth, abs=0.002)
     offset = next(p for p in fit["parameters"] if p["name"] == "offset_x_1")
     assert abs(offset["value"] - truth[0, 0] * twin.wavelength) < 3 * offset["uncertainty"] < 2e-4
+
+
+@pytest.mark.parametrize(
+    ("table", "note"),
+    [
+        ("bench/label-average.csv", None),
+        ("bench/run-numbers.csv", None),
+        ("bench/folder-case.csv", "not there as written"),
+        ("bench/windows-path.csv", "not there as written"),
+        ("active-last/t.csv", None),
+    ],
+)
+def test_awkward_tables_give_the_same_observations(table, note):
+    folder, notes = DATA / "awkward", []
+    plain = fca_hw.load_config()
+    config = fca_hw.load_config(folder / "active-last/c.toml") if "last" in table else plain
+    read = read_observations(config, folder / table, notes.append)
+    control = read_observations(plain, folder / "bench/right.csv", pytest.fail)
+    assert len(read) == 8
+    for ours, right in zip(read, control, strict=True):
+        assert np.array_equal(ours.positions, right.positions)
+        assert ours.s == pytest.approx(right.s, abs=1e-5)
+    if not (folder / "BENCH").exists():  # a disk that ignores case finds the files as written
+        assert [note in text for text in notes] == [True] * bool(note)
+
+
+def test_exported_sweeps_are_in_the_antennas_order_whatever_the_cabling(tmp_path):
+    run = fca_hw.open_run(RUN)
+    fca_hw.export_run(run, tmp_path, ["touchstone"])
+    ports = list(range(run.measurements[0].sweep.s.shape[-1], 0, -1))
+    config = fca_hw.with_values(run.config, {"vna.ports": ports})
+    read = read_observations(config, tmp_path / "placements.csv", print)
+    assert read[0].s == pytest.approx(run.observations()[0].s)
 
 
 def test_a_doubtful_sweep_is_named_and_left_out(bench):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from fca_hw import InputError
-from fca_hw.rf.placements import MAX_ROWS, read_placements
+from fca_hw.rf.placements import read_placements
+from fca_hw.rf.table import MAX_ROWS
 
 HEADER = "file,x1_mm,y1_mm\n"
 ROWS = "ü.s2p,16.496,-7.375\nb.s2p,4.000,20.000\n"
@@ -38,6 +39,35 @@ def test_however_it_was_saved(tmp_path, data):
     table = read(tmp_path, data)
     assert table.positions == pytest.approx(np.array([[[16.496, -7.375]], [[4, 20]]]) * 1e-3)
     assert table.files == ("ü.s2p", "b.s2p")
+
+
+@pytest.mark.parametrize(
+    ("labels", "kept", "reported"),
+    [
+        (("single", "average", "Total"), "abc", None),
+        (("#1", "#2", "# 3"), "abc", None),
+        (("1", "#2", "3"), "ac", "line 3 "),
+        (("ok", "# loose cable", "#bad"), "a", "lines 3, 4 "),
+    ],
+)
+def test_a_row_that_could_be_data_is_read_or_reported(tmp_path, labels, kept, reported):
+    rows = "".join(f"{label},{name},1,2\n" for label, name in zip(labels, "abc", strict=True))
+    table = read(tmp_path, f"run,{HEADER}{rows}# the end\nTotal,,,\n")
+    assert table.files == tuple(kept)
+    assert [reported in note for note in table.notes] == [True] * bool(reported)
+
+
+def test_a_mean_is_no_placement(tmp_path):
+    table = read(tmp_path, "run,x1_m,y1_m\n1,1,2\n2,3,4\nMean,2,3\n")
+    assert len(table.positions) == 2
+    assert "line 4" in table.notes[0]
+
+
+def test_the_number_of_couplers_is_checked_before_any_row(tmp_path):
+    header = ",".join(f"x{n}_mm,y{n}_mm" for n in range(1, 1000))
+    (tmp_path / "t.csv").write_text(f"{header}\nnot read\n")
+    with pytest.raises(InputError, match="line 1: the table places 999 couplers"):
+        read_placements(tmp_path / "t.csv", 0.04, 3)
 
 
 def test_a_table_from_numpy_keeps_its_columns(tmp_path):

@@ -13,7 +13,7 @@ from fca_hw import InputError
 from fca_hw.rf.network import s_to_z
 from fca_hw.rf.sweep import Sweep
 from fca_hw.rf.touchstone import MAX_BYTES, open_touchstone, read_touchstone, touchstone_text
-from tests.support import invoke_json
+from tests.support import DATA, invoke_json
 
 # Z = [[30, 10], [20, 40]] ohm, which is not reciprocal and so shows a swap.
 Z = np.array([[30, 10], [20, 40]])
@@ -128,7 +128,12 @@ def test_however_it_was_saved(saved, data):
         ("a.s1p", "7 0 0\n", 1, "option line"),
         ("a.s1p", "# GHz MHz\n", 1, "'MHZ' does not belong"),
         ("a.s1p", "# R\n", 1, "resistance"),
-        ("a.s1p", "# R 0\n", 1, "impossible"),
+        ("a.s1p", "# R\n1 0 0\n", 1, "resistance"),
+        ("a.s1p", "# R 0\n", 1, "impossible. Export the file again"),
+        ("a.s1p", "#\n7e9 0 0\n", 2, "GHz unless stated"),
+        ("a.s1p", "# RI\n1 0 0\n1 0.5 0\n", 3, "twice, with different values"),
+        ("a.s1p", "#\n1 0 0 0 0\n2 0 0\n", 3, "the first has 5"),
+        ("a.s1p", "#\n1 0 0\n! Port Impedance 9 0\n! 1 2\n", 4, "too many"),
         ("a.s1p", "# GHz\n1 0 0\n# MHz\n2 0 0\n", 3, "contradicts"),
         ("a.s1p", "#\n1 0 0\n2 0", 3, "cut off"),
         ("a.s1p", "#\n" + "".join(f"{k} 1.50E-01 2.50E-01\n" for k in "1234")[:-2], 5, "cut off"),
@@ -154,6 +159,40 @@ def test_however_it_was_saved(saved, data):
 def test_errors_name_file_line_and_cause(saved, name, text, line, cause):
     with pytest.raises(InputError, match=f"{name}, line {line}: .*{cause}"):
         read_touchstone(saved(name, text))
+
+
+@pytest.mark.parametrize("name", ["bare-r.s1p", "power-waves.s1p"])
+def test_a_file_may_name_its_waves(name):
+    z = s_to_z(read_touchstone(DATA / "awkward" / name).s)
+    assert z.item() == pytest.approx(73 + 42j, abs=1e-4)
+
+
+@pytest.mark.parametrize("waves", ["power", "pseudo", "traveling"])
+def test_complex_references_as_scikit_rf_writes_them(saved, waves):
+    network = skrf.Network(f=[7], f_unit="GHz", z=[Z + 5j], z0=[[50 - 30j, 20 + 9j]], s_def=waves)
+    text = network.write_touchstone("a", return_string=True, write_z0=True)
+    assert s_to_z(read_touchstone(saved("a.s2p", text)).s)[0] == pytest.approx(Z + 5j)
+
+
+@pytest.mark.parametrize(
+    ("name", "gigahertz", "first", "note"),
+    [
+        ("unrenormalised.s1p", [7], 0.2, "not renormalised"),
+        ("s11-s21.s1p", [7, 7.0005], 0.5 * np.exp(1j * np.radians(80.1)), "S21"),
+        ("segments.s1p", [6.9, 7, 7.1], 0.1 + 0.2j, "line 4"),
+    ],
+)
+def test_what_the_reader_decided_is_noted(name, gigahertz, first, note):
+    file = open_touchstone(DATA / "awkward" / name)
+    assert file.sweep.frequencies / 1e9 == pytest.approx(gigahertz)
+    assert file.sweep.s[0].item() == pytest.approx(first)
+    assert [note in text for text in file.notes] == [True]
+
+
+@pytest.mark.parametrize("name", ["trace.csv", "trace-edited.csv"])
+def test_a_csv_trace_is_refused_with_the_remedy(name):
+    with pytest.raises(InputError, match="save the sweep on the analyser as Touchstone"):
+        read_touchstone(DATA / "awkward" / name)
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
@@ -182,8 +221,13 @@ def test_we_and_scikit_rf_read_each_other(saved, ports):
 
 
 def test_files_of_instruments_and_solvers():
-    if not (folder := os.environ.get("FCA_TOUCHSTONE_CORPUS")):
+    if not (folders := os.environ.get("FCA_TOUCHSTONE_CORPUS")):
         pytest.skip("FCA_TOUCHSTONE_CORPUS names no folder of files with an expected.json")
+    for folder in folders.split(os.pathsep):
+        check_corpus(folder)
+
+
+def check_corpus(folder):
     corpus = json.loads(Path(folder, "expected.json").read_text(encoding="utf-8"))
     assert corpus
     for name, expected in corpus.items():
@@ -193,6 +237,9 @@ def test_files_of_instruments_and_solvers():
         assert len(read["z"]) == expected["points"], name
         for index, end in (0, "first"), (-1, "last"):
             assert read["frequencies_hz"][index] == pytest.approx(expected[f"{end}_frequency_hz"])
+            if expected[f"z_{end}"] is None:
+                assert read["z"][index] is None, name
+                continue
             ours, theirs = (
                 np.array(z["re"]) + 1j * np.array(z["im"])
                 for z in (read["z"][index], expected[f"z_{end}"])

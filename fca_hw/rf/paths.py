@@ -1,0 +1,137 @@
+"""A channel as ray tracers export it: one row per path, with azimuth, gain and perhaps delay."""
+
+import math
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.rf.numerals import NUMBER, number, quoted, tidy
+from fca_hw.rf.table import Column, Row, Table, plain
+
+MAX_PATHS = 1000
+_RADIANS = {"deg": math.pi / 180, "rad": 1.0}
+_SECONDS = {"ns": 1e-9, "s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ps": 1e-12}
+_LEVELS = dict.fromkeys(("", "db", "dbm", "linear"), 1.0)
+_AZIMUTH = "(azimuth|azim|az|phi)"
+_LEAVING, _ARRIVING = "(aod|dod|departure|tx|t)", "(aoa|doa|arrival|rx|r)"
+# Each quantity's names, written without spaces, and its units.
+_QUANTITIES = {
+    "azimuth": (
+        f"{_LEAVING}?{_AZIMUTH}(angle)?|{_AZIMUTH}(of)?{_LEAVING}|aod|angle(ofdeparture)?",
+        _RADIANS,
+    ),
+    "arrival": (f"{_ARRIVING}{_AZIMUTH}|{_AZIMUTH}(of)?{_ARRIVING}|aoa|angleofarrival", _RADIANS),
+    "gain": ("(path|complex)?gain|amplitude|magnitude|coefficient", _LEVELS),
+    "power": ("(path|received|rx)?power", _LEVELS),
+    "loss": ("(path)?loss", _LEVELS),
+    "re": ("(gain|a)?(re|real)(gain)?", {"": 1.0}),
+    "im": ("(gain|a)?(im|imag|imaginary)(gain)?", {"": 1.0}),
+    "phase": ("(path|gain)?phase(shift)?", _RADIANS),
+    "delay": ("(path|propagation|excess)?delay|tau|toa|timeofarrival", _SECONDS),
+}
+_COMPLEX = re.compile(rf"'?\(?(?:({NUMBER})(?=[+-]))?({NUMBER})[ij]\)?")
+_EXAMPLE = "azimuth_deg,gain_db,phase_deg,delay_ns"
+
+
+@dataclass(frozen=True, eq=False)
+class PathTable:
+    azimuths: Real  # (L,) rad, of departure from the antenna
+    gains: Complex  # (L,) amplitudes at the carrier
+    delays: Real  # (L,) s; zero if the table has none
+    notes: tuple[str, ...]  # for the user
+
+
+def read_paths(path: str | os.PathLike[str]) -> PathTable:
+    """Read a table of paths; docs/files.md lists its columns."""
+    no_header = f"no header names the paths' azimuth and gain. Begin with {_EXAMPLE}."
+    table = Table(Path(path), _rate, no_header)
+    found = _columns(table)
+    columns, rows = table.read(list(found.values()))
+    found = dict(zip(found, columns, strict=True))
+    if not 1 <= len(rows) <= MAX_PATHS:
+        raise table.error(f"there are {len(rows)} paths. Give the strongest 1 to {MAX_PATHS}.")
+
+    def values(quantity: str) -> Real:
+        if quantity not in found:
+            return np.zeros(len(rows))
+        read = np.array([table.cell(row, found[quantity])[1] for row in rows])
+        if not (sound := np.abs(read) < 1e6).all():
+            problem = f"{found[quantity].name} is absurdly large. Check its unit."
+            raise table.error(problem, rows[int(sound.argmin())][0])
+        return read
+
+    level = next(found[name] for name in ("re", "gain", "power", "loss") if name in found)
+    with np.errstate(all="ignore"):
+        if "re" in found:
+            gains = values("re") + 1j * values("im")
+        elif "gain" in found and level.unit in ("", "linear"):
+            gains = np.array([_amplitude(table, row, level) for row in rows])
+        elif level.unit in ("db", "dbm"):
+            decibels = values("gain") + values("power") - values("loss")
+            if level.unit == "dbm":
+                decibels -= decibels.max()
+                table.notes.append(f"{table.file}: powers count relative to the strongest path.")
+            gains = 10 ** (decibels / 20) + 0j
+        else:
+            raise table.error(f"{level.name} must be in dB. Name it {level.name}_db if it is.")
+    if not (sound := np.abs(gains) < 1e6).all():
+        raise table.error("the gain is absurdly large. Check it.", rows[int(sound.argmin())][0])
+    if not gains.any():
+        raise table.error("every path has a gain of zero. Check the column.")
+    if "phase" not in found and level.unit in ("db", "dbm") and len(rows) > 1:
+        table.notes.append(f"{table.file} has no phase column, so all paths are taken in phase.")
+    gains = gains * np.exp(1j * values("phase"))
+    table.check_end(rows, [cells[max(c.index for c in columns)] for _, cells in rows[-8:]])
+    return PathTable(values("azimuth"), gains, values("delay"), tuple(table.notes))
+
+
+def _quantity(name: str) -> tuple[str, str] | None:
+    """What a column of that plain name holds, and its unit."""
+    *words, last = name.split() or [""]
+    for quantity, (names, units) in _QUANTITIES.items():
+        unit = last if last in units else ""
+        bare = [word for word in ([*words] if unit else [*words, last]) if word != "in"]
+        if re.fullmatch(names, "".join(bare)):
+            return quantity, unit
+    return None
+
+
+def _rate(name: str) -> int:
+    """A title may mention the quantities; the header has most, and has them with units."""
+    return 1 + bool(known[1]) if (known := _quantity(name)) else 0
+
+
+def _columns(table: Table) -> dict[str, Column]:
+    found: dict[str, Column] = {}
+    for index, name in enumerate(table.header):
+        if known := _quantity(plain(name)):
+            quantity, unit = known
+            if quantity in found:
+                both = f"{quoted(found[quantity].name)} and {quoted(name)}"
+                raise table.error(f"{both} state the same thing. Keep one.")
+            found[quantity] = Column(index, name, unit, _QUANTITIES[quantity][1])
+        elif re.match(r"delay|phase|azimuth", plain(name)):
+            table.notes.append(f"{table.file}: {quoted(name)} is not read; check its unit.")
+    if (arrival := found.pop("arrival", None)) and "azimuth" not in found:
+        found["azimuth"] = arrival
+        table.notes.append(f"{table.file}: {arrival.name} is taken as the azimuth at the antenna.")
+    levels = [name for name in ("re", "gain", "power", "loss") if name in found]
+    if "azimuth" not in found or not levels or ("re" in found) != ("im" in found):
+        lacking = "gain" if "azimuth" in found else "azimuth"
+        raise table.error(f"no column gives the {lacking}. A header reads {_EXAMPLE}.")
+    # Some tracers state a gain in several ways; the first is the most complete.
+    unused = [*levels[1:], *["phase"] * ("re" in found)]
+    return {name: column for name, column in found.items() if name not in unused}
+
+
+def _amplitude(table: Table, row: Row, column: Column) -> complex:
+    """A bare number, a complex one as Python or MATLAB writes it, or one in dB."""
+    cell = tidy(row[1][column.index][:200]).replace(" ", "").lower()
+    if match := _COMPLEX.fullmatch(cell):
+        return complex(number(match[1] or "0") or 0, number(match[2]) or 0)
+    value = table.cell(row, column)[1]
+    return complex(np.power(10.0, value / 20) if cell.endswith(("db", "dbm")) else value)
