@@ -100,6 +100,8 @@ def _twin(table: "_Table") -> Twin:
         susceptance=table.numbers("susceptance_siemens", ports, -1e3, 1e3),
         delay=table.numbers("delay_s", ports, -1, 1),
         offsets=np.array(offsets),
+        distortion=np.zeros(len(pairs), complex),
+        pivots=np.zeros((len(pairs), 2)),
     )
 
 

@@ -1,6 +1,6 @@
 """The twin: the impedance matrix of the antenna as a function of where the couplers stand.
 
-Port 0 is the active antenna at the origin. The textbook antenna and the fitted one are the same
+Port 0 is the active antenna at the origin. The ideal twin and the fitted one are the same
 circuit; docs/model.md draws it.
 """
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fca_hw.arrays import Complex, Real
 from fca_hw.geometry import distances, with_origin
 from fca_hw.twin import dipole
+from fca_hw.twin.surroundings import Scattering, Surroundings
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -30,7 +31,7 @@ class Twin:
     """A circuit that is passive for any real parameters with `loss` >= 0.
 
     Behind each port lie a shunt susceptance, a series loss and reactance, and an ideal
-    transformer onto the textbook array. Per-port arrays have shape (N+1,).
+    transformer onto the array of nominal elements. Per-port arrays have shape (N+1,).
     """
 
     frequency: float  # Hz
@@ -40,16 +41,39 @@ class Twin:
     loss: Real  # ohm
     susceptance: Real  # siemens
     delay: Real  # s, one way, from the measurement plane to the terminals; not part of Z
-    offsets: Real  # (N, 2) m: true position = commanded + offset
+    # With points as x + jy: true position = commanded + offset + distortion·(commanded - pivot).
+    offsets: Real  # (N, 2) m
+    distortion: Complex  # (N,): a ring's error of radius and zero angle, a rail's of direction
+    pivots: Real  # (N, 2) m: a ring's centre, a rail's middle
+    surroundings: Surroundings | None = None
 
     @classmethod
     def ideal(cls, couplers: int, frequency: float, element: Element | None = None) -> "Twin":
-        """The textbook antenna; half-wave dipoles of radius λ/500 unless `element` is given."""
+        """The paper's antenna; half-wave dipoles of radius λ/500 unless `element` is given."""
         wavelength = SPEED_OF_LIGHT / frequency
         element = element or Element(wavelength / 2, wavelength / 500)
         ports = couplers + 1
-        zeros = [np.zeros(ports) for _ in range(4)]
-        return cls(frequency, element, np.ones(ports), *zeros, offsets=np.zeros((couplers, 2)))  # type: ignore[misc]
+        return cls(
+            frequency,
+            element,
+            scale=np.ones(ports),
+            reactance=np.zeros(ports),
+            loss=np.zeros(ports),
+            susceptance=np.zeros(ports),
+            delay=np.zeros(ports),
+            offsets=np.zeros((couplers, 2)),
+            distortion=np.zeros(couplers, complex),
+            pivots=np.zeros((couplers, 2)),
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """In free space, with no error of position but the offsets."""
+        return self.surroundings is None and not self.distortion.any()
+
+    def plain(self) -> "Twin":
+        """Without the surroundings and the distortion."""
+        return replace(self, surroundings=None, distortion=np.zeros_like(self.distortion))
 
     @property
     def couplers(self) -> int:
@@ -92,20 +116,41 @@ class Twin:
 
     def points(self, positions: Real) -> Real:
         """Where all elements stand (..., N+1, 2) for commanded positions (..., N, 2), in metres."""
-        return with_origin(positions + self.offsets)
+        true = positions + self.offsets
+        if self.distortion.any():
+            moved = self.distortion * ((positions - self.pivots) @ np.array([1, 1j]))
+            true = true + np.stack([moved.real, moved.imag], axis=-1)
+        return with_origin(true)
+
+    def free_array(self, spacing: Real) -> Complex:
+        """Z in ohms of nominal elements in free space, `spacing` (..., n, n) metres apart."""
+        rows, columns = np.triu_indices(spacing.shape[-1], 1)
+        array = np.full(spacing.shape, self.self_impedance)
+        mutual = self.mutual_impedance(spacing[..., rows, columns])
+        array[..., rows, columns] = array[..., columns, rows] = mutual
+        return array
 
     def core(self, positions: Real) -> Complex:
         """The impedance matrix behind the shunts, (..., N+1, N+1) in ohms."""
-        ports = np.arange(self.couplers + 1)
-        rows, columns = np.triu_indices(len(ports), 1)
-        spacing = distances(self.points(positions))
-        core = np.empty(spacing.shape, dtype=complex)
-        mutual = self.mutual_impedance(spacing[..., rows, columns])
-        core[..., rows, columns] = core[..., columns, rows] = mutual
-        core[..., ports, ports] = self.self_impedance
-        core *= np.outer(self.scale, self.scale)
-        core[..., ports, ports] += self.loss + 1j * self.reactance
-        return core
+        points = self.points(positions)
+        array = self.free_array(distances(points))
+        if self.surroundings:
+            array = Scattering(self.surroundings, points, array, self.wavelength).passive()
+        return array * np.outer(self.scale, self.scale) + np.diag(self.loss + 1j * self.reactance)
+
+    def radiating(self, positions: Real, currents: Complex) -> Complex:
+        """Currents (..., N+1) of the half-wave dipoles that would radiate the same field.
+
+        `currents` (..., N+1) flow behind the shunts, with couplers at positions (..., N, 2).
+        """
+        currents = self.scale * currents
+        if self.surroundings and self.surroundings.stem_field:
+            points = self.points(positions)
+            array = self.free_array(distances(points))
+            scattering = Scattering(self.surroundings, points, array, self.wavelength)
+            stems = scattering.stem_currents(currents[..., None])[..., 0]
+            currents = currents + self.surroundings.stem_field * stems
+        return dipole.element_factor(self.dipole_length) * currents
 
     def impedance(self, positions: Real) -> Complex:
         """Z_TX at the terminals, (..., N+1, N+1) in ohms, for commanded positions (..., N, 2)."""
