@@ -36,7 +36,10 @@ def serve(
         ),
     ] = None,
     vna: Annotated[
-        str | None, typer.Option(metavar="DIALECT", help="pna, ena, rs, cmt, librevna or nanovna.")
+        str | None,
+        typer.Option(
+            metavar="DIALECT", help="pna, ena, rs, cmt, librevna, nanovna, nanovna-v2 or litevna."
+        ),
     ] = None,
     fault: Annotated[
         list[str] | None,
@@ -69,7 +72,7 @@ def serve(
         "simulation.faults": fault and [*([armed] if isinstance(armed, str) else armed), *fault],
         "simulation.speed": speed,
     }
-    if config_file is None and (vna or "").strip().lower() == "nanovna":
+    if config_file is None and (vna or "").strip().lower().startswith(("nanovna", "litevna")):
         changes |= {"frequency": "2.4 GHz", "vna.wiring": "feed"}  # what it can measure
     config = with_values(
         config, {k: value for k, value in changes.items() if value not in (None, [])}

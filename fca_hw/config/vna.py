@@ -184,7 +184,7 @@ class Vna(Section):
     driver: Annotated[Line, AnyCase] = setting(
         "auto",
         '"auto" to choose by the resource and `*IDN?`; or "pna", "ena", "rohde-schwarz", '
-        '"copper-mountain", "librevna", "nanovna", or the name of a plug-in',
+        '"copper-mountain", "librevna", "nanovna", "nanovna-v2", or the name of a plug-in',
     )
     options: dict[str, str | int | float | bool] = setting({}, "Passed on to a plug-in driver")
     visa_library: str | None = setting(
@@ -225,7 +225,14 @@ class Vna(Section):
         None, "Sweeps per measurement, 1 to 999; by default as the analyser is set", ge=1, le=999
     )
     require_correction: bool = setting(
-        False, "Refuse an analyser whose correction is off, rather than flag its sweeps"
+        False,
+        "Refuse to measure, rather than warn, unless the calibration is known to cover every "
+        "port and frequency",
+    )
+    calibrated_band: tuple[Frequency, Frequency] | None = setting(
+        None,
+        "Where the analyser cannot tell, vouches that it is fully calibrated on the ports in use "
+        'over this band, such as ["2.3 GHz", "2.5 GHz"]',
     )
     ports: Annotated[tuple[Port, ...], OneOrMany] = setting(
         (),
@@ -256,6 +263,8 @@ class Vna(Section):
             raise KeyProblem("points", "must be odd, so that the carrier is one of them")
         if self.sweep == "instrument" and (self.span or self.points):
             raise KeyProblem("sweep", 'cannot be "instrument" when span or points are given')
+        if self.calibrated_band and not 0 < self.calibrated_band[0] <= self.calibrated_band[1]:
+            raise KeyProblem("calibrated_band", "must be the lowest frequency, then the highest")
         if len(set(self.ports)) < len(self.ports):
             raise KeyProblem("ports", "must name each of the analyser's ports at most once")
         if self.switch and len(self.ports) not in (0, 2):

@@ -1,9 +1,9 @@
 """What the bench asks of a network analyser."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, Self
 
 import numpy as np
 
@@ -30,6 +30,46 @@ class Grid:
 
 
 @dataclass(frozen=True)
+class TermCalibration:
+    """The calibration that applies to one S-parameter."""
+
+    term: tuple[int, int]  # (i, j) of Sij, from 1
+    ports: frozenset[int]  # that it fully corrects together; none for a mere normalisation
+    name: str = ""  # in the instrument's own words
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What an instrument tells of its calibration. It cannot tell what is left out."""
+
+    terms: tuple[TermCalibration, ...] = ()
+    band: tuple[float, float] | None = None  # Hz
+    tentative: bool = False  # it speaks of its present sweep and traces only, and may cover more
+
+    @classmethod
+    def of(
+        cls,
+        calibrated: Iterable[Iterable[int]],
+        ports: Iterable[int],
+        name: str = "",
+        band: tuple[float, float] | None = None,
+    ) -> Self:
+        """For an instrument with `ports`, of which each group in `calibrated` is so in full."""
+        group_of = {port: group for group in map(frozenset, calibrated) for port in group}
+        terms = (TermCalibration((p, p), group_of.get(p, frozenset()), name) for p in ports)
+        return cls(tuple(terms), band)
+
+    def among(self, ports: Iterable[int]) -> list[TermCalibration]:
+        """The terms that lie between `ports`."""
+        return [each for each in self.terms if set(each.term) <= set(ports)]
+
+    def covers(self, ports: Sequence[int]) -> bool | None:
+        """Whether one full calibration takes in all of `ports`; None if that was not told."""
+        seen = self.among(ports)
+        return all(each.ports >= set(ports) for each in seen) if seen else None
+
+
+@dataclass(frozen=True)
 class AnalyserInfo:
     """The instrument as it was found."""
 
@@ -41,6 +81,9 @@ class AnalyserInfo:
     max_points: int | None = None
     one_path: bool = False  # it drives port 1 only, and gives zeros for S12 and S22
     tells_interpolation: bool = True  # else an interpolated correction reads as "on"
+    coverage: Coverage | None = None  # None: "on" is believed if it `tells_interpolation`
+    min_points: int = 1
+    raw_only: bool = False  # its own calibration never applies to what it sends
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +95,14 @@ class Setup:
     correction: Correction = "unknown"
     references: tuple[float, ...] = (50.0,)  # ohm; one value, or one per port
     notes: tuple[str, ...] = ()  # sentences for the operator
+    coverage: Coverage | None = None  # as in `AnalyserInfo`
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
     s: Complex  # (P, n, n); s[p, i, j] leaves the i-th prepared port with the j-th driven
     correction: Correction = "unknown"
+    flags: tuple[str, ...] = ()  # the instrument's own doubts, such as "overload"
 
 
 class Analyser(Protocol):

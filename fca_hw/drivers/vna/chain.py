@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,15 +15,16 @@ from fca_hw.drivers.switches import create_switch
 from fca_hw.drivers.vna import planning
 from fca_hw.drivers.vna.base import (
     AnalyserInfo,
-    Correction,
     Grid,
     Setup,
     bad_reply,
     check_cancel,
     same_frequencies,
 )
+from fca_hw.drivers.vna.coverage import CalibrationState, judge_calibration
 from fca_hw.drivers.vna.examining import examine
 from fca_hw.drivers.vna.fixtures import Fixtures
+from fca_hw.drivers.vna.points import is_zero_span, without_wild_points
 from fca_hw.drivers.vna.registry import create_analyser
 from fca_hw.errors import BenchFault, InputError
 from fca_hw.rf.checks import check_sweep
@@ -33,13 +34,13 @@ from fca_hw.rf.sweep import Sweep
 _PATHS_AGREE = 0.05  # how far one port's reflection may differ from path to path
 _TRIES_BY_HAND = 3
 _STALE_TIME = 0.4  # s for which "finished" has been seen to stay true
-_CORRECTION_FLAGS = {"off": "correction_off", "interpolated": "correction_interpolated"}
 
 
 @dataclass(frozen=True)
 class ChainInfo:
     identity: str
     notes: tuple[str, ...]  # sentences for the operator
+    calibration: CalibrationState | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,7 @@ class MeasurementChain:
         time_scale: float = 1.0,
     ) -> None:
         self.sweep_time = 0.0  # s for one measurement, once connected
+        self.calibration: CalibrationState | None = None  # as last seen
         self._settings, self._carrier, self._ports = vna, frequency, ports
         self._time_scale = time_scale
         self._analyser = create_analyser(vna)
@@ -75,7 +77,8 @@ class MeasurementChain:
         self._grid: Grid | None = None
         self._setup: Setup | None = None  # None unless the instruments are ready
         self._kept = np.empty(0, dtype=bool)  # points of the sweep that the files cover
-        self._moved = False  # the sweep was taken off the frequencies at which it was found
+        self._found: AnalyserInfo | None = None  # before we first changed it
+        self._zero_span = False  # its points are then averaged into one
         self._last: Complex | None = None
 
     def connect(self) -> ChainInfo:
@@ -89,7 +92,7 @@ class MeasurementChain:
             _accept([planning.check_ports(settings, self._ports, info)])
             _accept(planning.check_frequencies(settings, carrier, info))
             self._grid = planning.choose_grid(settings, carrier, info)
-            self._moved |= planning.leaves_calibration(self._grid, info)
+            self._found = self._found or info
             routes = list(fixtures.routes.values())
             setup = self._prepare(routes[0] if routes else None)
             notes += [*setup.notes, *self._check_setup(setup, fixtures)]
@@ -100,7 +103,7 @@ class MeasurementChain:
         if info.one_path and self._ports > 1:
             notes.append("The analyser drives port 1 only: S12 is taken as S21, and S22 as zero.")
         self._setup = setup
-        return ChainInfo(info.identity, tuple(notes))
+        return ChainInfo(info.identity, tuple(notes), self.calibration)
 
     def measure(self, cancel: threading.Event | None = None) -> Acquisition:
         """A sweep that begins now. One that cannot be right is a transient `BenchFault`."""
@@ -166,7 +169,9 @@ class MeasurementChain:
                     "vna.switch.recall: this driver sends no commands. Remove the key."
                 )
             self._analyser.send(route.recall)
-        return self._analyser.prepare(sorted(self._used), self._grid)
+        setup = self._analyser.prepare(sorted(self._used), self._grid)
+        self._zero_span = is_zero_span(setup.frequencies)
+        return replace(setup, frequencies=setup.frequencies[:1]) if self._zero_span else setup
 
     def _check_setup(self, setup: Setup, fixtures: Fixtures) -> list[str]:
         frequencies, carrier = setup.frequencies, self._carrier
@@ -179,22 +184,22 @@ class MeasurementChain:
                 "The files in [vna] do not cover the sweep's points around the carrier. "
                 'Measure them over a wider band, or set vna.sweep = "configured".'
             )
-        notes = self._check_correction(setup.correction)
+        notes = _accept([self._check_calibration(setup).diagnosis(required=False)])
         if not kept.all():
             notes.append(
                 f"The files in [vna] cover {kept.sum()} of {len(kept)} points; only those are kept."
             )
         return notes
 
-    def _check_correction(self, correction: Correction) -> list[str]:
-        finding = planning.check_correction(self._settings, self._judged(correction))
-        if finding.level == "error":
-            raise BenchFault("correction_off", finding.text, finding.remedy)
-        return _accept([finding])
-
-    def _judged(self, correction: Correction) -> Correction:
-        silent = self._info and not self._info.tells_interpolation
-        return "interpolated" if correction == "on" and silent and self._moved else correction
+    def _check_calibration(self, setup: Setup) -> CalibrationState:
+        """Judge the analyser's calibration, and refuse it if it must be trusted and is not."""
+        assert self._found
+        settings = self._settings
+        state = judge_calibration(settings, self._found, setup, setup.frequencies, self._used)
+        self.calibration = state
+        if settings.require_correction and not state.trusted:
+            raise BenchFault("correction_off", state.text, state.remedy)
+        return state
 
     def _read(self, setup: Setup, cancel: threading.Event, flags: list[str]) -> Complex:
         """(P, m, m) against 50 ohm, in the order of `vna.ports`."""
@@ -206,11 +211,16 @@ class MeasurementChain:
             if np.array_equal(reading.s, self._last):
                 flags.append("repeated_sweep")
         s = self._last = np.array(reading.s, dtype=complex)
+        if self._zero_span:
+            s = s.mean(axis=0, keepdims=True)
         if s.shape != (len(setup.frequencies), len(self._used), len(self._used)):
             raise bad_reply("a sweep", f"an array of shape {s.shape}")
-        self._check_correction(reading.correction)
-        if flag := _CORRECTION_FLAGS.get(self._judged(reading.correction)):
+        flags += reading.flags
+        if flag := self._check_calibration(replace(setup, correction=reading.correction)).flag:
             flags.append(flag)
+        if (mended := without_wild_points(setup.frequencies, s, self._carrier)) is not None:
+            s = mended
+            flags.append("wild_points")
         s, one_path = s[self._kept], self._info and self._info.one_path and len(self._used) > 1
         if one_path:
             s[:, 0, 1], s[:, 1, 1] = s[:, 1, 0], s[:, 0, 0]

@@ -4,7 +4,8 @@ from fca_hw.config.vna import Vna
 from fca_hw.drivers.diagnosis import Diagnosis, noting
 from fca_hw.drivers.switches import SwitchDriver
 from fca_hw.drivers.vna import planning
-from fca_hw.drivers.vna.base import Analyser
+from fca_hw.drivers.vna.base import Analyser, Grid
+from fca_hw.drivers.vna.coverage import judge_calibration
 from fca_hw.drivers.vna.fixtures import Fixtures
 
 
@@ -18,7 +19,12 @@ def examine(
         found.append(Diagnosis("ok", f"{info.identity}, at {settings.resource}."))
         found.append(planning.check_ports(settings, ports, info))
         found += planning.check_frequencies(settings, carrier, info)
-        found.append(planning.check_correction(settings, info.correction, info.tells_interpolation))
+        grid = (
+            planning.choose_grid(settings, carrier, info) or info.grid or Grid(carrier, carrier, 1)
+        )
+        used = settings.analyser_ports(ports)
+        state = judge_calibration(settings, info, None, grid.frequencies, used)
+        found.append(state.diagnosis(settings.require_correction))
     with noting(found, "Correct the key, or supply the file."):
         fixtures = Fixtures(settings, ports)
         found += (problems := fixtures.check(carrier))

@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -90,11 +91,17 @@ class Link(abc.ABC):
         lines = [(line + self._line_end).encode("ascii", "replace") for line in self._queued]
         self._queued.clear()
         for data in [b"".join(lines)] if self.raw_socket and lines else lines:
-            traffic.record(self._device, ">", data)
-            try:
-                self._send(data)
-            except Exception as error:
-                raise self._lost(brief(error)) from None
+            self.send(data)
+
+    def send(self, data: bytes) -> None:
+        """Bytes as they are, at once."""
+        if not self.in_step:
+            raise self._lost("it is not open")
+        traffic.record(self._device, ">", data)
+        try:
+            self._send(data)
+        except Exception as error:
+            raise self._lost(brief(error)) from None
 
     def query(self, command: str, extra_time: float = 0.0) -> str:
         self.write(command)
@@ -128,16 +135,24 @@ class Link(abc.ABC):
 
     def read_until(self, end: bytes, command: str, extra_time: float = 0.0) -> bytes:
         """All that comes before `end`, for an instrument that ends its replies with a prompt."""
+        match = self.read_match(re.escape(end), command, extra_time)
+        return match.string[: match.start()]
+
+    def read_match(self, pattern: bytes, command: str, extra_time: float = 0.0) -> re.Match[bytes]:
+        """Take the input up to the end of the first match of a regular expression."""
         self.flush()
         self.in_step = False
         deadline = time.monotonic() + self.timeout + extra_time
-        while (place := self._input.find(end)) < 0:
+        while not (match := re.search(pattern, bytes(self._input), re.DOTALL)):
             if not self._receive(deadline):
                 raise self._silent(command, self.timeout + extra_time)
-        reply = bytes(self._input[:place])
-        del self._input[: place + len(end)]
+        del self._input[: match.end()]
         self.in_step = True
-        return reply
+        return match
+
+    def read_bytes(self, size: int, command: str, extra_time: float = 0.0) -> bytes:
+        """The next `size` bytes."""
+        return self.read_match(rb"\A.{%d}" % size, command, extra_time)[0]
 
     def numbers(self, command: str, count: int) -> Real:
         """Exactly `count` numbers, sent as text or as a block of little-endian doubles."""

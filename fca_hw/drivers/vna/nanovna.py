@@ -29,21 +29,37 @@ _POINT_TIME = 0.002  # s per point beyond what the bandwidth takes
 _MAX_DIVIDER = 511
 
 
+def usb_link(settings: Vna) -> SerialLink:
+    return SerialLink(settings.resource or "", 115200, settings.timeout, "analyser", "\r")
+
+
+def highest_frequency(settings: Vna, usual: float) -> float:
+    """In hertz. No NanoVNA tells it, so the user may overrule what is `usual` for the model."""
+    stated = settings.options.get("max_frequency")
+    try:
+        return usual if stated is None else units.frequency(stated)
+    except ValueError as error:
+        raise InputError(f"vna.options.max_frequency: {error}.") from None
+
+
 class NanoVna:
     """The shell has no checksum, so every reply that matters is read again."""
 
-    def __init__(self, settings: Vna) -> None:
+    def __init__(self, settings: Vna, link: SerialLink | None = None) -> None:
         self.settings = settings
-        self.link = SerialLink(settings.resource or "", 115200, settings.timeout, "analyser", "\r")
+        self.link = link or usb_link(settings)
         self._ports = 1
         self._grid = Grid(0, 0, 0)
         self._patience = 0.0
         self._undo: dict[str, str] = {}
 
     def connect(self) -> AnalyserInfo:
-        highest = self._highest()
         self.link.cancel = None
         self.link.open()
+        return self.describe()
+
+    def describe(self) -> AnalyserInfo:
+        """The rest of `connect`."""
         self._get_in_step()
         board = next((line for line in self._ask("info") if "nanovna" in line.lower()), "NanoVNA")
         identity = f"{board.removeprefix('Board:').strip()},{' '.join(self._ask('version'))}"
@@ -52,7 +68,7 @@ class NanoVna:
             2,
             self._own_grid(),
             self._correction(),
-            (_LOWEST, highest),
+            (_LOWEST, highest_frequency(self.settings, _HIGHEST)),
             401,
             one_path=True,
             tells_interpolation=False,
@@ -92,13 +108,6 @@ class NanoVna:
             for command in reversed(self._undo.values()):
                 self._run(command)
             self._undo.clear()
-
-    def _highest(self) -> float:
-        stated = self.settings.options.get("max_frequency")
-        try:
-            return _HIGHEST if stated is None else units.frequency(stated)
-        except ValueError as error:
-            raise InputError(f"vna.options.max_frequency: {error}.") from None
 
     def _get_in_step(self) -> None:
         """End any half-typed line, then skip to the complaint about a word that is new."""

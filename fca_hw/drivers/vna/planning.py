@@ -7,7 +7,7 @@ import numpy as np
 from fca_hw.arrays import Real
 from fca_hw.config.vna import Switch, Vna
 from fca_hw.drivers.diagnosis import Diagnosis
-from fca_hw.drivers.vna.base import AnalyserInfo, Correction, Grid, same_frequencies
+from fca_hw.drivers.vna.base import AnalyserInfo, Grid, same_frequencies
 
 _COARSEST = 0.005  # of the carrier: the widest gap around it that is interpolated across
 _UNITS = (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3))
@@ -19,9 +19,9 @@ def in_units(frequency: float) -> str:
     return f"{frequency / size:.6g} {unit}"
 
 
-def configured_grid(settings: Vna, carrier: float) -> Grid:
+def configured_grid(settings: Vna, carrier: float, min_points: int = 1) -> Grid:
     half = (settings.span or 0.02 * carrier) / 2
-    return Grid(carrier - half, carrier + half, settings.points or 5)
+    return Grid(carrier - half, carrier + half, settings.points or max(5, min_points | 1))
 
 
 def resolves(frequencies: Real, carrier: float) -> bool:
@@ -44,7 +44,7 @@ def choose_grid(settings: Vna, carrier: float, info: AnalyserInfo) -> Grid | Non
         calibrated = info.correction in ("on", "interpolated")
         if own and calibrated and own.points <= _MOST_KEPT and resolves(own.frequencies, carrier):
             return None
-    grid, (low, high) = configured_grid(settings, carrier), info.frequency_range
+    grid, (low, high) = configured_grid(settings, carrier, info.min_points), info.frequency_range
     if settings.span is None and low <= carrier <= high:
         # Near the end of its range, the default span gives way.
         half = min(carrier - grid.start, carrier - low, high - carrier)
@@ -54,11 +54,11 @@ def choose_grid(settings: Vna, carrier: float, info: AnalyserInfo) -> Grid | Non
     return grid
 
 
-def leaves_calibration(grid: Grid | None, info: AnalyserInfo) -> bool:
-    """Whether setting `grid` takes a calibrated analyser to other frequencies."""
-    if not (grid and info.grid) or info.correction not in ("on", "interpolated"):
+def leaves_calibration(frequencies: Real, info: AnalyserInfo) -> bool:
+    """Whether sweeping `frequencies` (P,) takes a calibrated analyser off its own."""
+    if not info.grid or info.correction not in ("on", "interpolated"):
         return False
-    return not same_frequencies(grid.frequencies, info.grid.frequencies)
+    return not same_frequencies(np.unique(frequencies), np.unique(info.grid.frequencies))
 
 
 def check_ports(settings: Vna, ports: int, info: AnalyserInfo) -> Diagnosis:
@@ -103,11 +103,14 @@ def check_frequencies(settings: Vna, carrier: float, info: AnalyserInfo) -> list
     if info.max_points and grid.points > info.max_points:
         text = f"The analyser sweeps at most {info.max_points} points."
         return [*found, Diagnosis("error", text, "Lower vna.points.")]
-    if info.grid and leaves_calibration(grid, info):
+    if grid.points < info.min_points:
+        text = f"The analyser sweeps at least {info.min_points} points."
+        return [*found, Diagnosis("error", text, "Raise vna.points, or remove the key.")]
+    if info.grid and leaves_calibration(grid.frequencies, info):
         inside = info.grid.start <= grid.start and grid.stop <= info.grid.stop
         text = (
             f"A run changes its sweep from {info.grid} to {grid}, "
-            f"which {'interpolates' if inside else 'may switch off'} the correction."
+            f"which {'interpolates' if inside else 'may leave the band of'} the correction."
         )
         remedy = f"Calibrate with a point at {in_units(carrier)}, and omit vna.span and vna.points."
         return [*found, Diagnosis("warning", text, remedy)]
@@ -120,21 +123,6 @@ def misses_carrier(sweep: str, carrier: float) -> Diagnosis:
         f"The analyser's sweep ({sweep}) has no point at or near {in_units(carrier)}.",
         'Calibrate it with a point at the carrier, or set vna.sweep = "configured".',
     )
-
-
-def check_correction(settings: Vna, correction: Correction, in_detail: bool = True) -> Diagnosis:
-    calibrate = "Calibrate it at the antenna's terminals, or recall a calibration."
-    if correction == "on":
-        doubt = "" if in_detail else "; only its screen tells whether that is interpolated"
-        return Diagnosis("ok", f"Its error correction is on{doubt}.")
-    if correction == "interpolated":
-        text = "The analyser's error correction is interpolated."
-        return Diagnosis("warning", text, "For the best accuracy, calibrate at these frequencies.")
-    if correction == "off":
-        text = "The analyser's error correction is off, so impedances will be wrong."
-        return Diagnosis("error" if settings.require_correction else "warning", text, calibrate)
-    text = "The analyser does not tell whether its error correction is on."
-    return Diagnosis("warning", text, "Check that on its screen.")
 
 
 def check_paths(switch: Switch, ports: int) -> list[Diagnosis]:

@@ -8,6 +8,8 @@ from typing import Any
 
 from fca_hw.config.vna import Vna
 from fca_hw.drivers.vna.base import Analyser, AnalyserInfo, Grid, Reading, Setup
+from fca_hw.drivers.vna.nanovna import NanoVna, usb_link
+from fca_hw.drivers.vna.nanovna_v2 import END_ANY_COMMAND, NanoVnaV2
 from fca_hw.drivers.vna.scpi import Scpi
 from fca_hw.drivers.vna.standard import ScpiAnalyser
 from fca_hw.errors import InputError
@@ -20,9 +22,11 @@ _BUILT_IN = {
     "rohde-schwarz": "rohde_schwarz:RohdeSchwarz",
     "copper-mountain": "ena:CopperMountain",
     "librevna": "librevna:LibreVna",
-    "nanovna": "nanovna:NanoVna",
+    "nanovna": "registry:AnyNanoVna",
+    "nanovna-v2": "nanovna_v2:NanoVnaV2",
 }
-_ALIASES = {"rs": "rohde-schwarz", "cmt": "copper-mountain"}  # as the simulator names them
+# As the simulator names them.
+_ALIASES = {"rs": "rohde-schwarz", "cmt": "copper-mountain", "litevna": "nanovna-v2"}
 _KEYSIGHT = "(keysight|agilent|hewlett)[^,]*"
 # The E5080 is sold as an ENA, but runs the PNA's firmware.
 _IDENTITIES = {
@@ -85,6 +89,34 @@ class Identified:
 
     def close(self) -> None:
         self._scpi.close()
+
+
+class AnyNanoVna:
+    """Finds whether a NanoVNA has the text shell or the binary protocol, and hands over."""
+
+    def __init__(self, settings: Vna) -> None:
+        self._link = link = usb_link(settings)
+        self._shell, self._binary = NanoVna(settings, link), NanoVnaV2(settings, link)
+        self._driver: NanoVna | NanoVnaV2 = self._shell
+
+    def connect(self) -> AnalyserInfo:
+        link = self._link
+        link.cancel = None
+        link.open()
+        # Harmless to both: a shell ignores zeros and prompts, and a V2 answers each return with 2.
+        link.send(END_ANY_COMMAND + b"\r" * 6)
+        reply = link.read_match(rb"ch>|not recogni|(?P<binary>2{6}\Z)", "an empty line")
+        self._driver = self._binary if reply["binary"] else self._shell
+        return self._driver.describe()
+
+    def prepare(self, ports: Sequence[int], grid: Grid | None) -> Setup:
+        return self._driver.prepare(ports, grid)
+
+    def sweep(self, cancel: threading.Event) -> Reading:
+        return self._driver.sweep(cancel)
+
+    def close(self) -> None:
+        self._driver.close()
 
 
 def _load(name: str) -> Any:

@@ -25,7 +25,10 @@ DIALECTS = {
     "cmt": ("ena:CopperMountainEmulator", "copper-mountain", 4),
     "librevna": ("librevna:LibreVnaEmulator", "librevna", 2),
     "nanovna": ("nanovna:NanoVnaEmulator", "nanovna", 2),
+    "nanovna-v2": ("nanovna_v2:NanoVnaV2Emulator", "nanovna-v2", 2),
+    "litevna": ("nanovna_v2:LiteVnaEmulator", "nanovna-v2", 2),
 }
+SERIAL_DIALECTS = ("nanovna", "nanovna-v2", "litevna")  # which also drive port 1 only
 
 
 def emulator_class(dialect: str) -> Callable[[Hardware], Device]:
@@ -45,7 +48,7 @@ class AnalyserRig:
         self.dialect = dialect = _dialect(config)
         ports, most = config.wiring.ports(config.couplers.count), DIALECTS[dialect][2]
         self.table = table = _portable(config)
-        serial = dialect == "nanovna"
+        serial = dialect in SERIAL_DIALECTS
         if max(config.vna.analyser_ports(ports)) > most and not serial:
             table.pop("ports", None)
             if ports > most:
@@ -99,6 +102,8 @@ class AnalyserRig:
 def _dialect(config: Config) -> str:
     """As stated; else that of the analyser that the configuration names, if we have it."""
     if "vna_dialect" not in config.simulation.model_fields_set:
+        if config.vna.driver in DIALECTS:
+            return config.vna.driver
         for dialect, (_, driver, _) in DIALECTS.items():
             if driver == driver_name(config.vna):
                 return dialect

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.drivers.vna.base import Correction, Grid, same_frequencies
@@ -18,6 +19,13 @@ _INSTANT = 0.002  # real seconds; a shorter sweep would end before the server lo
 _MAX_SAMPLES = 64  # more averages than this take their time, but lower the noise no further
 
 
+def uncorrected(s: Complex) -> Complex:
+    """Roughly what raw receivers show: loss, a turn of phase and poor directivity."""
+    ports = np.arange(s.shape[-1])
+    tracking = 0.9 * np.exp(-0.4j - 0.3j * ports)
+    return np.asarray(s * np.outer(tracking, tracking) + np.diag(0.04 * np.exp(2j * ports)))
+
+
 @dataclass(frozen=True)
 class Hardware:
     """What an emulator is built around."""
@@ -29,13 +37,9 @@ class Hardware:
     faults: Faults = field(default_factory=Faults)
     # Commands, in upper case, that load a stored calibration.
     recalls: dict[str, Callable[[], None]] = field(default_factory=dict)
-
-
-def uncorrected(s: Complex) -> Complex:
-    """Roughly what raw receivers show: loss, a turn of phase and poor directivity."""
-    ports = np.arange(s.shape[-1])
-    tracking = 0.9 * np.exp(-0.4j - 0.3j * ports)
-    return np.asarray(s * np.outer(tracking, tracking) + np.diag(0.04 * np.exp(2j * ports)))
+    calibrated: bool = True  # whether its correction is on at first
+    # From frequencies and the true S to what the receivers show without correction.
+    raw: Callable[[Real, Complex], Complex] = field(default=lambda _, s: uncorrected(s))
 
 
 class Sweeper:
@@ -43,7 +47,10 @@ class Sweeper:
 
     def __init__(self, hardware: Hardware) -> None:
         self.hardware = hardware
-        self.corrected = True
+        self.corrected = hardware.calibrated
+        self.calibrated_band = (0.0, np.inf)  # Hz
+        self.calibrated_ports = [tuple(range(1, hardware.ports + 1))]  # each group in full
+        self.extrapolates = True  # beyond that band; else its correction goes off there
         self.calibrated_at = hardware.grid.frequencies
         self.sweeps = 0  # that have been triggered
         self.claims_finished = False  # while it is still sweeping
@@ -67,9 +74,14 @@ class Sweeper:
             self.calibrated_at = np.linspace(0.8 * grid.start, 1.2 * grid.stop, 200)
 
     def correction(self, frequencies: Real) -> Correction:
-        if not self.corrected:
+        if not (self.corrected and (self.extrapolates or self._in_band(frequencies).all())):
             return "off"
         return "on" if same_frequencies(frequencies, self.calibrated_at) else "interpolated"
+
+    def calibration_of(self, i: int, j: int) -> tuple[int, ...]:
+        """The ports of the full calibration that applies to Sij; none if there is none."""
+        groups = self.calibrated_ports if self.corrected else []
+        return next((group for group in groups if i in group and j in group), ())
 
     def start(self, frequencies: Real, duration: float, sweeps: int = 1, averages: int = 1) -> None:
         """Take `sweeps` sweeps of `duration` simulated seconds each, into a running average."""
@@ -114,7 +126,19 @@ class Sweeper:
         while len(average) > averages:
             average.popleft()
         s = sum(average, np.zeros_like(average[0])) / len(average)
-        return s if self.corrected else uncorrected(s)
+        if self.correction(frequencies) == "off":
+            return self.hardware.raw(frequencies, s)
+        port_range = range(1, self.hardware.ports + 1)
+        terms = np.array(
+            [[bool(self.calibration_of(i, j)) for j in port_range] for i in port_range]
+        )
+        right = self._in_band(frequencies)[:, None, None] & terms
+        # Error terms of another band are taken to be no better than none.
+        return s if right.all() else np.where(right, s, self.hardware.raw(frequencies, s))
+
+    def _in_band(self, frequencies: Real) -> NDArray[np.bool_]:
+        low, high = self.calibrated_band
+        return (low <= frequencies) & (frequencies <= high)
 
     def _spoiled(self, s: Complex) -> Complex:
         faults = self.hardware.faults

@@ -6,7 +6,7 @@ from fca_hw.config import parse_config
 from fca_hw.drivers.vna.base import Grid
 from fca_hw.drivers.vna.chain import MeasurementChain
 from fca_sim.analysers.contract.stand import Stand
-from fca_sim.analysers.rig import emulator_class
+from fca_sim.analysers.rig import SERIAL_DIALECTS, emulator_class
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def serve(held):
 
     def start(dialect="pna", ports=4, grid=None):
         grid = grid or Grid(2.376e9, 2.424e9, 5)
-        stand = Stand(emulator_class(dialect), ports, grid, dialect == "nanovna")
+        stand = Stand(emulator_class(dialect), ports, grid, dialect in SERIAL_DIALECTS)
         held.enter_context(stand.server)
         held.callback(lambda: stand.server.error and pytest.fail(repr(stand.server.error)))
         return stand

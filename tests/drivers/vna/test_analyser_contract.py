@@ -4,6 +4,7 @@ from fca_sim.analysers.contract import EmulatedAnalyserContract
 from fca_sim.analysers.ena import CopperMountainEmulator, EnaEmulator
 from fca_sim.analysers.librevna import LibreVnaEmulator
 from fca_sim.analysers.nanovna import NanoVnaEmulator
+from fca_sim.analysers.nanovna_v2 import NanoVnaV2Emulator
 from fca_sim.analysers.pna import PnaEmulator
 from fca_sim.analysers.rohde_schwarz import RohdeSchwarzEmulator
 
@@ -31,3 +32,8 @@ class TestLibreVna(EmulatedAnalyserContract):
 class TestNanoVna(EmulatedAnalyserContract):
     emulator, ports, binary = NanoVnaEmulator, 2, False
     serial = one_path = True
+
+
+class TestNanoVnaV2(EmulatedAnalyserContract):
+    emulator, ports, binary = NanoVnaV2Emulator, 2, False
+    serial = one_path = raw_only = True

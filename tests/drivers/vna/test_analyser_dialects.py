@@ -19,11 +19,11 @@ from fca_sim.analysers.contract import AnalyserContract
 from fca_sim.analysers.contract.basics import read_table
 from fca_sim.analysers.contract.stand import TOLERANCE, Stand
 from fca_sim.analysers.librevna import LibreVnaEmulator
-from fca_sim.analysers.rig import DIALECTS
 from fca_sim.server import Server
 from tests.support import ROOT
 
 MANUAL = (ROOT / "docs/analysers.md").read_text("utf-8")
+DIALECTS = ["pna", "ena", "rs", "cmt", "librevna", "nanovna"]  # with a calibration of their own
 SMALL = {"librevna": {"couplers": 1}, "nanovna": {"wiring": "feed"}}
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from fca_hw.drivers.vna.base import Grid
 from fca_hw.drivers.vna.registry import create_analyser
 from fca_sim.analysers.contract.basics import read_table
-from fca_sim.analysers.rig import DIALECTS, emulator_class
+from fca_sim.analysers.rig import emulator_class
 from fca_sim.analysers.sweeper import Hardware
 
 CLOSE = {"abs": 3e-5}
@@ -132,7 +132,7 @@ ARGUMENTS = [
 ]
 
 
-@pytest.mark.parametrize("dialect", DIALECTS)
+@pytest.mark.parametrize("dialect", ["pna", "ena", "rs", "cmt", "librevna", "nanovna"])
 @given(seed=st.integers(0, 2**32), junk=st.binary(max_size=60))
 def test_no_input_breaks_an_emulator(dialect, seed, junk):
     hardware = Hardware(lambda f: np.full((len(f), 2, 2), 0.1j), 2, Grid(1e9, 2e9, 3))

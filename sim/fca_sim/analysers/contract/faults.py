@@ -38,10 +38,13 @@ class EmulatedAnalyserContract(AnalyserContract):
     serial = False  # it is reached through pyserial, on a line that can lose characters
     one_path = False  # it drives port 1 only
     binary = True  # it sends binary blocks
+    raw_only = False  # it never corrects what it sends
 
     @pytest.fixture
     def stand(self) -> Iterator[Stand]:
         stand = Stand(type(self).emulator, self.ports, self.grid, self.serial)
+        if self.raw_only:
+            stand.drop_errors()
         with stand.server:
             yield stand
         assert stand.server.error is None
@@ -120,7 +123,7 @@ class EmulatedAnalyserContract(AnalyserContract):
         stand.insist(chain, chain.connect)
         stand.change()
         taken = stand.measure(chain)
-        assert stand.faults.fired[early] and not taken.flags
+        assert stand.faults.fired[early] and taken.flags == ("correction_off",) * self.raw_only
         assert stand.error(taken, self.one_path) < TOLERANCE
 
     def test_a_fault_in_a_sweep_never_gives_wrong_data(
@@ -153,6 +156,8 @@ class EmulatedAnalyserContract(AnalyserContract):
             chains(require_correction=True).connect()
 
     def test_correction_that_is_interpolated_is_said(self, stand: Stand, chains: Chains) -> None:
+        if self.raw_only:
+            pytest.skip("it has no correction")
         chain = chains(points=7)
         assert any("interpolated" in note for note in chain.connect().notes)
         assert chain.measure().flags == ("correction_interpolated",)
@@ -160,6 +165,8 @@ class EmulatedAnalyserContract(AnalyserContract):
     def test_interpolation_that_was_there_is_told_if_it_can_be(
         self, stand: Stand, analyser: Analyser
     ) -> None:
+        if self.raw_only:
+            pytest.skip("it has no correction")
         stand.faults.inject("vna.interpolated")
         expected = "interpolated" if analyser.connect().tells_interpolation else "on"
         assert analyser.prepare([1], None).correction == expected

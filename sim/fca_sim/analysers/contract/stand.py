@@ -42,6 +42,10 @@ class Stand:
         s = s + s.T if reciprocal else s
         self._s = 0.8 * s / np.linalg.norm(s, 2)
 
+    def drop_errors(self) -> None:
+        """Give an emulator that never corrects perfect receivers, so that it shows the truth."""
+        self.emulator.sweeper.corrected = True  # type: ignore[attr-defined]
+
     def truth(self, frequencies: Real) -> Complex:
         turn = np.exp(-20j * (frequencies / self._centre - 1))
         return np.asarray(turn[:, None, None] * self._s)

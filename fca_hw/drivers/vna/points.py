@@ -1,0 +1,30 @@
+"""Sweeps whose points need care before they can be used: zero span, and wild points. No I/O."""
+
+import numpy as np
+
+from fca_hw.arrays import Complex, Real
+from fca_hw.rf.checks import MAX_MAGNITUDE
+
+_NEAR = 0.02  # of the carrier; a wild point this close casts doubt on the carrier's own
+_MOST_WILD = 0.25  # of the points
+
+
+def is_zero_span(frequencies: Real) -> bool:
+    """Several points, (P,) in hertz, all at one frequency."""
+    return len(frequencies) > 1 and bool(np.ptp(frequencies) == 0)
+
+
+def without_wild_points(frequencies: Real, s: Complex, carrier: float) -> Complex | None:
+    """S (P, n, n) with impossible points interpolated from their neighbours.
+
+    None if there is nothing to mend, or if they are too many or too near the `carrier` in hertz.
+    Cheap analysers give such points at the ends of their range and where they change harmonic.
+    """
+    wild = ~(np.abs(s) <= MAX_MAGNITUDE).all(axis=(1, 2))
+    near = np.abs(frequencies - carrier) <= _NEAR * carrier
+    if not 0 < wild.mean() <= _MOST_WILD or wild[near].any():
+        return None
+    mended = s.copy()
+    for i, j in np.ndindex(s.shape[1:]):
+        mended[wild, i, j] = np.interp(frequencies[wild], frequencies[~wild], s[~wild, i, j])
+    return mended
