@@ -29,11 +29,18 @@ FAULTS: dict[str, tuple[str, str]] = {
     "link.dropped": ("reply", "The reply never comes"),
     "link.late": ("reply", "The reply comes after `duration` (0.7 s)"),
     "link.lost_command": ("command", "The command never arrives"),
+    "link.garbled_command": ("command", "A character of the command is lost or changed"),
+    "link.half_open": ("command", "No byte passes for `duration` (10 s), or until it is reopened"),
     "link.blocked_write": ("command", "The device takes no bytes for `duration` (2 s)"),
     "link.unplug": ("command", "The cable is out for `duration` (0.3 s)"),
     "stage.variant": ("connection", "The firmware reports more axes, other units or offsets"),
     "stage.settings_changed": ("connection", "The step or the unit is not the configured one"),
     "stage.restart": ("command", "The controller restarts and its coordinates become zero"),
+    "stage.restart_on_open": ("connection", "It restarts, with a bootloader of `duration` (none)"),
+    "stage.frozen": (
+        "command",
+        "The controller heeds nothing for `duration` (10 s); motion goes on",
+    ),
     "stage.early_idle": ("move", "The controller says idle before the stage has arrived"),
     "stage.warning": ("move", "A harmless warning is raised"),
     "stage.stall": ("move", "The motor stalls partway"),
@@ -80,7 +87,7 @@ class Fault(Section):
         None, "Of lost steps or drift; up to 1 lambda, default 0.25% of the travel"
     )
     duration: Annotated[Duration, within("0 s", "60 min", units.duration)] | None = setting(
-        None, "Of a late reply, a blocked write or an unplugged cable, in real time; up to 60 min"
+        None, "Of a fault that lasts, in real time; up to 60 min"
     )
 
     @model_validator(mode="before")

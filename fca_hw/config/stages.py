@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, model_validator
 from fca_hw.config import units
 from fca_hw.config.fields import (
     MAX_COUPLERS,
+    Angle,
     AnyCase,
     Duration,
     Integer,
@@ -26,7 +27,16 @@ class Controller(Section):
     driver: Annotated[str, AnyCase] = setting(
         "native", '"native", "grbl" (also for grblHAL and FluidNC), "zaber", "pi", or a plug-in'
     )
-    port: str = setting(..., '"COM3", "/dev/ttyACM0" or "socket://host:port"', min_length=1)
+    port: str = setting(
+        ...,
+        '"COM3", "/dev/ttyACM0", "socket://host:port", "usb:serial=..." or "usb:socket=..."',
+        min_length=1,
+    )
+    identity: Name | None = setting(
+        None,
+        "The name or serial number that the controller must report; `fca doctor` shows it",
+        min_length=1,
+    )
     baudrate: Integer = setting(115200, "300 to 4000000", ge=300, le=4_000_000)
     timeout: Annotated[Duration, within("10 ms", "60 s", units.duration)] = setting(
         "0.5 s", "For one reply; 10 ms to 60 s"
@@ -34,7 +44,25 @@ class Controller(Section):
     step: Annotated[Length, within("0.001 nm", "1 mm")] | None = setting(
         None, "Length of one step. Zaber needs it; native and GRBL are checked against it"
     )
+    rotary: dict[str, Annotated[Literal["endless", "limited"], AnyCase]] = setting(
+        {},
+        'The axes that turn, such as { X = "endless", Y = "limited" }. '
+        "GRBL and Zaber need it; native and PI are checked against it",
+        max_length=2 * MAX_COUPLERS,
+    )
+    angle_step: Annotated[Angle, within("1e-7 deg", "4 deg", units.angle)] | None = setting(
+        None, "As `step`, for rotary axes"
+    )
+    boot_time: Annotated[Duration, within("0 s", "60 s", units.duration)] | None = setting(
+        None,
+        "Longest silence kept after opening the port, for a board that then restarts; "
+        "default 2.5 s, or none on socket://",
+    )
     options: dict[str, Any] = setting({}, "Settings of that driver alone; see docs/stages.md")
+
+    def turning(self, axis: str) -> str | None:
+        """What `rotary` says of an axis, in whatever case it is written."""
+        return next((how for n, how in self.rotary.items() if n.lower() == axis.lower()), None)
 
 
 class Axis(Section):

@@ -1,6 +1,7 @@
 """One physical axis. Its whole motion is laid out ahead, so nothing has to tick."""
 
 import bisect
+import math
 import threading
 from collections.abc import Callable
 from typing import Literal, NamedTuple
@@ -29,6 +30,7 @@ class _Knot(NamedTuple):
 class Carriage:
     """An axis in metres from its home switch, with travel from 0 to `mechanics.travel`.
 
+    A rotary axis is in radians. If it is endless, `position` counts the turns and has no limits.
     `counter` is what a controller knows and `position` is the truth. The carriage itself suffers
     the faults stage.stall, stage.limit, stage.lost_steps and stage.drift. Where a method takes
     `at`, that is the simulated time of the command, so that several axes can act as one.
@@ -63,6 +65,11 @@ class Carriage:
     @property
     def position(self) -> float:
         return self._present().position
+
+    @property
+    def from_switch(self) -> float:
+        """How far homing would have to go."""
+        return self._from_switch(self.position)
 
     @property
     def velocity(self) -> float:
@@ -126,7 +133,7 @@ class Carriage:
         with self._lock:
             course = self._brake(at)
             self._acceleration = self.mechanics.acceleration
-            switch = self._knots[-1].counter - self._knots[-1].screw
+            switch = self._knots[-1].counter - self._from_switch(self._knots[-1].screw)
             speed = min(speed or self.mechanics.homing_speed, self.mechanics.max_speed)
             for end in (switch, switch + self.mechanics.pull_off):
                 course += trapezoid(*course[-1], end, speed, self._acceleration)
@@ -186,6 +193,10 @@ class Carriage:
         elif len(self._knots) > _LONG_HISTORY:
             self.on_long_history()
 
+    def _from_switch(self, place: float) -> float:
+        width = self.mechanics.overtravel * math.tau  # over which the switch stays closed
+        return (place + width) % math.tau - width if self.mechanics.endless else place
+
     def _whole_steps(self, length: float) -> float:
         return round(length / self.mechanics.step) * self.mechanics.step
 
@@ -242,14 +253,15 @@ class Carriage:
 
     def _follow_with_faults(self, course: Course) -> None:
         start, end = course[0][1], course[-1][1]
-        usual_size = _FAULT_SIZE * self.mechanics.travel
+        lever = self.mechanics.radius if self.mechanics.rotary else 1.0
+        usual_size = _FAULT_SIZE * self.mechanics.travel * lever
         if strike := self._faults.strike("stage.drift"):
-            self._creep += [(strike.size or usual_size) / _DRIFT_MOVES] * _DRIFT_MOVES
+            self._creep += [(strike.size or usual_size) / lever / _DRIFT_MOVES] * _DRIFT_MOVES
         if self._creep:
             self._drift += self._creep.pop()
         made = 1.0  # the share of the way that the screw turns
         if strike := self._faults.strike("stage.lost_steps"):
-            made = max(0.0, 1 - (strike.size or usual_size) / max(abs(end - start), 1e-15))
+            made = max(0.0, 1 - (strike.size or usual_size) / lever / max(abs(end - start), 1e-15))
         outcome: Trouble | None = None
         if strike := self._faults.strike("stage.stall"):
             if self.senses_stall:
@@ -266,6 +278,8 @@ class Carriage:
         self._outcome = outcome
 
     def _limits(self) -> tuple[float, float]:
+        if self.mechanics.endless:
+            return -math.inf, math.inf
         travel, spare = self.mechanics.travel, self.mechanics.overtravel
         return -spare * travel, (1 + spare) * travel
 

@@ -10,7 +10,7 @@ _CHORDS = 6  # per ramp; the chords stay within 0.7% of the ramp's length of the
 
 @dataclass(frozen=True)
 class Mechanics:
-    """One axis, in metres and seconds. The defaults are a small screw stage with a stepper."""
+    """One axis, in seconds and metres, or radians. The defaults are a small screw stage with a stepper."""
 
     travel: float = 0.05
     step: float = 2.5e-6
@@ -23,6 +23,21 @@ class Mechanics:
     pull_off: float = 0.0  # homing ends this far from the switch
     overtravel: float = 0.01  # share of the travel, from either end of it to the limit
     kind: str = "stepper"  # or "mems"
+    rotary: bool = False  # radians take the place of metres
+    endless: bool = False  # it has no end stops, and passes its home switch once in every turn
+    radius: float = 0.05  # m; turns the `size` of a fault into an angle, if it is rotary
+
+
+# A ring on a stepper with 3200 microsteps and a 4.5:1 belt.
+TURNTABLE = Mechanics(
+    travel=math.tau,
+    step=math.tau / 14400,
+    max_speed=math.radians(90),
+    acceleration=math.radians(360),
+    homing_speed=math.radians(30),
+    rotary=True,
+    endless=True,
+)
 
 
 def trapezoid(time: float, start: float, end: float, speed: float, acceleration: float) -> Course:

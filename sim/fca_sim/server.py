@@ -15,10 +15,13 @@ from typing import Protocol, Self
 
 from fca_hw.errors import InputError
 from fca_sim.faults import Faults
+from fca_sim.stages.base import Emulator
 
 HOST = "127.0.0.1"
 _BUSY_TICK = 0.002
 _IDLE_TICK = 0.1
+_OUTAGE = 10.0  # s
+_BOOTLOADER_PATIENCE = 9.0  # s that an Arduino Mega's waits for more, once it has heard a byte
 _MAX_BACKLOG = 256_000_000  # bytes owed to a client that does not read
 
 
@@ -85,6 +88,7 @@ class Server:
         self.lock = threading.RLock()  # hold it to touch the device from another thread
         self._faults = faults or Faults()
         self._serial = serial
+        self._stage = device if isinstance(device, Emulator) else None
         self._terminal = _Terminal() if pty else None
         self._listener = None if pty else _listen(port)
         self.port: int = self._listener.getsockname()[1] if self._listener else 0
@@ -92,6 +96,7 @@ class Server:
         self._outgoing = bytearray()
         self._silent = self._closing = False
         self._late_until = self._blocked_until = self._unplugged_until = 0.0
+        self._severed_until = self._frozen_until = self._booting_until = 0.0
         self._last_traffic = -math.inf
         self._bell, self._bell_push = socket.socketpair()
         self._thread = threading.Thread(target=self._serve, name="fca-sim", daemon=True)
@@ -162,7 +167,7 @@ class Server:
                 self._accept(self._listener)
             elif client in ready:
                 self._receive()
-            else:
+            elif time.monotonic() >= max(self._frozen_until, self._booting_until):
                 self._queue(self.device.feed(b""))
         self._send()
 
@@ -190,13 +195,17 @@ class Server:
         if self._serial and (junk := self._faults.strike("link.junk")):
             self._outgoing += random.Random(junk.share).randbytes(48)
         self.device.connected()
+        if self._stage and (strike := self._faults.strike("stage.restart_on_open")):
+            self._stage.restart()
+            self._frozen_until = 0.0
+            self._booting_until = time.monotonic() + strike.duration if strike.duration else 0.0
 
     def _hang_up(self) -> None:
         if isinstance(self._client, socket.socket):
             self._client.close()
         self._client = None
         self._outgoing.clear()
-        self._late_until = self._blocked_until = 0.0
+        self._late_until = self._blocked_until = self._severed_until = 0.0
 
     def _receive(self) -> bool:
         """Pass on what the client has sent; False if there was nothing."""
@@ -210,8 +219,12 @@ class Server:
             self._hang_up()
             return False
         self._last_traffic = now = time.monotonic()
-        if self._silent or (self._serial and self._faults.fire("link.lost_command")):
+        if self._silent or not self._heeded(now):
             return True
+        if self._serial and (strike := self._faults.strike("link.garbled_command")):
+            data = _garbled(data, strike.share)
+            if self._stage:  # the host reacts in real time, so the stages must move in it
+                self._stage.clock.slow_down(1.0)
         self._queue(self.device.feed(data))
         if strike := self._faults.strike("link.blocked_write"):
             self._blocked_until = now + (strike.duration or 2.0)
@@ -220,7 +233,21 @@ class Server:
             self._hang_up()
         return True
 
+    def _heeded(self, now: float) -> bool:
+        """Whether what has just been sent reaches the firmware."""
+        if now < self._booting_until:
+            self._booting_until = now + _BOOTLOADER_PATIENCE
+        if strike := self._faults.strike("link.half_open"):
+            self._severed_until = now + (strike.duration or _OUTAGE)
+        if self._stage and (strike := self._faults.strike("stage.frozen")):
+            self._frozen_until = now + (strike.duration or _OUTAGE)
+        if now < max(self._severed_until, self._frozen_until, self._booting_until):
+            return False
+        return not (self._serial and self._faults.fire("link.lost_command"))
+
     def _queue(self, reply: bytes) -> None:
+        if time.monotonic() < self._severed_until:
+            return
         if not reply or not self._client or self._silent or self._faults.fire("link.dropped"):
             return
         self._last_traffic = now = time.monotonic()
@@ -245,6 +272,14 @@ def _listen(port: int) -> socket.socket:
         raise InputError(f"Cannot serve on port {port}: {error}. Choose another port.") from None
     listener.setblocking(False)
     return listener
+
+
+def _garbled(command: bytes, share: float) -> bytes:
+    """With one character lost, or with one of its bits flipped."""
+    chance = random.Random(share)
+    place = chance.randrange(len(command))
+    changed = bytes([command[place] ^ 1 << chance.randrange(8)])
+    return command[:place] + chance.choice([b"", changed]) + command[place + 1 :]
 
 
 def _without_a_character(reply: bytes, share: float) -> bytes:

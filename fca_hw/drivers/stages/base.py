@@ -1,8 +1,19 @@
-"""What the bench needs from a stage controller. Lengths are metres in the controller's frame."""
+"""What the bench needs from a stage controller.
 
+Positions are in the controller's frame: metres, or radians on a rotary axis.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
+
+# m/s for all axes. Only a controller that has a rotary axis is given a speed for each, by name.
+Speeds = float | Mapping[str, float]
+
+
+def speed_of(speed: Speeds, axis: str) -> float:
+    return speed[axis] if isinstance(speed, Mapping) else speed
 
 
 @dataclass(frozen=True)
@@ -15,6 +26,19 @@ class AxisInfo:
     acceleration: float  # m/s²; inf if the controller does not say
     homing_speed: float  # m/s, for the timeout of homing
     report_error: float = 0.0  # rounding or sensor noise in a reported position
+    rotary: bool = False  # radians take the place of metres, here and in every call
+    # It turns without end stops. Readings are never wrapped: `minimum` and `maximum` are many turns
+    # apart, and homing turns it by at most one turn and sets the reading to `home`.
+    endless: bool = False
+
+    @property
+    def reading_spread(self) -> float:
+        """How far two readings of one place can differ."""
+        return self.resolution / 2 + 2 * self.report_error
+
+    def show(self, position: float) -> str:
+        """A position or a distance as users read it."""
+        return f"{math.degrees(position):.6g} deg" if self.rotary else f"{position * 1e3:.6g} mm"
 
 
 @dataclass(frozen=True)
@@ -26,6 +50,25 @@ class ControllerInfo:
     notes: tuple[str, ...] = ()  # what an operator should know, each with its remedy
     can_home: bool = True  # False: it will refuse, and a note says why
     has_switches: bool = True  # False: homing takes the present place for home, unchecked
+    names: tuple[str, ...] = ()  # names and serial numbers that it reports, to be pinned by
+    naming: str = ""  # a sentence on how to give it a name of its own, if that can be done
+    errors: tuple[str, ...] = ()  # as `notes`, but no run can succeed until they are mended
+    can_assume: bool = False  # it has the method `assume`; see `StageController`
+    # Seconds for which a garbled move may run unnoticed; 0 if none can start.
+    reaction_time: float = 0.0
+    reads_target_back: bool = False  # that time counts from the start of the move
+
+    def overshoot(self, axis: str, speed: float) -> float:
+        """How far one garbled character can take an axis off its path, at `speed` (m/s, rad/s)."""
+        info, seconds = self.axes[axis], self.reaction_time
+        if not seconds:
+            return 0.0
+        speed = min(speed, info.max_speed)
+        if self.reads_target_back:
+            speed = min(speed, info.acceleration * seconds)
+        braking = speed**2 / (2 * info.acceleration)
+        bound = speed * seconds + (0.0 if self.reads_target_back else braking)
+        return min(bound, info.maximum - info.minimum)
 
 
 @dataclass(frozen=True)
@@ -40,7 +83,9 @@ class StageController(Protocol):
     """One controller on one port.
 
     Every call returns or raises `BenchFault` within a bounded time. One thread makes all calls
-    but `stop`.
+    but `stop`. A driver may add a method `confirm_rest()`; see `rest.confirm_rest`.
+    One that says `can_assume` has `assume(positions)`: it takes these for the positions of axes
+    that are at rest and not homed, and reports them as homed until homing, a restart or `connect`.
     """
 
     def connect(self) -> ControllerInfo:
@@ -55,8 +100,8 @@ class StageController(Protocol):
         The bench polls this during all motion, which also feeds a watchdog.
         """
 
-    def start_move(self, targets: Mapping[str, float], speed: float) -> None:
-        """Begin a move to absolute targets at no more than `speed` m/s, and return at once."""
+    def start_move(self, targets: Mapping[str, float], speed: Speeds) -> None:
+        """Begin a move to absolute targets at no more than `speed`, and return at once."""
 
     def start_home(self, axes: Sequence[str]) -> None:
         """Begin homing, and return at once."""

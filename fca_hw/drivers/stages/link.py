@@ -46,18 +46,20 @@ class Link:
     @property
     def boot_time(self) -> float:
         """Seconds that an Arduino may stay in its bootloader, since opening the port resets it."""
+        if self.settings.boot_time is not None:
+            return self.settings.boot_time
         port = self.settings.port
         port = os.path.realpath(port) if port.startswith("/") else port.lower()
         no_reset_line = port.startswith(("socket://", "/dev/pts/"))
         return 0.0 if no_reset_line else 2.5
 
-    def fault(self, kind: str, cause: str, remedy: str, passing: bool = False) -> BenchFault:
+    def fault(self, kind: str, cause: str, remedy: str, transient: bool = False) -> BenchFault:
         """A fault of this controller; `cause` continues the sentence that names it."""
-        return BenchFault(kind, f"{self.label} {cause}", remedy, passing)
+        return BenchFault(kind, f"{self.label} {cause}", remedy, transient)
 
-    def no_reply(self, passing: bool = True) -> BenchFault:
+    def no_reply(self, transient: bool = True) -> BenchFault:
         remedy = "Check its power and cable, and that port, driver and baudrate are the right ones."
-        return self.fault("no_reply", "does not answer.", remedy, passing)
+        return self.fault("no_reply", "does not answer.", remedy, transient)
 
     def open(self) -> None:
         self.close()

@@ -11,9 +11,10 @@ from typing import TypeVar
 import fca_protocol as wire
 from fca_hw.config import units
 from fca_hw.config.stages import Controller
-from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, StageStatus
+from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, Speeds, StageStatus, speed_of
 from fca_hw.drivers.stages.link import Link
 from fca_hw.drivers.stages.options import Options
+from fca_hw.drivers.stages.rest import Glance, comes_to_rest
 from fca_hw.errors import BenchFault, InputError
 from fca_protocol import Command, Fault, Notice, Result
 
@@ -70,30 +71,39 @@ class NativeController:
             self._link.close()
             raise BenchFault(fault.kind, fault.cause, fault.remedy) from None
         self._settled_stop = stop
-        axes = {name: _axis_info(self._axes[index]) for name, index in self._indices.items()}
-        return ControllerInfo(f"{self._name} (protocol {wire.VERSION})", axes, watchdog=True)
+        axes = self._infos()
+        return ControllerInfo(
+            f"{self._name} (protocol {wire.VERSION})",
+            axes,
+            watchdog=True,
+            names=(self._name,),
+            naming="Give it a name of its own in its firmware's settings.",
+        )
 
     def status(self) -> StageStatus:
         status = self._status()
         self._raise_latched(status)
         names = self._indices.items()
         return StageStatus(
-            {name: status.positions[n] * self._axes[n].step_pm * 1e-12 for name, n in names},
+            self._positions(status),
             bool(status.moving),
             frozenset(name for name, n in names if status.homed >> n & 1),
             _notices(status.notices) if status.notices else (),
         )
 
-    def start_move(self, targets: Mapping[str, float], speed: float) -> None:
+    def start_move(self, targets: Mapping[str, float], speed: Speeds) -> None:
         entries = {}
         for name, target in targets.items():
             index = self._index(name)
             axis = self._axes[index]
-            step = axis.step_pm * 1e-12
+            step = _step(axis)
             if not axis.minimum - 0.5 < target / step < axis.maximum + 0.5:
                 cause = f"cannot take axis {name} to {target * 1e3:.6g} mm, outside its travel."
                 raise self._link.fault("out_of_range", cause, "Check its origin and direction.")
-            entries[index] = round(target / step), max(1, int(min(speed / step, axis.max_speed)))
+            entries[index] = (
+                round(target / step),
+                max(1, int(min(speed_of(speed, name) / step, axis.max_speed))),
+            )
         if entries:
             self._start(Command.MOVE, wire.Move(entries).encode())
 
@@ -105,6 +115,19 @@ class NativeController:
         self._last_stop = object()
         self._link.interrupt(2 * wire.STOP_FRAME)  # nobody waits for the reply, so one is a spare
         self._last_stop = object()  # a `recover` that began before the write has not covered it
+
+    def confirm_rest(self) -> None:
+        def glance() -> Glance:
+            try:
+                status = self._status()
+            except BenchFault as fault:
+                if fault.kind != "restarted":
+                    raise
+                return {}, False  # without a session nothing moves
+            return self._positions(status), bool(status.moving)
+
+        if not comes_to_rest(glance, self.stop, self._infos()):
+            raise self._link.fault("not_stopping", "does not come to rest.", "Switch it off.")
 
     def recover(self) -> None:
         stop = self._last_stop
@@ -127,6 +150,13 @@ class NativeController:
     @property
     def _stopping(self) -> bool:
         return self._last_stop is not self._settled_stop
+
+    def _infos(self) -> dict[str, AxisInfo]:
+        return {name: _axis_info(self._axes[n]) for name, n in self._indices.items()}
+
+    def _positions(self, status: wire.Status) -> dict[str, float]:
+        indices = self._indices.items()
+        return {name: status.positions[n] * _step(self._axes[n]) for name, n in indices}
 
     def _index(self, name: str) -> int:
         if name not in self._indices:
@@ -208,7 +238,9 @@ class NativeController:
         if result == Result.NOT_HOMED:
             raise self._link.fault("not_homed", "has an axis that is not homed.", "Home it.")
         if result == Result.BUSY:
-            raise self._link.fault("still_moving", "is still moving.", "Wait for it.", passing=True)
+            raise self._link.fault(
+                "still_moving", "is still moving.", "Wait for it.", transient=True
+            )
         raise self._confused(f"it refuses {command.name} with result {result}")
 
     def _status(self) -> wire.Status:
@@ -300,11 +332,11 @@ class NativeController:
                 "watchdog",
                 "stopped because it heard nothing from this computer for too long.",
                 "Check the cable and the computer's load, or raise its option `watchdog`.",
-                passing=True,
+                transient=True,
             )
 
     def _stopped(self) -> BenchFault:
-        return self._link.fault("stopped", "is stopped.", "Recover the bench.", passing=True)
+        return self._link.fault("stopped", "is stopped.", "Recover the bench.", transient=True)
 
     def _confused(self, how: str) -> BenchFault:
         cause = f"breaks the protocol: {how}."
@@ -318,8 +350,12 @@ def _watchdog_ms(value: object) -> int:
     return round(milliseconds)
 
 
+def _step(axis: wire.Axis) -> float:
+    return axis.step_pm * 1e-12
+
+
 def _axis_info(axis: wire.Axis) -> AxisInfo:
-    step = axis.step_pm * 1e-12
+    step = _step(axis)
     return AxisInfo(
         minimum=axis.minimum * step,
         maximum=axis.maximum * step,

@@ -10,6 +10,7 @@ from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, StageStatus
 from fca_hw.drivers.stages.options import Options, fine_length
 from fca_hw.drivers.stages.pi_wire import STOPPED, Gcs
 from fca_hw.drivers.stages.polled import PolledController
+from fca_hw.drivers.stages.rest import Glance
 from fca_hw.errors import BenchFault, InputError
 
 _NUMBER = r"[+-]?\d{1,12}(\.\d*)?([eE][+-]?\d{1,2})?"
@@ -98,7 +99,8 @@ class PiController(PolledController):
                 report_error=tolerance,
             )
         gcs.unasked = [error for error in gcs.unasked if abs(error) in _FAULTS]
-        return ControllerInfo(identity, axes, watchdog=False)
+        serial = tuple(field.strip() for field in identity.split(",")[-2:-1])
+        return ControllerInfo(identity, axes, watchdog=False, names=serial)
 
     def _numbers(self, query: str) -> dict[str, float]:
         """By axis; empty if the controller does not know the query."""
@@ -160,6 +162,9 @@ class PiController(PolledController):
         axis = self._axes[name]
         return abs(position - axis.home) <= axis.resolution + 2 * axis.report_error
 
+    def _glance(self) -> Glance:
+        return ({}, True) if self._homing and not self._gcs.ready() else self._look()[:2]
+
     def _look(self) -> tuple[dict[str, float], bool, set[str]]:
         """Positions, whether anything moves, and the axes that are referenced and under servo."""
         arrived = self._flagged("ONT?")  # before POS?, which is final once this is true
@@ -179,10 +184,10 @@ class PiController(PolledController):
             self._gcs.unasked.append(answer.error)
         raise self._refused(query, answer.error)
 
-    def _move(self, targets: Mapping[str, float], speed: float) -> None:
+    def _move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         for name in targets:
             if own := self._own_speeds.get(name):
-                wanted = min(speed / self._units[name], own)
+                wanted = min(speeds[name] / self._units[name], own)
                 if wanted != self._speeds.get(name, own):
                     self._speeds[name] = math.nan  # unknown until it is accepted
                     self._order(f"VEL {name} {wanted:.9g}")
@@ -196,7 +201,9 @@ class PiController(PolledController):
             self._order(f"SVO {name} 1")
         self._homing |= set(axes)
         if self._absolute:
-            self._move({name: self._axes[name].home for name in axes}, math.inf)
+            self._move(
+                {name: self._axes[name].home for name in axes}, dict.fromkeys(axes, math.inf)
+            )
         else:
             self._order(f"{self._reference} {' '.join(axes)}")
 
@@ -215,14 +222,14 @@ class PiController(PolledController):
     def _refused(self, command: str, error: int) -> BenchFault:
         remedy = _REFUSALS.get(error, "Look the error up in its manual.")
         cause = f"refuses {command} with error {error}."
-        return self._link.fault("refused", cause, remedy, passing=error in _HARMLESS)
+        return self._link.fault("refused", cause, remedy, transient=error in _HARMLESS)
 
     def _stop_bytes(self) -> bytes:
         # HLT brakes, but a controller that is referencing may heed only the abrupt stop.
         return b"\x18" if self._homing else b"HLT\n"
 
     def _recover(self) -> None:
-        self._await_rest(lambda: bool(self._homing and not self._gcs.ready()) or self._look()[1])
+        self.confirm_rest()
         if set(self._gcs.unasked) - _HARMLESS:
             self._suspect = set(self._names)
         self._gcs.unasked, self._homing, self._sound = [], set(), set()

@@ -1,22 +1,19 @@
 """What the drivers of bought controllers share: latched stops and faults, and distrust of text."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 from fca_hw.config.stages import Controller
-from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, StageStatus
+from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, Speeds, StageStatus, speed_of
 from fca_hw.drivers.stages.link import Link
+from fca_hw.drivers.stages.rest import Glance, comes_to_rest
 from fca_hw.errors import BenchFault, InputError
 
 T = TypeVar("T")
 
 WAITS = (1, 2, 3)  # timeouts to wait after the first, second and third sending of a request
-_SPARE_TIME = 3.0  # s on top of the time to brake
-_STOP_AGAIN = 0.25  # s after which a stop is taken to be lost
-_POLL = 0.005  # s
 
 
 class PolledController(ABC):
@@ -41,7 +38,11 @@ class PolledController(ABC):
         """One report, which may be garbled."""
 
     @abstractmethod
-    def _move(self, targets: Mapping[str, float], speed: float) -> None:
+    def _glance(self) -> Glance:
+        """One report, whatever is latched."""
+
+    @abstractmethod
+    def _move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         """The targets are within travel, and the axes are homed and at rest."""
 
     @abstractmethod
@@ -75,12 +76,12 @@ class PolledController(ABC):
         self._last = self._vetted()
         return self._last
 
-    def start_move(self, targets: Mapping[str, float], speed: float) -> None:
+    def start_move(self, targets: Mapping[str, float], speed: Speeds) -> None:
         rounded = {}
         for name, target in targets.items():
             axis = self._axis(name)
             if not axis.minimum - axis.resolution / 2 < target < axis.maximum + axis.resolution / 2:
-                cause = f"cannot take axis {name} to {target * 1e3:.6g} mm, outside its travel."
+                cause = f"cannot take axis {name} to {axis.show(target)}, outside its travel."
                 raise self._link.fault("out_of_range", cause, "Check its origin and direction.")
             on_a_step = round(target / axis.resolution) * axis.resolution
             rounded[name] = min(max(on_a_step, axis.minimum), axis.maximum)
@@ -93,7 +94,7 @@ class PolledController(ABC):
             name: (min(here, rounded.get(name, here)), max(here, rounded.get(name, here)))
             for name, here in before.positions.items()
         }
-        self._start(lambda: self._move(rounded, speed))
+        self._start(lambda: self._move(rounded, {name: speed_of(speed, name) for name in rounded}))
 
     def start_home(self, axes: Sequence[str]) -> None:
         for name in axes:
@@ -107,6 +108,9 @@ class PolledController(ABC):
         self._last_stop = object()
         self._link.interrupt(self._stop_bytes())
         self._last_stop = object()  # a `recover` that began before the write has not covered it
+
+    def confirm_rest(self) -> None:
+        self._await_rest(self._glance)
 
     def recover(self) -> None:
         stop = self._last_stop
@@ -128,13 +132,15 @@ class PolledController(ABC):
     def _heed_stop(self) -> None:
         """Call this before each sending of a command that moves."""
         if self._stopping:
-            raise self._link.fault("stopped", "is stopped.", "Recover the bench.", passing=True)
+            raise self._link.fault("stopped", "is stopped.", "Recover the bench.", transient=True)
 
     def _ready(self) -> StageStatus:
         self._heed_stop()
         status = self.status()  # a restart must be noticed before the move, not by it
         if status.moving:
-            raise self._link.fault("still_moving", "is still moving.", "Wait for it.", passing=True)
+            raise self._link.fault(
+                "still_moving", "is still moving.", "Wait for it.", transient=True
+            )
         return status
 
     def _start(self, send: Callable[[], None]) -> None:
@@ -187,20 +193,14 @@ class PolledController(ABC):
             for name, (low, high) in self._span.items()
         )
 
-    def _await_rest(self, moving: Callable[[], bool]) -> None:
+    def _await_rest(self, glance: Callable[[], Glance]) -> None:
         """Poll until the axes stand, stopping them if nobody has or if that stop was lost."""
-        braking = max((a.max_speed / a.acceleration for a in self._axes.values()), default=2.0)
-        now = time.monotonic()
-        deadline, again = now + braking + _SPARE_TIME, now + _STOP_AGAIN * self._stopping
-        while moving():
-            if now > deadline:  # `now` is from before the look, so that a slow host is no fault
-                raise self._link.fault("not_stopping", "does not come to rest.", "Switch it off.")
-            if now >= again:
-                self._link.write(self._stop_bytes())
-                again = now + braking + _STOP_AGAIN
-            time.sleep(_POLL)
-            now = time.monotonic()
+
+        def stop() -> None:
+            self._link.write(self._stop_bytes())
+
+        if not comes_to_rest(glance, stop, self._axes, self._stopping):
+            raise self._link.fault("not_stopping", "does not come to rest.", "Switch it off.")
 
     def _slack(self, name: str) -> float:
-        """How far two readings of one place can differ."""
-        return self._axes[name].resolution / 2 + 2 * self._axes[name].report_error
+        return self._axes[name].reading_spread

@@ -8,6 +8,7 @@ from fca_hw.config.stages import Controller
 from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, StageStatus
 from fca_hw.drivers.stages.options import Options, fine_length, whole_number
 from fca_hw.drivers.stages.polled import PolledController
+from fca_hw.drivers.stages.rest import Glance
 from fca_hw.drivers.stages.zaber_wire import STOP, Chain, Reply
 from fca_hw.errors import BenchFault, InputError
 
@@ -58,11 +59,12 @@ class ZaberController(PolledController):
     def _identify(self) -> ControllerInfo:
         self._chain = Chain(self._link)
         self._places, self._counts, self._referenced, self._homing = {}, {}, set(), set()
-        axes, identities, notes = {}, [], []
+        axes, identities, notes, names = {}, [], [], []
         for device in self._stated_devices or self._agreed(self._chain.addresses):
             version = self._get(device, 0, "version") or "0.0"
             model, serial = (self._get(device, 0, key) for key in ("deviceid", "system.serial"))
             identities.append(f"{device}: id {model}, serial {serial}, firmware {version}")
+            names += [serial] if serial else []
             self._counts[device] = count = int(self._number(device, 0, "system.axiscount", 1))
             release = tuple(map(int, re.findall(r"\d+", version)[:2]))
             self._takes_speed[device] = release >= _SPEED_IN_MOVES
@@ -79,7 +81,9 @@ class ZaberController(PolledController):
             cause, remedy = "has no axis to move.", "Check the chain, and `step` or options.steps."
             raise self._link.fault("settings_differ", cause, remedy)
         identity = "Zaber " + "; ".join(identities)
-        return ControllerInfo(identity, axes, watchdog=False, notes=tuple(notes))
+        return ControllerInfo(
+            identity, axes, watchdog=False, notes=tuple(notes), names=tuple(names)
+        )
 
     def _describe(self, name: str, device: int, number: int) -> AxisInfo | None:
         """None for an axis with nothing plugged in, or with no step stated."""
@@ -148,6 +152,9 @@ class ZaberController(PolledController):
     def _is_home(self, name: str, position: float) -> bool:
         return abs(position - self._axes[name].home) <= 1.5 * self._axes[name].resolution
 
+    def _glance(self) -> Glance:
+        return self._look()[:2]
+
     def _look(self) -> tuple[dict[str, float], bool, dict[str, set[str]]]:
         """Positions, whether anything moves, and each axis's flags."""
         positions, moving, flags = {}, False, dict[str, set[str]]()
@@ -166,9 +173,9 @@ class ZaberController(PolledController):
                 self._homing.discard(name)
         return positions, moving, flags
 
-    def _move(self, targets: Mapping[str, float], speed: float) -> None:
+    def _move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         for name, target in targets.items():
-            axis = self._axes[name]
+            axis, speed = self._axes[name], speeds[name]
             command = f"move abs {round(target / axis.resolution)}"
             if speed < axis.max_speed and self._takes_speed[self._places[name][0]]:
                 command += f" {max(1, int(speed / axis.resolution / _SPEED_UNIT))}"
@@ -194,7 +201,7 @@ class ZaberController(PolledController):
         return STOP
 
     def _recover(self) -> None:
-        self._await_rest(lambda: self._look()[1])
+        self.confirm_rest()
         for device in self._counts:
             self._chain.ask(device, 0, "warnings clear")
         self._homing, self._referenced, self._fault = set(), set(), None

@@ -1,6 +1,7 @@
 """What the bench needs from an emulator of a stage controller."""
 
 import importlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -42,7 +43,15 @@ class Emulator(ABC):
 
     def settings(self) -> dict[str, Any]:
         """The keys of its table in `stages.controllers` beyond name and port, as in the file."""
-        return {"driver": self.driver, "step": f"{self.carriages[0].mechanics.step * 1e6:.9g} um"}
+        table: dict[str, Any] = {"driver": self.driver}
+        for name, carriage in zip(self.axis_names, self.carriages, strict=False):
+            axis = carriage.mechanics
+            if axis.rotary:
+                table.setdefault("rotary", {})[name] = "endless" if axis.endless else "limited"
+                table.setdefault("angle_step", f"{math.degrees(axis.step):.12g} deg")
+            else:
+                table.setdefault("step", f"{axis.step * 1e6:.9g} um")
+        return table
 
     @abstractmethod
     def connected(self) -> None:

@@ -130,7 +130,7 @@ def test_silence_trips_the_watchdog_and_keeps_the_position(driver, device):
     device.seconds += 1.1
     wait_for(lambda: not device.carriages[0].moving)
     fault = fault_of(driver.status)
-    assert (fault.kind, fault.passing) == ("watchdog", True)
+    assert (fault.kind, fault.transient) == ("watchdog", True)
     driver.recover()
     assert driver.status().homed == {"1", "2"}
 
@@ -153,7 +153,7 @@ def test_a_stop_from_elsewhere_is_a_fault(driver, device, server):
     with server.lock:
         device.feed(wire.STOP_FRAME)
     fault = fault_of(driver.status)
-    assert (fault.kind, fault.passing) == ("stopped", False)
+    assert (fault.kind, fault.transient) == ("stopped", False)
 
 
 def test_a_takeover_is_a_fault(driver, device, server):

@@ -193,7 +193,7 @@ def test_grbl_hold_button_is_a_fault_and_not_retried(grbl):
         creep(grbl, host)
         another_program_sends(grbl, b"!")
         fault = host.fault()
-        assert (fault.kind, fault.passing) == ("stopped", False)
+        assert (fault.kind, fault.transient) == ("stopped", False)
         host.driver.recover()
         assert host.driver.status().homed
 

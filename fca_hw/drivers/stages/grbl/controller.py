@@ -22,6 +22,7 @@ from fca_hw.drivers.stages.grbl.messages import Report
 from fca_hw.drivers.stages.grbl.options import read_options
 from fca_hw.drivers.stages.grbl.readout import Readout
 from fca_hw.drivers.stages.polled import PolledController
+from fca_hw.drivers.stages.rest import Glance
 from fca_hw.errors import BenchFault
 
 _HOLD = b"!"
@@ -100,6 +101,8 @@ class GrblController(PolledController):
             notes=machine.notes,
             can_home=machine.can_home or options.by_hand,
             has_switches=not options.by_hand,
+            names=machine.names,
+            naming="Give it a name once from any G-code sender, such as $I=LEFT.",
         )
 
     def _setting(self, command: str, begins: str) -> tuple[str, ...]:
@@ -122,6 +125,11 @@ class GrblController(PolledController):
         if state == "Idle" and self._homed and not self._stopping:  # a hold answers no line
             self._check_mark()
         return StageStatus(self._readout.positions(report), report.moving, self._homed)
+
+    def _glance(self) -> Glance:
+        if (report := self._talk.report_despite_alarms()) is None:
+            return {}, False
+        return self._readout.positions(report), report.moving
 
     def _check_mark(self) -> None:
         try:
@@ -146,7 +154,8 @@ class GrblController(PolledController):
             cause = "ended a move early, as when its hold button is pressed."
             raise self._latch("stopped", cause, "Find out why before you go on.")
 
-    def _move(self, targets: Mapping[str, float], speed: float) -> None:
+    def _move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
+        speed = min(speeds.values())
         words = "".join(f"{name}{target * 1e3:.5f}" for name, target in targets.items())
         feed = min(speed, max(axis.max_speed for axis in self._axes.values())) * 60e3
         line = f"$J=G21G90G53{words}F{max(feed, 0.001):.3f}"
@@ -172,7 +181,7 @@ class GrblController(PolledController):
     def _take_as_home(self, axes: Sequence[str]) -> None:
         if self._homed >= set(axes):
             return self._move(
-                dict.fromkeys(axes, 0.0), min(a.max_speed for a in self._axes.values())
+                dict.fromkeys(axes, 0.0), {name: self._axes[name].max_speed for name in axes}
             )
         if not (zeroed := self._at_home(self._last.positions)) >= set(axes):
             cause = "has moved since it was switched on, and has no switches to find home by."
@@ -186,7 +195,7 @@ class GrblController(PolledController):
             return False
         # An aborted $H is answered with ok as well, so only state and position can tell.
         self._cycle = None
-        self._await_rest(lambda: self._readout.report().moving)
+        self._await_rest(lambda: ({}, self._readout.report().moving))
         found = self._place()
         if lost := [name for name in cycle.axes if name not in self._at_home(found)]:
             raise self._latch(
@@ -273,17 +282,15 @@ class GrblController(PolledController):
         talk = self._talk
         before: Report | None = None
 
-        def moving() -> bool:
+        def glance() -> Glance:
             nonlocal before
             before = talk.report()
-            if not before.moving:  # a report overtakes a hold that came just before its ?
-                before = talk.report()
             if before.state == "Home":
                 talk.reset()
-            return before.moving
+            return {}, before.moving
 
         try:
-            self._await_rest(moving)
+            self._await_rest(glance)
         except BenchFault as fault:
             if fault.kind != "no_reply":
                 raise
@@ -305,7 +312,7 @@ class GrblController(PolledController):
         except Upset:
             if self._cycle and self._stopping:
                 cause, remedy = "was stopped while homing.", "Recover the bench."
-                raise self._link.fault("stopped", cause, remedy, passing=True) from None
+                raise self._link.fault("stopped", cause, remedy, transient=True) from None
             self._cycle, self._homed = None, frozenset()
             if alarms := self._talk.alarms:
                 explained = messages.explain_alarm(self._machine.firmware, alarms[0])

@@ -65,9 +65,24 @@ class Dialogue:
                     break
         if garbled:
             cause, remedy = "sends reports that make no sense.", "Check its cable, and $13."
-            raise self._link.fault("garbled", cause, remedy, passing=True)
+            raise self._link.fault("garbled", cause, remedy, transient=True)
         self.mute = True
         raise self._link.no_reply()
+
+    def report_despite_alarms(self, tries: int = 3) -> Report | None:
+        """None after an alarm that ends both steps and answers. All alarms stay noted."""
+        if messages.BLOCKING.intersection(self.alarms):
+            return None
+        alarms, banner = self.alarms, self.banner
+        self.forget()
+        try:
+            return self.report()
+        except Upset:
+            if not tries:
+                raise self._link.no_reply() from None
+            return self.report_despite_alarms(tries - 1)
+        finally:
+            self.alarms, self.banner = alarms + self.alarms, banner or self.banner
 
     def ask(
         self,

@@ -45,4 +45,4 @@ class HomingCycle:
             self._rests = 0 if report.moving else self._rests + 1
         if self._running and self._rests > 2:  # the command or its ok was lost
             cause, remedy = "did not confirm homing.", "Check its cable."
-            raise self._link.fault("no_reply", cause, remedy, passing=True)
+            raise self._link.fault("no_reply", cause, remedy, transient=True)

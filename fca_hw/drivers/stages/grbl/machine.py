@@ -27,6 +27,7 @@ class Machine:
     can_home: bool
     homes_singly: bool
     notes: tuple[str, ...]
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ def survey(
         bool(homing & 2) if firmware == "grblHAL" else "H" in options
     )
     identity = f"{firmware} {build['VER'].rstrip(':')}"
-    return Machine(firmware, identity, letters, axes, unit, can_home, singly, tuple(notes))
+    names = tuple(filter(None, [build["VER"].partition(":")[2].strip()]))
+    return Machine(firmware, identity, letters, axes, unit, can_home, singly, tuple(notes), names)
 
 
 def _numbers(lines: tuple[str, ...]) -> dict[str, float]:

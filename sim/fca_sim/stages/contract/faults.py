@@ -177,7 +177,7 @@ class EmulatedStageContract(StageContract):
                 rig.emulator.feed(b"")
         with pytest.raises(BenchFault) as caught:
             host.driver.start_move(host.at(0.2), host.speed)
-        assert (caught.value.kind, caught.value.passing) == ("restarted", False)
+        assert (caught.value.kind, caught.value.transient) == ("restarted", False)
         assert host.fault().kind == "restarted"  # until it is acknowledged
         host.driver.stop()
         host.driver.recover()
@@ -213,7 +213,7 @@ class EmulatedStageContract(StageContract):
         else:
             with pytest.raises(BenchFault) as caught:
                 host.move(host.at(0.8))
-            assert (caught.value.kind, caught.value.passing) == (kind, False)
+            assert (caught.value.kind, caught.value.transient) == (kind, False)
             host.driver.stop()
             host.driver.recover()
             assert not host.driver.status().homed >= set(host.axes)

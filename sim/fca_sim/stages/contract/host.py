@@ -61,24 +61,24 @@ class Host:
         return status
 
     def move(self, targets: Mapping[str, float]) -> StageStatus:
-        return self._insisting(
+        return self._retrying(
             lambda: self.driver.start_move(targets, self.speed),
             lambda status: self.is_at(status, targets),
         )
 
     def _home(self, group: tuple[str, ...]) -> StageStatus:
-        return self._insisting(
+        return self._retrying(
             lambda: self.driver.start_home(group), lambda status: status.homed >= set(group)
         )
 
-    def _insisting(
+    def _retrying(
         self, start: Callable[[], None], reached: Callable[[StageStatus], bool]
     ) -> StageStatus:
         for _ in range(3):
             try:
                 return self._attempt(start, reached)
             except BenchFault as fault:
-                if not fault.passing:
+                if not fault.transient:
                     raise
                 self.driver.stop()
                 self.driver.recover()
@@ -95,7 +95,7 @@ class Host:
             if status.moving:
                 last_motion = time.monotonic()
             elif not reached(status) and time.monotonic() > last_motion + _IDLE_PATIENCE:
-                raise BenchFault("not_arrived", f"It rests at {status}.", "", passing=True)
+                raise BenchFault("not_arrived", f"It rests at {status}.", "", transient=True)
             return not status.moving and reached(status)
 
         return self.until(done)
