@@ -14,10 +14,25 @@ from fca_hw.errors import BenchFault
 if TYPE_CHECKING:
     from rich.console import Console
 
+USUAL_CONFIG = Path("fca.toml")  # what `fca init` writes
+
+
+def _mention_usual(context: typer.Context, path: Path | None) -> Path | None:
+    """Hardware moves only for a file that was named, so this one is not taken unasked."""
+    if path is None and not context.params.get("resume") and USUAL_CONFIG.is_file():
+        print(
+            f"Note: {USUAL_CONFIG} is not used unless you name it; this is the default set-up.",
+            file=sys.stderr,
+        )
+    return path
+
+
 ConfigArgument = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[CONFIG]", help="TOML file. Default: the paper's set-up on the simulated bench."
+        metavar="CONFIG",
+        help="TOML file. Default: the paper's set-up on the simulated bench.",
+        callback=_mention_usual,
     ),
 ]
 JsonOption = Annotated[
@@ -41,10 +56,10 @@ TrafficOption = Annotated[
 
 
 def console(as_json: bool = False) -> "Console":
-    """Where text for people goes. Markup is off, so that users' text stays text."""
-    from rich.console import Console
+    """Where text for people goes."""
+    from fca_hw.cli.terminal import Terminal
 
-    return Console(stderr=as_json, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return Terminal(stderr=as_json)
 
 
 def lost_output(error: OSError) -> BenchFault:

@@ -2,17 +2,24 @@
 
 import contextlib
 from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
-from fca_hw.cli.common import ConfigArgument, JsonOption, TrafficOption, console, print_json
+from fca_hw.cli.common import USUAL_CONFIG, JsonOption, TrafficOption, console, print_json
 from fca_hw.errors import BenchFault
 
 _STYLES = {"ok": None, "warning": "yellow", "error": "bold red"}
 
 
 def doctor(
-    config_file: ConfigArgument = None,
+    config_file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="CONFIG", help="TOML file. Default: fca.toml here, else the simulated bench."
+        ),
+    ] = None,
     traffic_log: TrafficOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -21,7 +28,11 @@ def doctor(
     from fca_hw.control.doctor import examine, serial_ports
     from fca_hw.drivers import traffic
 
-    out, config, ports = console(as_json), load_config(config_file), serial_ports()
+    out = console(as_json)
+    if config_file is None and USUAL_CONFIG.is_file():
+        config_file = USUAL_CONFIG
+        out.print(f"Checking {config_file}")
+    config, ports = load_config(config_file), serial_ports()
     out.print("Serial ports" if ports else "This computer shows no serial port.", style="bold")
     for device, description in ports.items():
         out.print(f"  {device}  {description}")

@@ -5,14 +5,12 @@ from typing import Annotated
 
 import typer
 
-from fca_hw.cli.common import JsonOption, console, print_json
+from fca_hw.cli.common import USUAL_CONFIG, JsonOption, console, print_json
 from fca_hw.errors import InputError
 
 
 def init(
-    path: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path(
-        "fca.toml"
-    ),
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")] = USUAL_CONFIG,
     as_json: JsonOption = False,
 ) -> None:
     """Write a commented configuration to start from."""
@@ -21,7 +19,7 @@ def init(
     from fca_hw.textfile import write_atomically
 
     if path.is_dir():
-        path /= "fca.toml"
+        path /= USUAL_CONFIG
     if path.exists():
         raise InputError(f"{path} exists and is left as it is. Choose another name.")
     write_atomically(path, files("fca_hw.cli").joinpath("template.toml").read_bytes())

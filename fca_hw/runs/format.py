@@ -76,6 +76,9 @@ def event_from(kind: str, text: str) -> Event:
         return Fitted(fit_from_dict(body["fit"]), body["measurements"])
     arrays = {name: np.array(body[name], dtype=float) for name in _ARRAYS if name in body}
     event: Event = _PLAIN[kind](**{**body, **arrays})
+    for field in fields(event):
+        if field.type is str and not isinstance(getattr(event, field.name), str):
+            raise TypeError(f"the {field.name} of an event is not text")
     return event
 
 

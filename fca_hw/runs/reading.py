@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast, overload
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 from fca_hw.arrays import Real
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     import skrf
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
+_ABSURD = 1e8
 _ROWS_AT_ONCE = 100  # short reads, so that a running experiment is never kept from committing
 
 
@@ -59,7 +61,14 @@ def _reading(path: Path) -> Iterator[sqlite3.Connection]:
             yield database
     except InputError:
         raise
-    except (sqlite3.Error, ValueError, TypeError, LookupError, ArithmeticError) as error:
+    except (
+        sqlite3.Error,
+        ValueError,
+        TypeError,
+        LookupError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
         why = " ".join(str(error).split())[:100]
         raise InputError(f"{path} is damaged ({why}). Restore it from a copy.") from None
 
@@ -67,9 +76,11 @@ def _reading(path: Path) -> Iterator[sqlite3.Connection]:
 class Measurements(Sequence[Measurement]):
     """The measurements of a run, read from disk when they are asked for."""
 
-    def __init__(self, path: Path, count: int) -> None:
+    def __init__(self, path: Path, count: int, config: Config) -> None:
         self._path = path
         self._count = count
+        self._couplers = config.couplers.count
+        self._ports = config.wiring.ports(self._couplers)
 
     def __len__(self) -> int:
         return self._count
@@ -94,7 +105,26 @@ class Measurements(Sequence[Measurement]):
             rows = database.execute(query, (first, end)).fetchall()
             if len(rows) != end - first:
                 raise LookupError("measurements are missing")
-            return [format.measurement_from(row) for row in rows]
+            return [self._checked(format.measurement_from(row)) for row in rows]
+
+    def _checked(self, m: Measurement) -> Measurement:
+        frequencies, s = m.sweep.frequencies, m.sweep.s
+        _check_time(m.time)
+        if not (
+            m.commanded.shape == m.read_back.shape == (self._couplers, 2)
+            and s.shape[1:] == (self._ports, self._ports)
+            and all((np.abs(each) < _ABSURD).all() for each in (m.commanded, m.read_back, s))
+            and (np.diff(frequencies, prepend=-1, append=_ABSURD**2) > 0).all()
+            and all(isinstance(text, str) for text in (m.purpose, *m.flags))
+        ):
+            raise ValueError(f"measurement {m.index + 1} is garbled")
+        return m
+
+
+def _check_time(time: float) -> float:
+    if not 0 <= time < _ABSURD * 100:  # s since 1970
+        raise ValueError("a time is absurd")
+    return float(time)
 
 
 class Run:
@@ -107,7 +137,6 @@ class Run:
     def __init__(self, path: Path, last_event: int, count: int) -> None:
         self.path = path
         self._last_event = last_event
-        self.measurements = Measurements(path, count)
         starts = self._of_kind("started")
         if not starts:
             raise InputError(f"{path} is damaged (it has no beginning). Restore it from a copy.")
@@ -119,7 +148,8 @@ class Run:
             self.config: Config = parse_config(started.config, Path(started.folder))
             first = database.execute("SELECT time FROM events ORDER BY id LIMIT 1").fetchone()
             last = database.execute("SELECT time FROM events WHERE id = ?", (last_event,))
-            self.start_time, self.end_time = float(first[0]), float(last.fetchone()[0])
+            self.start_time, self.end_time = map(_check_time, (first[0], last.fetchone()[0]))
+        self.measurements = Measurements(path, count, self.config)
         end = self._latest("started", "finished")
         finished = end if isinstance(end, Finished) else None
         self.status: str = finished.status if finished else self._open_status()
@@ -221,6 +251,12 @@ def open_run(path: str | os.PathLike[str]) -> Run:
                 f"{file} has format version {version}, and this release reads up to "
                 f"{format.VERSION}. Upgrade fca-hw."
             )
-        counts = "SELECT (SELECT max(id) FROM events), (SELECT count(*) FROM measurements)"
-        last_event, count = database.execute(counts).fetchone()
+        # A view can compute without end, and a trigger would act when the run is resumed.
+        foreign_parts = "SELECT name FROM sqlite_master WHERE type NOT IN ('table', 'index')"
+        if found := database.execute(foreign_parts).fetchone():
+            raise ValueError(f"{found[0]} is not a table")
+        counts = "SELECT max(id), count(*), (SELECT count(*) FROM measurements) FROM events"
+        last_event, events, count = database.execute(counts).fetchone()
+        if (last_event or 0) > 2 * events:
+            raise ValueError("events are missing")
     return Run(file, last_event or 0, count)

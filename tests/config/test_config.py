@@ -132,6 +132,20 @@ def test_written_out_defaults_change_nothing():
     assert differences(config, other) == ["channel.paths[1].gain"]
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (".".join("a" * 20_000) + " = 1", "line 1: the key is nested too deeply"),
+        ("".join(f"k{n} = 1\n" for n in range(9000)), "over 200 keys"),
+    ],
+    ids=["deep", "wide"],
+)
+def test_huge_files_are_refused_before_they_cost_much(tmp_path, text, cause):
+    (tmp_path / "c.toml").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_config(tmp_path / "c.toml")
+
+
 KEYS = [f"{t.name}.{key}".lstrip(".") for t in tables() if not t.repeated for key in t.keys]
 SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8)
 UNITS = st.builds("{} {}".format, st.floats(), st.sampled_from(["mm", "lambda", "Hz", "dBm", "s"]))

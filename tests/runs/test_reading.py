@@ -64,6 +64,30 @@ def test_garbled_result_is_called_damage(sample, key):
         fca_hw.open_run(sample)
 
 
+@pytest.mark.parametrize(
+    "script",
+    [
+        "UPDATE measurements SET s = substr(s, 1, length(s) / 4) WHERE id = 2",
+        "UPDATE measurements SET frequencies_hz = zeroblob(length(frequencies_hz))",
+        "UPDATE measurements SET read_back_m = '[[0, 1]]'",
+        "UPDATE measurements SET flags = '[1]'",
+        "UPDATE measurements SET time = 1e300",
+        "UPDATE events SET time = -1e300",
+        "UPDATE events SET id = 1e18 WHERE kind = 'finished'",
+        "UPDATE events SET body = '[]' WHERE kind = 'fitted'",
+        "UPDATE events SET body = '{\"level\": 1, \"text\": []}' WHERE kind = 'note'",
+        "DROP TABLE measurements; CREATE VIEW measurements AS "
+        "WITH RECURSIVE c(id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM c) SELECT * FROM c",
+    ],
+)
+def test_nonsense_in_a_run_is_called_damage(sample, script, tmp_path):
+    with contextlib.closing(sqlite3.connect(sample)) as database:
+        database.executescript(script)
+    for command in ("show", sample), ("export", sample, "--out", tmp_path / "out"):
+        done = invoke(*command)
+        assert (done.returncode, "is damaged" in done.stderr) == (2, True), done.stderr
+
+
 def test_other_files_are_refused_and_left_alone(tmp_path):
     with contextlib.closing(sqlite3.connect(tmp_path / "other.db")) as database:
         database.execute("CREATE TABLE t (a)")
