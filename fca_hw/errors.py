@@ -5,6 +5,7 @@ class FcaError(Exception):
     """Base of every error that this package raises on purpose."""
 
     exit_status = 1
+    unconfirmed: tuple[str, ...] = ()  # controllers that were told to stop and not seen at rest
 
 
 class InputError(FcaError, ValueError):

@@ -132,8 +132,9 @@ def _as_sentence(error: BaseException) -> FcaError:
     )
 
 
-def _as_json(error: FcaError) -> dict[str, str]:
+def _as_json(error: FcaError) -> dict[str, object]:
     if isinstance(error, BenchFault):
-        return {"status": "fault", "fault": error.kind, "error": str(error)}
+        stop = {"unconfirmed_stop": list(error.unconfirmed)} if error.unconfirmed else {}
+        return {"status": "fault", "fault": error.kind, "error": str(error), **stop}
     status = "interrupted" if isinstance(error, Interrupted) else "error"
     return {"status": status, "error": str(error)}

@@ -1,6 +1,7 @@
 """Tells the terminal what an experiment does, a line at a time, so that a log reads the same."""
 
 import math
+from pathlib import Path
 
 from rich.console import Console
 
@@ -39,7 +40,15 @@ class Narrator:
         self._progress: Progress | None = None
         self._flags: tuple[str, ...] = ()
         self._homing = False
-        self.way_back = ""  # a sentence on resuming, while there is a run to resume
+        self._unfinished: str | None = None  # the run file, while there is a run to resume
+
+    @property
+    def way_back(self) -> str:
+        """A sentence on resuming, or nothing."""
+        if (path := self._unfinished) is None or not Path(path).exists():
+            return ""
+        name = f'"{path}"' if " " in path else path
+        return f" What was measured is kept: `fca run --resume {name}` carries on."
 
     def __call__(self, event: Event) -> None:
         try:
@@ -47,17 +56,16 @@ class Narrator:
         except OSError as error:
             raise lost_output(error) from None
         except SystemExit:  # how Rich answers a closed pipe
-            raise Interrupted("Stopped, since the output was closed.") from None
+            raise Interrupted("Interrupted, since the output was closed.") from None
 
     def _tell(self, event: Event) -> None:
         say = self._out.print
         match event:
             case Started(run_file=path):
                 say(f"Recording to {path}")
-                name = f'"{path}"' if " " in path else path
-                self.way_back = f" What was measured is kept: `fca run --resume {name}` carries on."
+                self._unfinished = path
             case Finished(status="complete"):
-                self.way_back = ""
+                self._unfinished = None
             case Scheduled(placements):
                 say(f"{len(placements)} placement{'s' * (len(placements) != 1)} to measure")
             case StateChanged("paused"):

@@ -53,14 +53,27 @@ def open_session(
             for name, identity in bench.instruments.items():
                 out.print(f"  {name}: {identity}")
             yield session
-        except BenchFault as fault:
-            remedy = fault.remedy + narrator.way_back
-            raise BenchFault(fault.kind, fault.cause, remedy) from None
-        except KeyboardInterrupt:
-            bench.emergency_stop()
-            raise Interrupted(f"Interrupted; the stages are stopped.{narrator.way_back}") from None
-        except Interrupted as error:
-            raise Interrupted(f"{error}{narrator.way_back}") from None
+        except (Exception, KeyboardInterrupt) as error:
+            if isinstance(error, KeyboardInterrupt) and bench.last_stop is None:
+                bench.emergency_stop()
+            if (told := _last_word(error, bench, narrator.way_back)) is error:
+                raise
+            raise told from None
+
+
+def _last_word(error: BaseException, bench: Bench, way_back: str) -> BaseException:
+    """What ended the command, with what is known of the stages and how to carry on."""
+    stop = bench.last_stop
+    if stop and stop.unconfirmed and bench.fault:
+        error = bench.fault
+    if isinstance(error, BenchFault):
+        told = BenchFault(error.kind, error.cause, error.remedy + way_back)
+        told.unconfirmed = error.unconfirmed
+        return told
+    if isinstance(error, Interrupted | KeyboardInterrupt):
+        known = f" {stop.text}" if stop else ""
+        return Interrupted(f"{str(error) or 'Interrupted.'}{known}{way_back}")
+    return error
 
 
 def _ask(question: str) -> bool:

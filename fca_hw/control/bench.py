@@ -120,11 +120,13 @@ class Bench(Supervisor):
             self.emergency_stop()
             self._working.acquire()
         try:
+            self._check_owed_stop()
             self._link = None
             self._held.close()
             self._signals.stopped = self._signals.paused = False
+            self._stop_checked = self._stop_asked
             self.cancel.clear()
-            self._enter("disconnected")
+            self._enter("disconnected", amid_trouble=True)
         finally:
             self._working.release()
 
@@ -133,6 +135,7 @@ class Bench(Supervisor):
         with self._exclusively():
             self._connected()
             self.fault = None
+            self._stop_checked = self._stop_asked  # recovering reads back rest itself
             self._signals.stopped = self._signals.paused = False
             self.cancel.clear()
             with self.working("connecting"):
@@ -140,6 +143,17 @@ class Bench(Supervisor):
                 self._come_to_rest()
                 if self._chain:
                     self._reopen(self._chain)
+
+    def check_links(self) -> None:
+        """Ask each instrument of an idle bench whether it is there, and latch a fault if not.
+
+        It takes one exchange with each and never raises a `BenchFault`, so a display can call it
+        every second. It does nothing while the bench is busy, paused, stopped or at fault.
+        """
+        with contextlib.suppress(BenchFault, Interrupted), self._exclusively():
+            if self._state == "idle" and not self.paused:
+                with self.working("idle"):
+                    self._driving(self._mover.read)
 
     def plan(self, target: ArrayLike, start: Real | None = None) -> Plan:
         """The path that `move` would take, or an `InputError` that says why there is none.
@@ -222,7 +236,7 @@ class Bench(Supervisor):
                 goal = self.frame.target(target, self.positions)
             measurement = self._driving(lambda: self._sweep_at(chain, goal, purpose))
             self.emit(Measured(measurement))
-            self.measured += 1
+            self.measured = measurement.index + 1
             self._signals.check()  # or a caller's loop would outlive an abort that came just now
             return measurement
 
@@ -258,8 +272,7 @@ class Bench(Supervisor):
         if not config.simulated and is_lasting(self._stages):
             mover, memory = self._mover, LastSeen(self._stages)
             mover.whereabouts = memory.load()
-            self._held.callback(self.subscribe(memory))
-            self._held.callback(lambda: memory.save(mover.whereabouts))
+            mover.keep = memory.save
         try:
             self._mover.read()
         except BenchFault as fault:  # latched before our time; `homed` tells what it cost

@@ -8,7 +8,7 @@ import numpy as np
 from fca_hw.arrays import Real
 from fca_hw.config import ConfigError
 from fca_hw.control.frame import Frame, Slot, slot_name
-from fca_hw.control.rack import Reading
+from fca_hw.control.rack import Readback
 from fca_hw.motion import plan_homing
 
 Group = tuple[Slot, ...]
@@ -43,7 +43,7 @@ def declared_order(names: Sequence[str], groups: list[Group]) -> HomingOrder:
 def likely_order(
     frame: Frame,
     groups: list[Group],
-    reading: Reading,
+    reading: Readback,
     whereabouts: Real | None,
     switchless: Group = (),
 ) -> HomingOrder:

@@ -1,7 +1,8 @@
 """Where a bench's couplers were last seen, kept from one command to the next.
 
 Many controllers restart when their port opens. This record lets the next command propose an order
-of homing that is safe from there. It is never taken for a position.
+of homing that is safe from there. It holds the ends of a leg from before that leg starts, and one
+placement once the stages rest. No sweep is ever taken on its word.
 """
 
 import contextlib
@@ -13,7 +14,6 @@ from platformdirs import user_state_path
 
 from fca_hw.arrays import Real
 from fca_hw.config.stages import Stages
-from fca_hw.runs.events import Event, Planned
 
 VERSION = 1
 
@@ -27,10 +27,6 @@ class LastSeen:
         self._path = user_state_path("fca-hw") / f"last-seen-{digest}.json"
         self._couplers = len(stages.couplers)
 
-    def __call__(self, event: Event) -> None:
-        if isinstance(event, Planned):  # before the move, so that it covers a crash on the way
-            self.save(event.waypoints)
-
     def load(self) -> Real | None:
         """Positions (K, N, 2) in metres that enclose the couplers, or None."""
         with contextlib.suppress(OSError, ValueError, TypeError, LookupError):
@@ -42,13 +38,16 @@ class LastSeen:
         return None
 
     def save(self, whereabouts: Real | None) -> None:
-        # No record, or half of one, only means that the next question about homing knows less.
         with contextlib.suppress(OSError):
-            self._path.unlink(missing_ok=True)
             if whereabouts is not None:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 record = {**self._heading, "whereabouts_m": whereabouts.tolist()}
-                self._path.write_text(json.dumps(record), encoding="utf-8")
+                draft = self._path.with_suffix(".part")  # a kill must leave one record whole
+                draft.write_text(json.dumps(record), encoding="utf-8")
+                draft.replace(self._path)
+                return
+        with contextlib.suppress(OSError):  # no record is better than an outdated one
+            self._path.unlink(missing_ok=True)
 
 
 def is_lasting(stages: Stages) -> bool:

@@ -1,13 +1,13 @@
 """Carries out single legs and homing steps, and watches the stages until they are really done."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.control.frame import Frame, Slot, slot_name
-from fca_hw.control.rack import Rack, Reading
+from fca_hw.control.rack import Rack, Readback
 from fca_hw.control.signals import Signals
 from fca_hw.errors import BenchFault
 from fca_hw.runs.events import Listener, Moving, Note
@@ -34,9 +34,33 @@ class Mover:
         self._warned: tuple[str, ...] = ()
         self.last_motion = time.monotonic()
         self.positions: Real | None = None  # as last read; None while any axis is not homed
-        self.whereabouts: Real | None = None  # (K, N, 2): what encloses the couplers, if known
+        self.under_way = False  # motion was commanded, and its end has not been seen
+        self.keep: Callable[[Real | None], None] = lambda whereabouts: None  # told of each change
+        self._whereabouts: Real | None = None
 
-    def read(self) -> Reading:
+    @property
+    def whereabouts(self) -> Real | None:
+        """Placements (K, N, 2) that enclose the couplers, if known. At rest there is one."""
+        return self._whereabouts
+
+    @whereabouts.setter
+    def whereabouts(self, seen: Real | None) -> None:
+        before, self._whereabouts = self._whereabouts, seen
+        if before is None or seen is None or not np.array_equal(before, seen):
+            self.keep(seen)
+
+    def note_rest(self) -> None:
+        """After a stop that was confirmed: pin down the axes that still know their place."""
+        self.under_way = False
+        reading = self.read()
+        if reading.moving:
+            return
+        if reading.homed.all():
+            self.whereabouts = reading.positions[None]
+        elif self.whereabouts is not None:
+            self.whereabouts = np.where(reading.homed, reading.positions, self.whereabouts)
+
+    def read(self) -> Readback:
         reading = self._rack.read()
         self.positions = reading.positions if reading.homed.all() else None
         if reading.moving:
@@ -82,7 +106,7 @@ class Mover:
         margin = 2 * frame.tolerance + frame.step
         low, high = np.minimum(start, target) - margin, np.maximum(start, target) + margin
         self._heed()
-        self.whereabouts = np.stack([start, target])
+        self.whereabouts, self.under_way = np.stack([start, target]), True
         self._rack.start_move(target, slots, frame.speed)
         self.last_motion = time.monotonic()
         end = self._deadline(2 * seconds)
@@ -95,6 +119,7 @@ class Mover:
             reading = self._homed(self.read())
             if not reading.moving and frame.same(reading.positions, target):
                 self.last_motion, self.whereabouts = time.monotonic(), target[None]
+                self.under_way = False
                 return
             outside = (reading.positions < low) | (reading.positions > high)
             if outside.any() and strayed:  # once can be a garbled report
@@ -124,6 +149,7 @@ class Mover:
         if (seen := self.whereabouts) is not None:
             seen = np.concatenate([seen, np.where(homing, self._frame.homes, seen[:1])])
             self.whereabouts = np.stack([seen.min(axis=0), seen.max(axis=0)])
+        self.under_way = True
         self._rack.start_home(group)
         self.last_motion = time.monotonic()
         end = self._deadline(self._rack.homing_time(group))
@@ -141,7 +167,7 @@ class Mover:
                     f"Homing of axis {slot_name(group[0])} did not finish.",
                     "Check its switch, and that the stage moves freely.",
                 )
-        self.last_motion = time.monotonic()
+        self.last_motion, self.under_way = time.monotonic(), False
         if self.whereabouts is not None:
             self.whereabouts = np.where(homing, reading.positions, self.whereabouts)
 
@@ -157,7 +183,7 @@ class Mover:
         return time.monotonic() + bench_seconds / self._time_scale + _SPARE_TIME
 
     @staticmethod
-    def _homed(reading: Reading) -> Reading:
+    def _homed(reading: Readback) -> Readback:
         if not reading.homed.all():
             raise BenchFault(
                 "not_homed",

@@ -1,7 +1,9 @@
 """All stage controllers of a bench, addressed as one in the antenna's frame."""
 
+import contextlib
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +12,18 @@ from numpy.typing import NDArray
 from fca_hw.arrays import Real
 from fca_hw.config.stages import Stages
 from fca_hw.control.frame import MountedAxis, Slot, mount_axes
-from fca_hw.drivers.stages.base import ControllerInfo
+from fca_hw.drivers.stages.base import ControllerInfo, StageStatus
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.errors import BenchFault
 
-_STOP_PATIENCE = 1.0  # s
+_STOP_PATIENCE = 1.0  # s for a stop to be written
+_REST_PATIENCE = 3.0  # s after which a controller that has not shown rest is reported as overdue
+_REST_GAP = 0.01  # s between two reports that must agree
+_REST_TRIES = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Readback:
     positions: Real  # (N, 2) m
     homed: NDArray[np.bool_]  # (N, 2)
     moving: bool
@@ -40,6 +45,8 @@ class Rack:
     def __init__(self, stages: Stages) -> None:
         self._stages = stages
         self._controllers = {c.name: create_controller(c) for c in stages.controllers}
+        # Ctrl-C can leave a thread of `settle` behind, and a driver serves one thread at a time.
+        self._settling = {name: threading.Lock() for name in self._controllers}
         self.infos: dict[str, ControllerInfo] = {}
         self.axes: list[MountedAxis] = []
 
@@ -49,14 +56,15 @@ class Rack:
         self.axes = mount_axes(self._stages, self.infos)
 
     def close(self) -> None:
-        for controller in self._controllers.values():
-            controller.close()
+        for name, controller in self._controllers.items():
+            with self._settling[name]:
+                controller.close()
 
-    def read(self) -> Reading:
+    def read(self) -> Readback:
         states = {name: controller.status() for name, controller in self._controllers.items()}
         positions = [a.to_antenna(states[a.controller].positions[a.name]) for a in self.axes]
         homed = [a.name in states[a.controller].homed for a in self.axes]
-        return Reading(
+        return Readback(
             np.reshape(positions, (-1, 2)),
             np.reshape(homed, (-1, 2)),
             any(state.moving for state in states.values()),
@@ -92,21 +100,77 @@ class Rack:
             thread.join(_STOP_PATIENCE)
 
     def recover(self) -> None:
-        """Bring each controller to rest and readiness, opening its port again if need be."""
-        for name, controller in self._controllers.items():
+        """As `settle`, but raise the first fault."""
+        for error in self.settle().values():
+            raise error
+
+    def settle(
+        self, overdue: Callable[[tuple[str, ...]], None] | None = None
+    ) -> dict[str, Exception]:
+        """Bring all controllers to rest and readiness at once, and read that rest back.
+
+        Gives what went wrong on each that did not show it. A silent one takes several timeouts
+        to give up on, so `overdue` is told the names of those that keep the answer waiting.
+        """
+        failures: dict[str, Exception] = {}
+
+        def work(name: str) -> None:
+            with self._settling[name]:
+                try:
+                    self._settle(name)
+                except Exception as error:  # a plug-in's defect confirms nothing either
+                    failures[name] = error
+
+        threads = {
+            name: threading.Thread(target=work, args=(name,), daemon=True)
+            for name in self._controllers
+        }
+        for thread in threads.values():
+            thread.start()
+        end = time.monotonic() + _REST_PATIENCE
+        for thread in threads.values():
+            thread.join(max(end - time.monotonic(), 0))
+        if overdue and any(thread.is_alive() for thread in threads.values()):
+            overdue(tuple(n for n, thread in threads.items() if thread.is_alive() or n in failures))
+        for thread in threads.values():
+            thread.join()
+        return {name: failures[name] for name in threads if name in failures}
+
+    def _settle(self, name: str) -> None:
+        controller = self._controllers[name]
+        for _ in range(_REST_TRIES):
             try:
                 controller.recover()
             except BenchFault:
-                controller.close()
-                info, known = controller.connect(), self.infos[name]
-                if (info.identity, info.axes) != (known.identity, known.axes):
-                    controller.close()
-                    raise BenchFault(
-                        "controller_changed",
-                        f"Controller {name} came back with another identity or other settings.",
-                        "Run `fca doctor`, then connect again.",
-                    ) from None
+                self._reopen(name)
                 controller.recover()
+            with contextlib.suppress(BenchFault):  # the next recovery clears it, or says why not
+                first = controller.status()
+                time.sleep(_REST_GAP)
+                if self._still(name, first, controller.status()):
+                    return
+            controller.stop()
+        cause = f'Controller "{name}" does not come to rest.'
+        raise BenchFault("not_stopping", cause, "Switch it off.")
+
+    def _still(self, name: str, first: StageStatus, second: StageStatus) -> bool:
+        return not (first.moving or second.moving) and all(
+            abs(first.positions[axis] - second.positions[axis])
+            <= info.resolution / 2 + 2 * info.report_error
+            for axis, info in self.infos[name].axes.items()
+        )
+
+    def _reopen(self, name: str) -> None:
+        controller, known = self._controllers[name], self.infos[name]
+        controller.close()
+        info = controller.connect()
+        if (info.identity, info.axes) != (known.identity, known.axes):
+            controller.close()
+            raise BenchFault(
+                "controller_changed",
+                f"Controller {name} came back with another identity or other settings.",
+                "Run `fca doctor`, then connect again.",
+            )
 
     def _by_controller(self, slots: Iterable[Slot]) -> dict[str, list[MountedAxis]]:
         chosen: dict[str, list[MountedAxis]] = {}

@@ -5,7 +5,7 @@ import itertools
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from fca_hw.arrays import Real
@@ -14,7 +14,7 @@ from fca_hw.config.describing import differences, with_defaults
 from fca_hw.control.bench import Bench
 from fca_hw.errors import BenchFault, InputError, Interrupted
 from fca_hw.runs import writing
-from fca_hw.runs.events import Event, Finished, Kind, Note, Outcome, Scheduled, Started
+from fca_hw.runs.events import Event, Finished, Kind, Measured, Note, Outcome, Scheduled, Started
 from fca_hw.runs.reading import Run, open_run
 from fca_hw.version import __version__
 
@@ -77,9 +77,7 @@ def recording(
     with writing.owning(path):
         writing.create(path, started, *first, *(Note("warning", n) for n in bench.notes))
         bench.measured = 0
-        for event in (started, *first):
-            bench.emit(event)
-        with _appending(bench, path):
+        with _appending(bench, path, stored=[started, *first]):
             yield path
 
 
@@ -106,34 +104,48 @@ def resuming(bench: Bench, path: PathLike) -> Iterator[Run]:
 
 
 @contextlib.contextmanager
-def _appending(bench: Bench, path: Path) -> Iterator[None]:
+def _appending(bench: Bench, path: Path, stored: Sequence[Event] = ()) -> Iterator[None]:
+    """Store events while the block runs. Those `stored` already are only announced."""
     writer = writing.RunWriter(path)
     finished = False
 
     def store(event: Event) -> None:
         nonlocal finished
-        writer(event)
+        if not any(event is each for each in stored):
+            writer(event)
         finished = finished or isinstance(event, Finished)
+        if isinstance(event, Measured):  # it counts now, whatever a later listener makes of it
+            bench.measured = event.measurement.index + 1
 
     # First in line, so that nothing is announced before it is on disk.
     unsubscribe = bench.subscribe(store, first=True)
     bench.run_file = path
     try:
-        yield
-        if not finished:
-            bench.emit(Finished("complete", "", {}))
+        with bench.guarding():
+            for event in stored:
+                bench.emit(event)
+            yield
+            if not finished:
+                bench.emit(Finished("complete", "", {}))
     except BaseException as error:
         if not finished:
-            ending = Finished(_outcome(error), str(error) or type(error).__name__, {})
-            unsubscribe()
-            with contextlib.suppress(BenchFault):  # the disk may be what failed
-                writer(ending)
-            bench.emit(ending)
+            bench.announce(_ending(bench, error))  # the disk may be what failed
         raise
     finally:
         unsubscribe()
         bench.run_file = None
         writer.close()
+
+
+def _ending(bench: Bench, error: BaseException) -> Finished:
+    message, stop = str(error) or type(error).__name__, bench.last_stop
+    if stop is None:
+        return Finished(_outcome(error), message, {})
+    if stop.text not in message:
+        message = f"{message.rstrip('.')}. {stop.text}"
+    if stop.unconfirmed:
+        return Finished("fault", message, {"unconfirmed_stop": list(stop.unconfirmed)})
+    return Finished(_outcome(error), message, {})
 
 
 def _outcome(error: BaseException) -> Outcome:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 State = Literal[
     "disconnected", "connecting", "idle", "homing", "moving", "measuring", "computing",
-    "paused", "stopped", "fault",
+    "paused", "stopping", "stopped", "fault",
 ]  # fmt: skip
 Purpose = Literal["survey", "verify", "track", "scan", "manual"]
 Kind = Literal["loop", "scan", "manual"]
@@ -115,12 +115,29 @@ class Finished:
     result: Mapping[str, Any]  # the keys of `fca run --json` when a loop is complete
 
 
-# The next three are for display and are not stored. They can come from any thread.
+# The next four are for display and are not stored. They can come from any thread.
 
 
 @dataclass(frozen=True)
 class StateChanged:
     state: State
+
+
+@dataclass(frozen=True)
+class StopChecked:
+    """The stages were told to stop, and were then asked whether they are at rest."""
+
+    unconfirmed: tuple[str, ...] = ()  # the controllers that did not show it
+
+    @property
+    def text(self) -> str:
+        if not self.unconfirmed:
+            return "The stages are stopped: every controller reports rest."
+        names = " and ".join(f'"{name}"' for name in self.unconfirmed)
+        return (
+            f"The stop is UNCONFIRMED on controller{'s' * (len(self.unconfirmed) > 1)} {names}, "
+            "so stages may still be moving. Cut the motor power."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +157,6 @@ class Progress:
 
 Event = (
     Started | Scheduled | Planned | Measured | Fitted | Proposed | Note | Finished
-    | StateChanged | Moving | Progress
+    | StateChanged | StopChecked | Moving | Progress
 )  # fmt: skip
 Listener = Callable[[Event], None]
