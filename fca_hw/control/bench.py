@@ -69,6 +69,7 @@ class Bench(Supervisor):
         self._held = contextlib.ExitStack()
         self.measured = 0  # the index of the next measurement
         self.run_file: Path | None = None  # while one is being written
+        self.last_stored: Measurement | None = None  # the newest in that file
         self.instruments: dict[str, str] = {}  # name to identity
         self.notes: list[str] = []  # what the instruments had to say when they connected
 
@@ -235,8 +236,12 @@ class Bench(Supervisor):
             else:
                 goal = self.frame.target(target, self.positions)
             measurement = self._driving(lambda: self._sweep_at(chain, goal, purpose))
-            self.emit(Measured(measurement))
-            self.measured = measurement.index + 1
+            try:
+                self.emit(Measured(measurement))
+            except BaseException:  # once on disk it counts, whatever a later listener makes of it
+                self.measured += self.last_stored is measurement
+                raise
+            self.measured += 1
             self._signals.check()  # or a caller's loop would outlive an abort that came just now
             return measurement
 

@@ -155,8 +155,7 @@ class Rack:
 
     def _still(self, name: str, first: StageStatus, second: StageStatus) -> bool:
         return not (first.moving or second.moving) and all(
-            abs(first.positions[axis] - second.positions[axis])
-            <= info.resolution / 2 + 2 * info.report_error
+            abs(first.positions[axis] - second.positions[axis]) <= info.reading_spread
             for axis, info in self.infos[name].axes.items()
         )
 

@@ -114,8 +114,8 @@ def _appending(bench: Bench, path: Path, stored: Sequence[Event] = ()) -> Iterat
         if not any(event is each for each in stored):
             writer(event)
         finished = finished or isinstance(event, Finished)
-        if isinstance(event, Measured):  # it counts now, whatever a later listener makes of it
-            bench.measured = event.measurement.index + 1
+        if isinstance(event, Measured):
+            bench.last_stored = event.measurement
 
     # First in line, so that nothing is announced before it is on disk.
     unsubscribe = bench.subscribe(store, first=True)
