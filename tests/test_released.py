@@ -11,15 +11,16 @@ from tests.support import DATA
 def accepts(now, then):
     """Whether every call that suited the arguments `then` suits those of `now`."""
     bare = [argument.strip("*=") for argument in now]
+    known = {argument.strip("*=") for argument in then}
     for place, argument in enumerate(then):
         if argument.strip("*=") not in bare:
             return False
         found = bare.index(argument.strip("*="))
-        if argument[0] != "*" and (found != place or now[found][0] == "*"):
+        renamed = now[found][0] == "*" and bare[place] not in known  # the old name stays a keyword
+        if argument[0] != "*" and (now[place][0] == "*" or (found != place and not renamed)):
             return False
         if argument[-1] == "=" and now[found][-1] != "=":
             return False
-    known = {argument.strip("*=") for argument in then}
     return all(argument[-1] == "=" or argument.strip("*") in known for argument in now)
 
 
@@ -27,6 +28,7 @@ def accepts(now, then):
     ("now", "suits"),
     [
         (["a", "b=", "c=", "*d="], True),
+        (["a", "c=", "*b="], True),
         (["a", "b"], False),
         (["a", "c=", "b="], False),
         (["a", "*b="], False),

@@ -6,7 +6,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from typing import Annotated, TextIO
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -29,11 +29,13 @@ from fca_hw.cli.common import lost_output, print_json
 from fca_hw.errors import BenchFault, FcaError, InputError, Interrupted
 from fca_hw.version import __version__
 
+_HELP = ["-h", "--help"]
+
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": _HELP},
 )
 
 
@@ -80,7 +82,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(words, prog_name="fca")
+        _without_flag_types(typer.main.get_command(app))(words, prog_name="fca")
     except SystemExit as end:  # Typer has dealt with it, but knows nothing of --json
         if "--json" in words and (unsaid := _behind(end)):
             print_json(_as_json(unsaid))
@@ -88,14 +90,26 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (Exception, KeyboardInterrupt) as caught:
         if os.environ.get("FCA_TRACEBACK"):
             raise
+        from fca_hw.cli.terminal import Terminal
+
         error = _as_sentence(caught)
         label = "" if isinstance(error, Interrupted) else "Error: "
         with _even_if_full(sys.stderr):
-            print(f"{label}{error}", file=sys.stderr)
+            print(Terminal(stderr=True).render_str(f"{label}{error}").plain, file=sys.stderr)
         with _even_if_full(sys.stdout):
             if "--json" in words:
                 print_json(_as_json(error))
         sys.exit(error.exit_status)
+
+
+def _without_flag_types(command: Any) -> Any:
+    """Typer's help would show a flag as if it took a value of type <bool>."""
+    for parameter in command.get_params(typer.Context(command, help_option_names=_HELP)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for inner in getattr(command, "commands", {}).values():
+        _without_flag_types(inner)
+    return command
 
 
 @contextlib.contextmanager
