@@ -6,6 +6,7 @@ A body is a holder or an arm: all points within its radius of a segment.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -83,8 +84,8 @@ class Mechanism:
                 slopes[n] = np.eye(2)
         return anchors, slopes, radii
 
-    def positions(self, coordinates: Real, coupler: int | slice = slice(None)) -> Real:
-        """Where the couplers are. With one `coupler`, both arrays are (..., 2)."""
+    def positions(self, coordinates: Real, coupler: int | slice | Index = slice(None)) -> Real:
+        """Where the couplers are. For one `coupler`, both arrays are (..., 2)."""
         anchors, slopes, radii = (term[coupler] for term in self.terms)
         straight = (slopes * coordinates[..., None, :]).sum(axis=-1)
         return np.asarray(anchors + straight + radii[..., None] * unit_vector(coordinates[..., 0]))
@@ -127,6 +128,14 @@ class Mechanism:
         """(B,) the coupler of each body. The N holders come first, and then the arms."""
         armed = [n for n, mount in enumerate(self.mounts) if mount.arm]
         return np.array([*range(len(self.mounts)), *armed], dtype=np.intp)
+
+    @cached_property
+    def bodies(self) -> Index:
+        """(N, 2) the index of each coupler's holder, and of its arm or -1."""
+        count = len(self.mounts)
+        bodies = np.stack([np.arange(count), np.full(count, -1)], axis=1)
+        bodies[self.owners[count:], 1] = np.arange(count, len(self.owners))
+        return bodies
 
     @cached_property
     def radii(self) -> Real:
@@ -220,6 +229,14 @@ class Mechanism:
     def shortfall(self, first: int, second: int, gap: float, needed: float) -> str:
         where = f"{gap * 1e3:.4g} mm from" if gap > 0 else "on top of"
         return f"{self.name(first)} is {where} {self.name(second)}, and needs {needed * 1e3:.4g} mm"
+
+    def trace(self, coordinates: Real) -> Real:
+        """Positions (M, N, 2) to draw a path through `coordinates` (K, N, 2), arcs included."""
+        points = [coordinates[:1]]
+        for before, after in pairwise(coordinates):
+            pieces = int(np.abs(self.rotary * (after - before)).max() / np.radians(3)) + 1
+            points.append(np.linspace(before, after, pieces + 1)[1:])
+        return self.positions(np.concatenate(points))
 
     def tracks(self) -> list[Outline]:
         """Each ring, rail, and edge of an XY stage's reach."""

@@ -34,11 +34,18 @@ class Arm:
 class _Carrier:
     holder: float = 0.0  # diameter
     arm: Arm | None = None
+    unit: ClassVar[tuple[str, float]] = ("mm", 1e-3)  # in which people read its coordinates
+
+    def spell(self, *values: float) -> str:
+        """One coordinate, or a range such as "0 to 90 deg"."""
+        name, size = self.unit
+        return f"{' to '.join(f'{value / size + 0:.5g}' for value in values)} {name}"
 
 
 @dataclass(frozen=True, eq=False)
 class XY(_Carrier):
     kind: ClassVar[str] = "xy"
+    labels: ClassVar[tuple[str, ...]] = ("x", "y")
     reach: Polygon
 
     @property
@@ -56,6 +63,7 @@ class XY(_Carrier):
 @dataclass(frozen=True, eq=False)
 class Rail(_Carrier):
     kind: ClassVar[str] = "rail"
+    labels: ClassVar[tuple[str, ...]] = ("distance",)
     ends: Real  # (2, 2)
 
     @property
@@ -80,6 +88,8 @@ class Rail(_Carrier):
 @dataclass(frozen=True, eq=False)
 class Ring(_Carrier):
     kind: ClassVar[str] = "ring"
+    labels: ClassVar[tuple[str, ...]] = ("angle",)
+    unit: ClassVar[tuple[str, float]] = ("deg", np.pi / 180)
     radius: float
     center: tuple[float, float] = (0.0, 0.0)
     limits: tuple[float, float] | None = None  # None if endless; may span more than a turn

@@ -20,7 +20,8 @@ def run_ups(workspace: Workspace, target: Real, axes: NDArray[np.bool_]) -> tupl
     ]
     for share in (1.0, 1.0, 0.5, 0.25):
         for n, axis in list(waiting):
-            length, step = share * workspace.approach, workspace.steps[n, axis]
+            length = share * workspace.approach / workspace.mechanism.scale[n, axis]
+            step = workspace.steps[n, axis]
             behind = positions.copy()
             behind[n, axis] -= np.ceil(length / step - 1e-9) * step if step else length
             behind = workspace.snap(behind)

@@ -6,7 +6,8 @@ from typing import TypeVar
 import numpy as np
 
 from fca_hw.arrays import Real
-from fca_hw.motion.workspace import Workspace, box_gap
+from fca_hw.mechanism import TURN
+from fca_hw.motion.workspace import Workspace
 
 Group = TypeVar("Group", bound=Sequence[tuple[int, int]])
 MAX_TRIES = 20_000
@@ -17,8 +18,9 @@ def plan_homing(
 ) -> list[Group] | None:
     """Order `groups` of (coupler, axis) that home together, or return None if no order was found.
 
-    Each coupler is somewhere in its box from `low` to `high` (N, 2), and each axis runs straight
-    to its coordinate in `homes` (N, 2). Groups home one after another.
+    Each axis is somewhere from `low` to `high` (N, 2), and runs straight to its coordinate in
+    `homes` (N, 2). An endless ring that is not at its home may go a whole turn, either way.
+    Groups home one after another.
     """
     masks = np.zeros((len(groups), *np.shape(homes)), dtype=bool)
     for mask, group in zip(masks, groups, strict=True):
@@ -51,20 +53,25 @@ def _may_home(workspace: Workspace, low: Real, high: Real, homes: Real, mask: np
     """Each mover must keep clear of everything, or else only draw away from it."""
     swept_low = np.where(mask, np.minimum(low, homes), low)
     swept_high = np.where(mask, np.maximum(high, homes), high)
-    bounds = np.array([(z.corners.min(axis=0), z.corners.max(axis=0)) for z in workspace.obstacles])
+    mechanism = workspace.mechanism
+    nearest = mechanism.nearest_turn(homes, low, mechanism.bounds)
+    away = np.maximum(nearest - low, high - nearest) > 2 * workspace.steps + workspace.tolerance
+    endless = mask & np.isinf(mechanism.bounds[..., 0])
+    swept_low = np.where(endless, low, swept_low)
+    swept_high = np.where(endless, high + TURN * away, swept_high)
+    swept = workspace.sweeps(swept_low, swept_high)
+    bounds = np.array([(z.corners.min(axis=0), z.corners.max(axis=0)) for z in mechanism.obstacles])
     others_low = np.concatenate([swept_low, bounds[:, 0]])
     others_high = np.concatenate([swept_high, bounds[:, 1]])
+    # Drawing away is known only of holders whose coordinates are positions.
+    upright = np.append(mechanism.axes[:, 1], np.ones(len(bounds), dtype=bool))
     for n in np.flatnonzero(mask.any(axis=1)):
-        margins = np.concatenate(
-            [
-                box_gap(swept_low[n], swept_high[n], swept_low, swept_high) - workspace.spacing,
-                workspace.obstacle_gaps(swept_low[n], swept_high[n]) - workspace.standoff,
-            ]
+        near = (
+            workspace.margins(swept[n : n + 1], swept + workspace.fixed)[0] < -workspace.tolerance
         )
-        margins[n] = np.inf
         falls_away = (homes[n] <= low[n]) & (high[n] <= others_low)
         rises_away = (homes[n] >= high[n]) & (low[n] >= others_high)
-        draws_away = (falls_away | rises_away | ~mask[n]).all(axis=1)
-        if ((margins < -workspace.tolerance) & ~draws_away).any():
+        near[0, :, 0] &= ~((falls_away | rises_away | ~mask[n]).all(axis=1) & upright & upright[n])
+        if near.any():
             return False
     return True

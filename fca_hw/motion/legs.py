@@ -6,17 +6,17 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.motion.plan import Trip
-from fca_hw.motion.workspace import Workspace, box_gap
+from fca_hw.motion.workspace import Workspace
 
 
 def into_legs(workspace: Workspace, start: Real, trips: list[Trip]) -> Real:
     """Waypoints (K+1, N, 2). Each hop goes in the first leg after all hops that it comes near."""
     couplers, tails, heads = _hops(workspace, start, trips)
-    low, high = np.minimum(tails, heads), np.maximum(tails, heads)
+    hops = workspace.sweeps(tails, heads, np.array(couplers, dtype=np.intp))
     legs = np.zeros(len(couplers), dtype=int)
     for k in range(len(legs)):
-        # A coupler's own hops touch, which keeps them in order too.
-        near = box_gap(low[k], high[k], low[:k], high[:k]) < workspace.spacing - workspace.tolerance
+        margins = workspace.margins(hops[k : k + 1], hops[:k]).min(axis=(0, 1, 3))
+        near = (margins < -workspace.tolerance) | (hops.couplers[:k] == couplers[k])
         legs[k] = 1 + legs[:k].max(where=near, initial=0)
     waypoints = np.repeat(start[None], legs.max(initial=0) + 1, axis=0)
     for coupler, leg, head in zip(couplers, legs, heads, strict=True):

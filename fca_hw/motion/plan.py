@@ -6,6 +6,7 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.errors import InputError
+from fca_hw.mechanism import Mechanism
 
 
 class PlanError(InputError):
@@ -14,19 +15,26 @@ class PlanError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Legs between `waypoints` (K+1, N, 2) in metres. One leg must end before the next begins."""
+    """Legs between axis `coordinates` (K+1, N, 2). One leg must end before the next begins."""
 
-    waypoints: Real
+    coordinates: Real
     # (coupler, axis), counted from 0, that had no room for the whole run-up against backlash
     short_approaches: tuple[tuple[int, int], ...] = ()
+    mechanism: Mechanism | None = None  # None if the coordinates are positions
+
+    @property
+    def waypoints(self) -> Real:
+        """(K+1, N, 2) in metres."""
+        return self.mechanism.positions(self.coordinates) if self.mechanism else self.coordinates
 
     @property
     def legs(self) -> int:
-        return len(self.waypoints) - 1
+        return len(self.coordinates) - 1
 
     def duration(self, speed: float, acceleration: float = np.inf) -> float:
         """Seconds in motion, if each axis ramps to `speed` (m/s) at `acceleration` (m/s²)."""
-        longest = np.abs(np.diff(self.waypoints, axis=0)).max(axis=(1, 2))
+        scale = self.mechanism.scale if self.mechanism else 1.0
+        longest = np.abs(scale * np.diff(self.coordinates, axis=0)).max(axis=(1, 2))
         cruising = longest / speed + speed / acceleration
         ramping = 2 * np.sqrt(longest / acceleration)
         return float(np.where(longest >= speed**2 / acceleration, cruising, ramping).sum())

@@ -18,43 +18,48 @@ from fca_hw.motion.workspace import Workspace
 def plan_move(
     workspace: Workspace, start: Real, target: Real, cancel: threading.Event | None = None
 ) -> Plan:
-    """Legs from `start` to `target` (N, 2) in metres that are safe for any timing of any axis.
+    """Legs from `start` to `target`, in coordinates (N, 2), that are safe for any timing.
 
+    A ring ends on whichever turn is nearest within its travel, unless that way is blocked.
     Every waypoint, the first and last included, is on whole steps. The same question always gets
     the same answer. Raises PlanError if no way is found, and Interrupted once `cancel` is set.
     """
     start = workspace.snap(_checked(workspace, start, "present position"))
-    target = _reachable(workspace, _checked(workspace, target, "target"))
+    mechanism = workspace.mechanism
+    target = mechanism.nearest_turn(_checked(workspace, target, "target"), start, workspace.travel)
+    target = _reachable(workspace, target)
     target = np.where(np.abs(target - start) <= workspace.tolerance, start, target)
     *way_out, clear = separate(workspace, start)
     space = _bound_to_reach(workspace, clear, target)
     lead_in = np.array(way_out).reshape(-1, *start.shape)
 
     def rise(waypoints: Real) -> Real:
-        return final_rise(np.concatenate([lead_in, waypoints]))
+        return final_rise(np.concatenate([lead_in, waypoints]) * mechanism.scale)
 
     wanted = space.approach - space.tolerance
     waypoints = np.array([clear] if (clear == target).all() else [clear, target])
     if not space.is_safe(clear, target) or rise(waypoints).min() < wanted:
         axes = np.isfinite(rise(waypoints))
         while True:
-            waypoints = into_legs(space, clear, _trips(space, clear, target, axes, cancel))
+            trips = _trips(space, clear, target, axes, cancel)
+            waypoints = space.snap(into_legs(space, clear, trips))
             # An axis that only made way for others needs its run-up too.
             missed = ~axes & (rise(waypoints) < wanted)
             if not missed.any():
                 break
-            axes |= missed.any(axis=1, keepdims=True)
+            axes |= missed.any(axis=1, keepdims=True) & mechanism.axes
         least = np.minimum(rise(waypoints), space.approach) - space.tolerance
         waypoints = without_needless_stops(
             space, waypoints, lambda w: bool((rise(w) >= least).all())
         )
-        if not all(space.is_safe(before, after) for before, after in pairwise(waypoints)):
+        safe = all(space.is_safe(before, after) for before, after in pairwise(waypoints))
+        if not safe or not space.in_travel(waypoints):
             raise PlanError(
                 "The path that was found failed its final check, so nothing has moved. "
                 "Choose another target, and report this as a bug."
             )
     short = tuple((int(n), int(axis)) for n, axis in np.argwhere(rise(waypoints) < wanted))
-    return Plan(np.concatenate([lead_in, waypoints]), short)
+    return Plan(np.concatenate([lead_in, waypoints]), short, mechanism)
 
 
 def _trips(
@@ -63,19 +68,25 @@ def _trips(
     if space.approach <= 0:
         return Rearrangement(space, start, target, cancel).solve()
     behind, arrival = run_ups(space, target, axes)
-    wanted = space.approach - space.tolerance
-    if ((target - behind)[axes] < wanted).any():
+    mechanism = space.mechanism
+    wanted = (space.approach - space.tolerance) / mechanism.scale
+    if (target - behind < wanted)[axes].any():
         # Neighbours that need not move may have to step back as well.
-        gaps = np.linalg.norm(target[:, None] - target, axis=-1)
-        neighbours = gaps < space.spacing + 2 * space.approach
+        still = space.sweeps(target, target)
+        neighbours = space.margins(still, still).min(axis=(1, 3)) < 2 * space.approach
         cluster = (axes & (target - behind < wanted)).any(axis=1)
         for _ in target:
-            cluster = neighbours[cluster].any(axis=0)
-        wider = axes | cluster[:, None]
+            cluster |= neighbours[cluster].any(axis=0)
+        wider = axes | (cluster[:, None] & mechanism.axes)
         other_behind, other_arrival = run_ups(space, target, wider)
-        if ((target - other_behind)[axes] >= wanted).sum() > ((target - behind) >= wanted).sum():
+        if (target - other_behind >= wanted)[axes].sum() > (target - behind >= wanted).sum():
             behind, arrival = other_behind, other_arrival
-    return Rearrangement(space, start, behind, cancel).solve() + arrival
+    trips = Rearrangement(space, start, behind, cancel).solve()
+    reached = start.copy()
+    for trip in trips:
+        reached[trip.coupler] = trip.path[-1]
+    turns = reached - behind
+    return trips + [Trip(trip.coupler, trip.path + turns[trip.coupler]) for trip in arrival]
 
 
 def _checked(workspace: Workspace, positions: Real, what: str) -> Real:
@@ -83,7 +94,7 @@ def _checked(workspace: Workspace, positions: Real, what: str) -> Real:
     count = len(workspace.travel)
     if positions.shape != (count, 2) or not np.isfinite(positions).all():
         raise PlanError(f"The {what} must be a finite x and y for each of the {count} couplers.")
-    return positions
+    return np.asarray(positions * workspace.mechanism.axes)
 
 
 def _reachable(workspace: Workspace, target: Real) -> Real:
@@ -91,9 +102,10 @@ def _reachable(workspace: Workspace, target: Real) -> Real:
     low, high = workspace.travel[..., 0], workspace.travel[..., 1]
     slack = workspace.tolerance
     for n, axis in np.argwhere((target < low - slack) | (target > high + slack)):
+        mount = workspace.mechanism.mounts[n]
         raise PlanError(
-            f"Coupler {n + 1} cannot go to {'xy'[axis]} = {target[n, axis] * 1e3:.5g} mm: its "
-            f"stage travels from {low[n, axis] * 1e3:.5g} to {high[n, axis] * 1e3:.5g} mm. "
+            f"Coupler {n + 1} cannot go to {mount.labels[axis]} = {mount.spell(target[n, axis])}: "
+            f"its stage travels from {mount.spell(low[n, axis], high[n, axis])}. "
             "Choose a target within that."
         )
     target = workspace.snap(target)
@@ -112,4 +124,4 @@ def _bound_to_reach(workspace: Workspace, start: Real, target: Real) -> Workspac
         own if all(workspace.within_reach(n, end[n], end[n]) for end in (start, target)) else None
         for n, own in enumerate(workspace.reach)
     ]
-    return replace(workspace, reach=reach)
+    return workspace if reach == list(workspace.reach) else replace(workspace, reach=reach)

@@ -4,6 +4,7 @@ Any trip can be driven backwards, so the search works on the start and on the ta
 the two agree. Taking the target apart from the outside finds the order that builds it from within.
 """
 
+import itertools
 import threading
 from collections.abc import Iterator
 
@@ -11,9 +12,11 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.errors import Interrupted
+from fca_hw.geometry import segment_gap
+from fca_hw.mechanism import TURN
 from fca_hw.motion.plan import PlanError, Trip
-from fca_hw.motion.roadmap import Roadmap
-from fca_hw.motion.workspace import Workspace, box_gap
+from fca_hw.motion.roadmap import Roadmap, Stretch
+from fca_hw.motion.workspace import ROUNDING, Workspace
 
 START, TARGET = 0, 1
 ROOMY = 2.05  # spacings from a parked coupler to any other, so that a third can pass between them
@@ -27,6 +30,7 @@ class Rearrangement:
     ) -> None:
         self._space = workspace
         self._cancel = cancel
+        self._place = workspace.mechanism.positions
         self._ends = np.array([start, target])
         self._sides = self._ends.copy()
         self._trips: tuple[list[Trip], list[Trip]] = ([], [])
@@ -38,6 +42,7 @@ class Rearrangement:
         self._rng = np.random.default_rng(0)
 
     def solve(self) -> list[Trip]:
+        """The trips. A ring may end whole turns away from the target's coordinate."""
         while pending := self._pending():
             if self._roadmaps_left <= 0:
                 names = ", ".join(str(n + 1) for n in pending)
@@ -57,10 +62,12 @@ class Rearrangement:
 
     def _roadmap(
         self, positions: Real, n: int, goal: Real | None, fineness: int, alone: bool = False
-    ) -> Roadmap:
+    ) -> Roadmap | Stretch:
         if self._cancel is not None and self._cancel.is_set():
             raise Interrupted("Planning was cancelled.")
         self._roadmaps_left -= max(fineness, 1)
+        if not self._space.mechanism.axes[n, 1]:
+            return Stretch(self._space, positions, n, alone)
         return Roadmap(self._space, positions, n, goal, fineness, alone)
 
     @property
@@ -70,6 +77,8 @@ class Rearrangement:
     def _go(self, side: int, n: int, path: Real) -> None:
         self._trips[side].append(Trip(n, path))
         self._sides[side, n] = path[-1]
+        if not self._space.mechanism.plain:  # a body may have closed a pocket from afar
+            self._pockets.clear()
         self._pockets = {
             key: (low, high)
             for key, (low, high) in self._pockets.items()
@@ -81,12 +90,52 @@ class Rearrangement:
         self._pockets[key] = points.min(axis=0) - margin, points.max(axis=0) + margin
 
     def _crowding(self, n: int, point: Real) -> float:
-        others = np.delete(self._sides, n, axis=1)
+        others, point = np.delete(self._place(self._sides), n, axis=1), self._place(point, n)
         return float(np.exp(-np.linalg.norm(others - point, axis=-1) / self._space.spacing).sum())
 
     def _is_taken(self, positions: Real, n: int, point: Real) -> bool:
-        gaps = np.linalg.norm(np.delete(positions, n, axis=0) - point, axis=1)
-        return bool((gaps < self._space.spacing - self._space.tolerance).any())
+        return bool(self._room(n, point[None], positions[None])[0] < 1 - ROUNDING)
+
+    def _room(self, n: int, points: Real, placements: Real) -> Real:
+        """(M,) spacings from coupler n at `points` (M, 2) to the rest of placements (P, N, 2)."""
+        space, mechanism = self._space, self._space.mechanism
+        if mechanism.plain:
+            others = np.delete(placements, n, axis=1).reshape(-1, 2)
+            squares = sum((points[:, k, None] - others[:, k]) ** 2 for k in (0, 1))
+            return np.asarray(np.sqrt(np.min(squares, axis=1, initial=np.inf)) / space.spacing)
+        own, other = np.nonzero(np.isfinite(mechanism.allowances[:, : len(mechanism.owners)]))
+        own, other = own[mechanism.owners[own] == n], other[mechanism.owners[own] == n]
+        moved = self._place(points, n)[:, None].repeat(len(mechanism.mounts), axis=1)
+        gaps = segment_gap(
+            mechanism.segments(moved)[:, None, own],
+            mechanism.segments(self._place(placements))[:, other],
+        )
+        spare = gaps - mechanism.allowances[own, other]
+        return np.asarray(spare.min(axis=(1, 2), initial=np.inf) / space.spacing)
+
+    def _turns(self, n: int, sides: Real) -> list[Real]:
+        """What may be added (2,) to all of coupler n's way from the target; the short way first."""
+        if not self._space.mechanism.rotary[n, 0]:
+            return [np.zeros(2)]
+        apart = sides[START, n, 0] - sides[TARGET, n, 0]
+        turns = TURN * np.unique([0, np.floor(apart / TURN), np.ceil(apart / TURN)])
+        own = [trip.path for trip in self._trips[TARGET] if trip.coupler == n]
+        way = np.vstack([self._ends[TARGET, n], *own])
+        shifts = [np.array([turn, 0.0]) for turn in sorted(turns, key=lambda t: abs(apart - t))]
+        return [shift for shift in shifts if self._space.in_travel(way + shift, n)][:2]
+
+    def _ways(self, n: int, sides: Real, finenesses: tuple[int, ...]) -> list[tuple[int, Real]]:
+        """(fineness, shift) in the order to try."""
+        on_xy = self._space.mechanism.axes[n, 1]
+        return list(itertools.product(finenesses if on_xy else (1,), self._turns(n, sides)))
+
+    def _turn(self, n: int, shift: Real) -> None:
+        self._ends[TARGET, n] += shift
+        self._sides[TARGET, n] += shift
+        self._trips[TARGET][:] = [
+            Trip(n, trip.path + shift) if trip.coupler == n else trip
+            for trip in self._trips[TARGET]
+        ]
 
     def _join(self, n: int) -> bool:
         """Bring coupler n to one place on both sides, where it is least in the way."""
@@ -98,19 +147,23 @@ class Rearrangement:
             key = ("join", side, n)
             if undoes_parking or key in self._pockets or self._is_taken(positions, n, goal):
                 continue
-            for fineness in (0, self._fineness):
+            for fineness, shift in self._ways(n, self._sides, (0, self._fineness)):
                 roadmap = self._roadmap(positions, n, goal, fineness)
-                if (path := roadmap.path_to(goal)) is not None:
+                if (path := roadmap.path_to(goal - shift if side else goal + shift)) is not None:
                     self._parked[side, n] = parked[1 - side]
-                    self._go(side, n, path)
+                    self._turn(n, shift)
+                    self._go(side, n, path + shift if side else path)
+                    self._sides[side, n] = goal  # to the last digit
                     return True
-            self._note_pocket(key, roadmap.reached()[0])
+            self._note_pocket(
+                key, roadmap.reached()[0] if self._space.mechanism.plain else goal[None]
+            )
         return False
 
     def _candidates(self, pending: list[int]) -> Iterator[tuple[int, int]]:
         """(side, coupler), with those first that stand closest to where another has to be."""
-        spots = self._sides[:, pending]
-        gaps = np.linalg.norm(self._sides[:, :, None, None] - spots, axis=-1).min(axis=2)
+        places = self._place(self._sides)
+        gaps = np.linalg.norm(places[:, :, None, None] - places[:, pending], axis=-1).min(axis=2)
         gaps[:, pending, np.arange(len(pending))] = 2 * self._space.spacing
         rank = gaps.min(axis=2) / self._space.spacing
         rank[:, pending] -= 1  # they have to move anyway
@@ -140,19 +193,18 @@ class Rearrangement:
 
     def _parking_spot(self, side: int, n: int, points: Real, turns: np.ndarray) -> Real | None:
         """Round 0 parks nearby, round 1 as far out as possible, and later rounds by chance."""
-        spacing, here = self._space.spacing, self._sides[side, n]
-        others = np.unique(np.delete(self._sides, n, axis=1).reshape(-1, 2), axis=0)
-        offsets = points[:, 0, None] - others[:, 0], points[:, 1, None] - others[:, 1]
-        room = np.sqrt((offsets[0] ** 2 + offsets[1] ** 2).min(axis=1, initial=np.inf)) / spacing
+        spacing, room = self._space.spacing, self._room(n, points, self._sides)
+        places, ends = self._place(points, n), self._place(self._sides[:, n], n)
+        here = ends[side]
         if self._round == 0:
-            detour = np.abs(points - self._sides[:, None, n]).sum(axis=(0, 2)) / spacing
+            detour = np.abs(places - ends[:, None]).sum(axis=(0, 2)) / spacing
             score = np.where(room >= ROOMY, -detour - 2 * turns, -np.inf)
         elif self._round == 1:
-            outward = np.abs(points).sum(axis=1) - np.abs(here).sum()
+            outward = np.abs(places).sum(axis=1) - np.abs(here).sum()
             score = np.where((room >= 1) & (outward >= 0), outward / spacing - turns, -np.inf)
         else:
             angle = self._rng.uniform(0, 2 * np.pi)
-            along = (points - here) @ [np.cos(angle), np.sin(angle)] / spacing
+            along = (places - here) @ [np.cos(angle), np.sin(angle)] / spacing
             score = np.minimum(room, ROOMY) + self._rng.random() * along - 0.05 * turns
         return points[score.argmax()] if np.isfinite(score.max()) else None
 
@@ -165,8 +217,9 @@ class Rearrangement:
         self._pockets.clear()
 
     def _refuse_if_walled_off(self, n: int) -> None:
-        start, goal = self._ends[START], self._ends[TARGET, n]
-        for fineness in (0, 1, 2, 6):
+        start = self._ends[START]
+        for fineness, shift in self._ways(n, self._ends, (0, 1, 2, 6)):
+            goal = self._ends[TARGET, n] + shift
             if self._roadmap(start, n, goal, fineness, alone=True).path_to(goal) is not None:
                 return
         raise PlanError(
@@ -188,8 +241,8 @@ class Rearrangement:
     def _merged(self, trips: list[Trip], first: int, last: int) -> list[Trip] | None:
         n, source, goal = trips[first].coupler, trips[first].path[0], trips[last].path[-1]
         between = trips[first + 1 : last]
-        blocked_if_early = [self._obstructs(goal, trip) for trip in between]
-        blocked_if_late = [self._obstructs(source, trip) for trip in between]
+        blocked_if_early = [self._obstructs(n, goal, trip) for trip in between]
+        blocked_if_late = [self._obstructs(n, source, trip) for trip in between]
         earliest = max((k + 1 for k, blocked in enumerate(blocked_if_early) if blocked), default=0)
         latest = min((k for k, hit in enumerate(blocked_if_late) if hit), default=len(between))
         if earliest > latest:
@@ -205,7 +258,7 @@ class Rearrangement:
                 return before + direct + between[slot:] + trips[last + 1 :]
         return None
 
-    def _obstructs(self, point: Real, trip: Trip) -> bool:
-        tails, heads = trip.path[:-1], trip.path[1:]
-        gaps = box_gap(np.minimum(tails, heads), np.maximum(tails, heads), point, point)
-        return bool(gaps.min() < self._space.spacing - self._space.tolerance)
+    def _obstructs(self, n: int, point: Real, trip: Trip) -> bool:
+        space = self._space
+        hops = space.sweeps(trip.path[:-1], trip.path[1:], trip.coupler)
+        return not space.clear(space.sweeps(point[None], point[None], n), hops)

@@ -2,16 +2,20 @@
 
 The roadmap is a grid of lines along x and y. Obstacles cut each line into runs, and a path changes
 between runs where they cross. A search by whole runs finds the path with the fewest turns.
+On a ring or rail there is only the one run that the coupler stands on.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
-from numpy.typing import NDArray
+import shapely
 
 from fca_hw.arrays import Real
 from fca_hw.geometry import Polygon, Zone
+from fca_hw.mechanism import TURN
+from fca_hw.motion.sweep import Index, hull
 from fca_hw.motion.workspace import Workspace, to_steps
 
-Index = NDArray[np.intp]
 Spans = tuple[Real, Real]  # (lines, obstacles) each: where an obstacle begins and ends on a line
 
 UNREACHED = np.iinfo(np.intp).max
@@ -19,6 +23,80 @@ EVEN_LINES = 24  # per axis and unit of fineness
 # Lines close to either end, in spacings, for the first short steps out of a cluster.
 _NEAR = np.array([0.03, 0.07, 0.15, 0.3, 0.5, 0.8, 1.3, 2.2])
 NEAR_LINES = np.concatenate([-_NEAR, _NEAR])
+
+
+@dataclass(frozen=True, eq=False)
+class _Forbidden:
+    """Where a coupler on an XY stage may not be, since its holder or arm would be too close."""
+
+    centres: Real  # (M, 2) of discs
+    radii: Real  # (M,)
+    zones: list[Zone]
+
+
+def _forbidden(workspace: Workspace, coordinates: Real, coupler: int, alone: bool) -> _Forbidden:
+    mechanism, count = workspace.mechanism, len(coordinates)
+    segments = mechanism.segments(mechanism.positions(coordinates))
+    cores = [*segments[:count, :1], *segments[count:], *(z.corners for z in mechanism.obstacles)]
+    centres, radii, zones = [], [], []
+    for arm, other, part in np.argwhere(workspace.needed[coupler] > 0):
+        if alone and other < count:
+            continue
+        core, radius = (
+            cores[workspace.bodies[other, part]],
+            workspace.needed[coupler, arm, other, part],
+        )
+        if arm:  # the coupler is an arm's length back from where the arm touches
+            back = core - mechanism.extents[mechanism.bodies[coupler, 1]]
+            core = shapely.get_coordinates(hull(np.vstack([core, back])).item())
+            core = core if len(core) == 2 else core[:-1]
+            core = core[::-1] if Polygon(core).area < 0 else core
+        if len(core) == 1:
+            centres.append(core[0])
+            radii.append(radius)
+        else:
+            zones.append(Zone(core, radius))
+    return _Forbidden(np.reshape(centres, (-1, 2)), np.array(radii), zones)
+
+
+class Stretch:
+    """How far a coupler on a ring or rail can go either way. It is used like a `Roadmap`."""
+
+    def __init__(self, workspace: Workspace, positions: Real, coupler: int, alone: bool) -> None:
+        self._space, self._coupler, self._start = workspace, coupler, positions[coupler].copy()
+        self._others = workspace.fixed
+        if not alone:
+            self._others += workspace.sweeps(positions, positions)
+
+    def reached(self) -> tuple[Real, Index]:
+        space, n, here = self._space, self._coupler, self._start[0]
+        low, high = space.travel[n, 0]
+        if space.mechanism.rotary[n, 0]:
+            low, high = max(low, here - TURN), min(high, here + TURN)
+        values = np.linspace(self._furthest(low), self._furthest(high), 2 * EVEN_LINES)
+        values = to_steps(values, space.origins[n, 0], space.steps[n, 0])
+        values = np.append(values[(low <= values) & (values <= high)], here)
+        return np.stack([values, 0 * values], axis=1), (values != here).astype(np.intp)
+
+    def path_to(self, point: Real) -> Real | None:
+        if point[0] == self._start[0]:
+            return self._start[None]
+        return np.array([self._start, point]) if self._is_free(point[0]) else None
+
+    def _is_free(self, end: float) -> bool:
+        swept = self._space.sweeps(self._start[None], np.array([[end, 0.0]]), self._coupler)
+        return self._space.clear(swept, self._others)
+
+    def _furthest(self, limit: float) -> float:
+        space, n = self._space, self._coupler
+        free = here = float(self._start[0])
+        if self._is_free(limit):
+            return limit
+        spare = 0.05 * space.spacing / space.mechanism.scale[n, 0] + space.steps[n, 0]
+        while abs(limit - free) > spare:
+            middle = (free + limit) / 2
+            free, limit = (middle, limit) if self._is_free(middle) else (free, middle)
+        return float(free - np.clip(free - here, -spare, spare))
 
 
 class Roadmap:
@@ -37,7 +115,7 @@ class Roadmap:
         alone: bool = False,
     ) -> None:
         start = positions[coupler]
-        others = positions[:0] if alone else np.delete(positions, coupler, axis=0)
+        others = _forbidden(workspace, positions, coupler, alone)
         ends = np.array([start] if goal is None else [start, goal])
         lines = [_lines(workspace, coupler, others, ends, axis, fineness) for axis in (0, 1)]
         self._lines = lines
@@ -92,7 +170,7 @@ class Roadmap:
 
 
 def _lines(
-    workspace: Workspace, coupler: int, others: Real, ends: Real, axis: int, fineness: int
+    workspace: Workspace, coupler: int, others: _Forbidden, ends: Real, axis: int, fineness: int
 ) -> Real:
     """Sorted coordinates along one axis, on whole steps and within the travel."""
     low, high = workspace.travel[coupler, axis]
@@ -100,10 +178,10 @@ def _lines(
         low, high = max(low, reach.bounds[axis, 0]), min(high, reach.bounds[axis, 1])
     step = workspace.steps[coupler, axis]
     spare = step / 2 + 1e-3 * workspace.spacing
-    berth = workspace.spacing + spare
-    parts = [[low + step / 2, high - step / 2], others[:, axis] - berth, others[:, axis] + berth]
-    for zone in workspace.obstacles:
-        berth = zone.radius + workspace.standoff + spare
+    centres, berths = others.centres[:, axis], others.radii + spare
+    parts = [[low + step / 2, high - step / 2], centres - berths, centres + berths]
+    for zone in others.zones:
+        berth = zone.radius + spare
         parts.append([zone.corners[:, axis].min() - berth, zone.corners[:, axis].max() + berth])
     if fineness:
         parts.append(np.linspace(low, high, EVEN_LINES * fineness))
@@ -112,14 +190,16 @@ def _lines(
     return np.unique(np.concatenate([values[(low <= values) & (values <= high)], ends[:, axis]]))
 
 
-def _runs(workspace: Workspace, coupler: int, others: Real, lines: list[Real], axis: int) -> Index:
+def _runs(
+    workspace: Workspace, coupler: int, others: _Forbidden, lines: list[Real], axis: int
+) -> Index:
     """(lines along `axis`, points on each): equal numbers where the way between is free."""
     along, across = lines[axis], lines[1 - axis]
     # Half of the tolerance, so that what passes here passes the final check too.
     forgiven = workspace.tolerance / 2
-    spans = [_disc_spans(others, workspace.spacing - forgiven, across, axis)]
-    for zone in workspace.obstacles:
-        spans.append(_zone_span(zone, zone.radius + workspace.standoff - forgiven, across, axis))
+    spans = [_disc_spans(others.centres, others.radii - forgiven, across, axis)]
+    for zone in others.zones:
+        spans.append(_zone_span(zone, zone.radius - forgiven, across, axis))
     if (reach := workspace.reach_of(coupler)) is not None:
         normals, limits = reach.half_planes
         limits = limits + workspace.reach_allowance(coupler) - forgiven
@@ -138,7 +218,7 @@ def _runs(workspace: Workspace, coupler: int, others: Real, lines: list[Real], a
     return cut.cumsum(dtype=np.intp).reshape(cut.shape)
 
 
-def _disc_spans(centres: Real, radius: float, across: Real, axis: int) -> Spans:
+def _disc_spans(centres: Real, radius: Real | float, across: Real, axis: int) -> Spans:
     half = np.sqrt(np.maximum(radius**2 - (across[:, None] - centres[:, 1 - axis]) ** 2, 0.0))
     return centres[:, axis] - half, centres[:, axis] + half
 
@@ -146,8 +226,6 @@ def _disc_spans(centres: Real, radius: float, across: Real, axis: int) -> Spans:
 def _zone_span(zone: Zone, radius: float, across: Real, axis: int) -> Spans:
     """A widened polygon is the hull of discs on its corners and of its edges pushed outward."""
     begin, end = _disc_spans(zone.corners, radius, across, axis)
-    if len(zone.corners) == 1:
-        return begin, end
     push = radius * Polygon(zone.corners).half_planes[0]
     tails, heads = zone.corners + push, np.roll(zone.corners, -1, axis=0) + push
     with np.errstate(divide="ignore", invalid="ignore"):

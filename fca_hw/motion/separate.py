@@ -4,36 +4,26 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.motion.plan import PlanError
-from fca_hw.motion.workspace import Workspace, box_gap, obstacle_name, to_steps
+from fca_hw.motion.workspace import Workspace, to_steps
 
-TRUSTED = 0.5  # share of a limit; any closer, and which way is "apart" is no longer certain
+TRUSTED = 0.5  # share of the spacing; any closer, and which way is "apart" is no longer certain
 _LENGTHS = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0])  # spacings
 _HOPS = np.concatenate(
     [length * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]]) for length in _LENGTHS]
 )
 
 
-def _margins(workspace: Workspace, positions: Real, n: int, low: Real, high: Real) -> Real:
-    """(..., N + Z): by how much coupler n in boxes (..., 2) clears each coupler and obstacle."""
-    gaps = box_gap(low[..., None, :], high[..., None, :], positions, positions)
-    gaps[..., n] = np.inf
-    to_obstacles = workspace.obstacle_gaps(low, high) - workspace.standoff
-    return np.concatenate([gaps - workspace.spacing, to_obstacles], axis=-1)
-
-
-def too_close(workspace: Workspace, positions: Real, share: float = 1.0) -> str | None:
-    """Name a distance in positions (N, 2) that is under this share of its limit, if any."""
-    between = box_gap(positions[:, None], positions[:, None], positions, positions)
-    between[np.tril_indices(len(positions))] = np.inf
-    for gaps, limit, name in (
-        (workspace.obstacle_gaps(positions, positions), workspace.standoff, obstacle_name),
-        (between, workspace.spacing, lambda other: f"coupler {other + 1}"),
-    ):
-        n, other = divmod(int(gaps.argmin()), gaps.shape[1])
-        if (gap := gaps[n, other]) < share * limit - workspace.tolerance:
-            where = f"{gap * 1e3:.4g} mm from" if gap > 0 else "on top of"
-            return f"coupler {n + 1} is {where} {name(other)}, and needs {limit * 1e3:.4g} mm"
-    return None
+def too_close(workspace: Workspace, coordinates: Real, share: float = 1.0) -> str | None:
+    """Name a distance at `coordinates` (N, 2) that lacks more than 1 - `share` spacings, if any."""
+    still, mechanism = workspace.sweeps(coordinates, coordinates), workspace.mechanism
+    margins = workspace.margins(still, still + workspace.fixed)
+    n, i, m, j = worst = np.unravel_index(margins.argmin(), margins.shape)
+    count = len(coordinates)
+    if margins[worst] >= (share - 1) * workspace.spacing - workspace.tolerance:
+        return None
+    needed = workspace.needed[worst] - (mechanism.obstacles[m - count].radius if m >= count else 0)
+    first, second = workspace.bodies[n, i], workspace.bodies[m, j]
+    return mechanism.shortfall(first, second, needed + margins[worst], needed)
 
 
 def separate(workspace: Workspace, start: Real) -> list[Real]:
@@ -68,16 +58,19 @@ def _overrun(workspace: Workspace, positions: Real, n: int | slice = slice(None)
 
 def _best_hop(workspace: Workspace, positions: Real, n: int) -> tuple[float, Real]:
     """The short hop of coupler n that mends most, and how much that is in metres."""
-    here = positions[n]
+    here, scale = positions[n], workspace.mechanism.scale[n]
+    usual = _HOPS * workspace.mechanism.axes[n] * workspace.spacing / scale
     into_travel = np.clip(here, *workspace.travel[n].T) - here
-    hops = np.vstack(
-        [_HOPS * workspace.spacing, into_travel + np.sign(into_travel) * workspace.steps[n]]
-    )
+    hops = np.vstack([usual, into_travel + np.sign(into_travel) * workspace.steps[n]])
     ends = to_steps(here + hops, workspace.origins[n], workspace.steps[n])
-    now = np.minimum(_margins(workspace, positions, n, here, here), 0.0)
-    swept = _margins(workspace, positions, n, np.minimum(here, ends), np.maximum(here, ends))
-    then = np.minimum(_margins(workspace, positions, n, ends, ends), 0.0)
-    returned = _overrun(workspace, here, n) - _overrun(workspace, ends, n)
+    others = workspace.sweeps(positions, positions) + workspace.fixed
+    starts = np.broadcast_to(here, ends.shape)
+    moving = workspace.sweeps(starts, ends, n)
+    now, swept, then = (
+        np.minimum(workspace.margins(own, others), 0.0).reshape(len(own.couplers), -1)
+        for own in (others[n : n + 1], moving, workspace.sweeps(ends, ends, n))
+    )
+    returned = (_overrun(workspace, here, n) - _overrun(workspace, ends, n)) * scale
     allowed = (swept >= now - workspace.tolerance).all(axis=1) & (returned >= 0).all(axis=1)
     if workspace.within_reach(n, here, here):
         allowed &= np.array([workspace.within_reach(n, end, end) for end in ends])

@@ -1,7 +1,8 @@
 """The space that couplers move in, and the test that every leg must pass.
 
-Axes do not keep time with each other, so during a leg a coupler may be anywhere in the box that
-its two ends span. A leg is safe if those boxes keep their distance.
+All of the planner works in axis coordinates (N, 2); see `fca_hw.mechanism.mounts`. Axes do not keep
+time with each other, so during a leg each may be anywhere between its two ends. A leg is safe if
+the areas that holders and arms can then cover keep their distance.
 """
 
 from collections.abc import Sequence
@@ -9,10 +10,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from fca_hw.arrays import Real
 from fca_hw.geometry import Polygon, Zone
+from fca_hw.mechanism import XY, Mechanism
+from fca_hw.motion.sweep import Index, Sweeps, hull, sweep
 
+SAG = 1e-3  # share of the spacing by which a chord may miss its arc
 ROUNDING = 1e-9  # share of the spacing that comparisons forgive
 # Axis by axis, a sharp corner between two slanted edges cannot be entered from strictly inside.
 SLANT_ALLOWANCE = 0.05  # share of the spacing
@@ -20,25 +25,54 @@ SLANT_ALLOWANCE = 0.05  # share of the spacing
 
 @dataclass(frozen=True, eq=False)
 class Workspace:
-    """Limits on commanded positions in motion, in metres, with the active antenna at (0, 0)."""
+    """Limits on commanded coordinates in motion. Distances are metres, and hold for bare wires."""
 
     travel: Real  # (N, 2, 2): [coupler, axis, (low, high)]
     spacing: float  # between couplers
     standoff: float  # from the active antenna and every keep-out zone
     keep_out: Sequence[Zone] = ()
     reach: Sequence[Polygon | None] | None = None  # binds a move that starts and ends inside it
-    approach: float = 0.0  # each axis that moves arrives from this far below its target
+    approach: float = 0.0  # each axis that moves arrives from this many metres below its target
     origin: Real | None = None  # (N, 2): stages stop only at origin + k * step
     step: Real | None = None  # (N, 2); 0 for an axis without steps
+    mounted: Mechanism | None = None  # with its own keep-out zones; None for bare points
 
     @property
     def tolerance(self) -> float:
         return ROUNDING * self.spacing
 
     @cached_property
-    def obstacles(self) -> tuple[Zone, ...]:
+    def mechanism(self) -> Mechanism:
+        if self.mounted:
+            return self.mounted
+        mounts = tuple(XY(Polygon.box(*travel.ravel())) for travel in self.travel)
+        return Mechanism(mounts, keep_out=tuple(self.keep_out))
+
+    @cached_property
+    def bodies(self) -> Index:
+        """(N + Z, 2): `Mechanism.bodies`, then the obstacles in the place of holders."""
+        fixed = len(self.mechanism.owners) + np.arange(len(self.mechanism.obstacles))
+        return np.vstack([self.mechanism.bodies, np.stack([fixed, np.full_like(fixed, -1)], 1)])
+
+    @cached_property
+    def needed(self) -> Real:
+        """(N, 2, N + Z, 2) between the centre lines of `bodies`; -inf if they cannot meet."""
+        mechanism, count = self.mechanism, len(self.travel)
+        zones = np.array([zone.radius for zone in mechanism.obstacles])
+        wires = np.concatenate([np.full(count, self.spacing), self.standoff + zones])
+        # Chords err either way. With this, a leg with room passes, and none that passes is unsafe.
+        doubt = 2 * SAG * self.spacing * np.append(mechanism.rotary[:, 0], 0 * zones)
+        allowances = np.pad(mechanism.allowances, (0, 1), constant_values=-np.inf)
+        needed = allowances[self.bodies[:count, :, None, None], self.bodies]
+        return np.asarray(needed + (wires + doubt + doubt[:count, None])[:, None, :, None])
+
+    @cached_property
+    def fixed(self) -> Sweeps:
         """The active antenna, then the keep-out zones."""
-        return (Zone(np.zeros((1, 2))), *self.keep_out)
+        zones = self.mechanism.obstacles
+        shapes = np.full((len(zones), 2), None)
+        shapes[:, 0] = [hull(np.tile(zone.corners, (2, 1))).item() for zone in zones]
+        return Sweeps(len(self.travel) + np.arange(len(zones)), shapes, np.zeros(len(zones)))
 
     @cached_property
     def steps(self) -> Real:
@@ -73,51 +107,39 @@ class Workspace:
         furthest = np.maximum(normals * low, normals * high).sum(axis=1)
         return bool((furthest <= limits + self.reach_allowance(coupler)).all())
 
-    def obstacle_gaps(self, low: Real, high: Real) -> Real:
-        """Distance from boxes (..., 2) to each of the Z `obstacles`: (..., Z)."""
-        return np.stack([zone_gap(zone, low, high) for zone in self.obstacles], axis=-1)
+    def sweeps(self, before: Real, after: Real, couplers: Index | int | None = None) -> Sweeps:
+        """Of all couplers from `before` to `after` (N, 2), or of those named for each of K rows."""
+        rows = np.arange(len(before)) if couplers is None else np.zeros(len(before), int) + couplers
+        low, high = np.minimum(before, after), np.maximum(before, after)
+        return sweep(self.mechanism, rows, low, high, SAG * self.spacing)
+
+    def margins(self, first: Sweeps, second: Sweeps) -> Real:
+        """(K, 2, L, 2) metres to spare between their bodies; infinite if they cannot meet."""
+        needed = self.needed[first.couplers][:, :, second.couplers]
+        k, i, m, j = near = np.nonzero(needed > 0)
+        gaps = np.zeros(needed.shape)
+        gaps[near] = shapely.distance(first.shapes[k, i], second.shapes[m, j])
+        gaps[near] += first.errors[k] + second.errors[m]
+        return np.asarray(gaps - needed)
+
+    def clear(self, first: Sweeps, second: Sweeps) -> bool:
+        return bool((self.margins(first, second) >= -self.tolerance).all())
 
     def is_safe(self, before: Real, after: Real) -> bool:
-        """Whether all couplers may go from `before` to `after` (N, 2) at once."""
+        """Whether all couplers may go from `before` to `after` (N, 2) at once, travel aside."""
         low, high = np.minimum(before, after), np.maximum(before, after)
         moving = np.flatnonzero((before != after).any(axis=1))
-        gaps = box_gap(low[moving, None], high[moving, None], low, high)
-        gaps[np.arange(len(moving)), moving] = np.inf
-        if (gaps < self.spacing - self.tolerance).any():
-            return False
-        if (self.obstacle_gaps(low[moving], high[moving]) < self.standoff - self.tolerance).any():
-            return False
-        return all(self.within_reach(int(n), low[n], high[n]) for n in moving)
+        swept = self.sweeps(before, after)
+        return self.clear(swept[moving], swept + self.fixed) and all(
+            self.within_reach(int(n), low[n], high[n]) for n in moving
+        )
+
+    def in_travel(self, coordinates: Real, coupler: int | slice = slice(None)) -> bool:
+        low, high = np.moveaxis(self.travel[coupler], -1, 0)
+        inside = (coordinates >= low - self.tolerance) & (coordinates <= high + self.tolerance)
+        return bool(inside.all())
 
 
 def to_steps(values: Real, origin: Real, step: Real) -> Real:
     whole = np.round((values - origin) / np.where(step > 0, step, 1.0))
     return np.asarray(np.where(step > 0, origin + whole * step, values))
-
-
-def box_gap(low: Real, high: Real, other_low: Real, other_high: Real) -> Real:
-    """Distance between upright boxes, given by corners (..., 2) that broadcast."""
-    apart = np.maximum(np.maximum(low - other_high, other_low - high), 0.0)
-    return np.asarray(np.hypot(apart[..., 0], apart[..., 1]))
-
-
-def zone_gap(zone: Zone, low: Real, high: Real) -> Real:
-    """Distance from boxes (..., 2) to a zone; zero or less where they meet."""
-    corners = zone.corners
-    if len(corners) == 1:
-        return box_gap(low, high, corners[0], corners[0]) - zone.radius
-    low, high = low[..., None, :], high[..., None, :]
-    # Two convex shapes that do not meet are closest at a corner of one of them.
-    box_corners = np.where([[0, 0], [0, 1], [1, 0], [1, 1]], high, low)
-    gap = np.minimum(
-        box_gap(low, high, corners, corners).min(axis=-1),
-        np.linalg.norm(box_corners - zone.nearest(box_corners), axis=-1).min(axis=-1),
-    )
-    normals, limits = Polygon(corners).half_planes
-    beyond_an_edge = (np.minimum(normals * low, normals * high).sum(axis=-1) > limits).any(axis=-1)
-    beside = box_gap(low, high, corners.min(axis=0), corners.max(axis=0))[..., 0] > 0
-    return np.asarray(np.where(beyond_an_edge | beside, gap, 0.0) - zone.radius)
-
-
-def obstacle_name(index: int) -> str:
-    return f"keep-out zone {index}" if index else "the active antenna"
