@@ -126,13 +126,16 @@ class Zone:
 
 def segment_gap(first: Real, second: Real) -> Real:
     """Distance between segments (..., 2, 2); if they cross, minus the shortest way out."""
+    one, other = (np.moveaxis(each[..., 0] + 1j * each[..., 1], -1, 0) for each in (first, second))
     gap, crossing = np.array(np.inf), np.array(True)
-    for points, line in ((first, second), (second, first)):
-        way, offsets = line[..., 1:, :] - line[..., :1, :], points - line[..., :1, :]
-        share = np.clip((offsets * way).sum(-1) / np.maximum((way**2).sum(-1), 1e-300), 0, 1)
-        gap = np.minimum(gap, np.linalg.norm(offsets - share[..., None] * way, axis=-1).min(-1))
+    for points, (tail, head) in ((one, other), (other, one)):
+        length = np.abs(head - tail)
+        turn = np.exp(-1j * np.angle(head - tail))  # lays this segment along +x
+        ends = [(point - tail) * turn for point in points]
+        for end in ends:
+            gap = np.minimum(gap, np.abs(end - np.clip(end.real, 0, length)))
         # Along one line, rounding must not pass for a change of side.
-        crossing = crossing & (_cross(way, offsets).prod(-1) < -1e-20 * (way**4).sum((-2, -1)))
+        crossing = crossing & (ends[0].imag * ends[1].imag < -1e-20 * length**2)
     return np.asarray(np.where(crossing, -gap, gap))
 
 

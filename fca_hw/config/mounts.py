@@ -1,6 +1,6 @@
 """The tables [[couplers.mounts]], and the check that they can fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
@@ -131,10 +131,13 @@ def check_fit(mechanism: Mechanism, spacing: float, tables: tuple[MountSettings,
             why = mechanism.shortfall(first, second, needed + best.min(), needed)
             arm = any(count <= body < bodies for body in (first, second))
             cure = "the arms' levels or sizes" if arm else "the mount, the holders or min_spacing"
-            raise KeyProblem(_key(group, tables, arm), f"cannot fit: at best, {why}; change {cure}")
+            raise KeyProblem(
+                mount_key(tables, group, arm), f"cannot fit: at best, {why}; change {cure}"
+            )
 
 
-def _key(couplers: tuple[int, ...], tables: tuple[MountSettings, ...], arm: bool) -> str:
+def mount_key(tables: tuple[MountSettings, ...], couplers: Sequence[int], arm: bool = False) -> str:
+    """The key that shapes the mount, or the arm, of the first of `couplers` (from 0) with one."""
     for n in couplers:
         for k, table in enumerate(tables, 1):
             if table.coupler == n + 1 and (table.arm or not arm):

@@ -69,14 +69,42 @@ class Axis(Section):
     controller: Name = setting(..., "Its name")
     axis: Name = setting(..., "As the controller calls it")
     origin: Annotated[Length, within("-100 km", "100 km")] = setting(
-        ..., "The controller's reading where the coupler is level with the active antenna"
+        ...,
+        "The controller's reading where the coupler is level with the active antenna, "
+        "or at the first of a rail's ends",
     )
     direction: Literal[1, -1] = setting(1, "-1 if the reading falls as the coordinate grows")
 
 
-class Mount(Section):
-    x: Axis = setting(..., "The axis that moves this coupler along x")
-    y: Axis = setting(..., "The axis that moves it along y")
+class RotaryAxis(Axis):
+    origin: Annotated[float, BeforeValidator(units.angle)] = setting(
+        ..., "The controller's reading, as an angle, where the coupler is on +x from the centre"
+    )
+
+
+class CouplerAxes(Section):
+    x: Axis | None = setting(None, "The axis that moves this coupler along x")
+    y: Axis | None = setting(None, "The axis that moves it along y")
+    rail: Axis | None = setting(None, "Or the one that moves it from a rail's first end on")
+    ring: RotaryAxis | None = setting(None, "Or the one that turns it from +x towards +y")
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        if list(self.axes) in (["x"], ["y"]):
+            raise KeyProblem("y" if self.x else "x", "is missing")
+        if self.kind not in ("xy", "rail", "ring"):
+            raise ValueError("needs either x and y, or rail, or ring")
+        return self
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        """By key, in the order of the coupler's coordinates."""
+        return {key: axis for key, axis in self if axis}
+
+    @property
+    def kind(self) -> str:
+        """Of the mount that these axes can drive."""
+        return "".join(self.axes)
 
 
 class Stages(Section):
@@ -94,16 +122,16 @@ class Stages(Section):
     approach: Annotated[Length, within("0 lambda", "0.1 lambda")] = setting(
         "0 mm", "Against backlash, arrive from at least this far below the target; up to 0.1 lambda"
     )
-    homing_order: tuple[Annotated[str, AnyCase], ...] = setting(
+    homing_order: tuple[Annotated[Name, AnyCase], ...] = setting(
         (),
-        'Axes such as ["1y", "1x", ...] in an order that is safe from any position; '
+        'Axes such as ["1y", "1x", "2"] ("2" is a ring or rail) in an order that is always safe; '
         "without it, homing from unknown positions asks first",
         max_length=2 * MAX_COUPLERS,
     )
     controllers: tuple[Controller, ...] = setting(
         (), "One table per port; with none, the bench is simulated", max_length=2 * MAX_COUPLERS
     )
-    couplers: tuple[Mount, ...] = setting(
+    couplers: tuple[CouplerAxes, ...] = setting(
         (), "One table per coupler, in order", max_length=MAX_COUPLERS
     )
 
@@ -116,7 +144,7 @@ class Stages(Section):
             raise KeyProblem("controllers", "must be on different ports")
         used = set()
         for n, mount in enumerate(self.couplers, 1):
-            for letter, axis in (("x", mount.x), ("y", mount.y)):
+            for letter, axis in mount.axes.items():
                 key = f"couplers[{n}].{letter}"
                 if axis.controller not in names:
                     raise KeyProblem(key, f"names {axis.controller!r}, not in stages.controllers")

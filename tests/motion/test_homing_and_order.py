@@ -3,10 +3,10 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from benchmarks import planner as bench
-from benchmarks import true_paths
 from fca_hw.geometry import Polygon, Zone
 from fca_hw.motion import Workspace, order_placements, plan_homing
+from tests.motion import moves as bench
+from tests.motion import true_paths
 
 X, Y = 0, 1
 

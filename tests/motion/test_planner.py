@@ -5,12 +5,12 @@ import threading
 import numpy as np
 import pytest
 
-from benchmarks import planner as bench
-from benchmarks import true_paths
-from benchmarks.planner import WAVELENGTH, default_workspace
 from fca_hw.errors import Interrupted
 from fca_hw.geometry import Polygon, Zone
 from fca_hw.motion import Plan, PlanError, Workspace, plan_move
+from tests.motion import moves as bench
+from tests.motion import true_paths
+from tests.motion.moves import WAVELENGTH, default_workspace
 
 
 def open_space(count, spacing=0.095, **options):
