@@ -1,4 +1,4 @@
-"""The tables [channel] and [link]."""
+"""The tables [channel], [[users]], [[interferers]] and [link]."""
 
 from typing import Annotated, Self
 
@@ -9,6 +9,8 @@ from fca_hw.config import units
 from fca_hw.config.fields import (
     Angle,
     ComplexNumber,
+    Decibels,
+    Duration,
     Integer,
     KeyProblem,
     Length,
@@ -18,6 +20,7 @@ from fca_hw.config.fields import (
     setting,
     within,
 )
+from fca_hw.placement.objective import Interferer
 from fca_hw.twin.channel import Channel
 
 MAX_PATHS = 256
@@ -35,6 +38,9 @@ class PathSettings(Section):
     gain: Annotated[ComplexNumber, AfterValidator(_bounded)] = setting(
         "1+0j", "Complex amplitude, used as given; magnitude up to 1e6"
     )
+    delay: Annotated[Duration, within("-1 s", "1 s", units.duration)] = setting(
+        "0 ns", "Turns the gain, which holds at the carrier, across search.bandwidth; up to 1 s"
+    )
 
 
 class ChannelSettings(Section):
@@ -51,7 +57,7 @@ class ChannelSettings(Section):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if self.paths and self.random_paths:
-            raise KeyProblem("random_paths", "cannot be combined with channel.paths; remove one")
+            raise KeyProblem("random_paths", "cannot be combined with paths; remove one")
         if self.paths and max(abs(path.gain) for path in self.paths) < 1e-12:
             raise KeyProblem("paths", "needs a path with a gain of magnitude 1e-12 or more")
         return self
@@ -64,7 +70,31 @@ class ChannelSettings(Section):
         return Channel(
             np.array([path.azimuth for path in self.paths]),
             np.array([path.gain for path in self.paths], dtype=complex),
+            np.array([path.delay for path in self.paths]),
         )
+
+
+class UserSettings(ChannelSettings):
+    paths: tuple[PathSettings, ...] = setting(
+        (), f"One table per path, at most {MAX_PATHS}", max_length=MAX_PATHS
+    )
+
+    @model_validator(mode="after")
+    def _stated(self) -> Self:
+        if not self.paths and not self.random_paths:
+            raise KeyProblem("paths", 'is needed, such as [{ azimuth = "120 deg" }]')
+        if self.random_paths and "seed" not in self.model_fields_set:
+            raise KeyProblem("seed", "is needed, or these random paths could be another's too")
+        return self
+
+
+class InterfererSettings(UserSettings):
+    inr: Annotated[Decibels, within("-100 dB", "100 dB", units.ratio_db)] = setting(
+        "20 dB", "Over the noise, at a matched half-wave dipole, for paths of gain 1; up to 100 dB"
+    )
+
+    def interferer(self) -> Interferer:
+        return Interferer(self.build(), self.inr)
 
 
 class Link(Section):

@@ -80,6 +80,11 @@ def ratio_db(value: object) -> float:
     return _scaled(value, {"dB": 1.0}, "0.1 dB")
 
 
+def reactance(value: object) -> float:
+    """Ohms."""
+    return _scaled(value, {"ohm": 1.0, "ohms": 1.0, "Ω": 1.0, "kohm": 1e3, "kΩ": 1e3}, "-150 ohm")
+
+
 def power(value: object) -> float:
     """Watts."""
     number, unit = _split(value, "30 dBm")

@@ -13,7 +13,6 @@ from fca_hw.config.schema import Config
 from fca_hw.errors import Interrupted
 from fca_hw.placement.caution import cautiously, risk_db
 from fca_hw.placement.feasible import random_placement
-from fca_hw.placement.objective import objective_db, placement
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.placement.search import search, solve
 from fca_hw.twin.channel import Channel, decibels
@@ -114,10 +113,10 @@ class Strategy:
             )
 
         found = cautiously(problem, find)
-        found = placement(problem, self._snap(found.positions), found.trace)
+        found = problem.placement(self._snap(found.positions), trace=found.trace)
         if self._constraints.violation(start) is not None:
             return found
-        stay = placement(problem, start, found.trace)
+        stay = problem.placement(start, trace=found.trace)
         travel = np.linalg.norm(found.positions - start, axis=1).sum()
         earned = found.objective_db - stay.objective_db
         earned -= risk_db(problem, found.positions) - risk_db(problem, start)
@@ -180,8 +179,8 @@ class Strategy:
         if not problem.bandwidth:
             return at_carrier
         # Only the carrier is read, so the twin says what the edges of the band lose.
-        narrow = objective_db(replace(problem, bandwidth=0.0), positions)
-        return at_carrier + objective_db(problem, positions) - narrow
+        narrow = replace(problem, bandwidth=0.0).objective_db(positions)
+        return at_carrier + problem.objective_db(positions) - narrow
 
     def _best(self, fit: Fit, problem: Problem, seen: Sequence[Observation]) -> int:
         """The observation with the best measured objective, wrong sweeps aside."""
@@ -202,7 +201,7 @@ class Strategy:
 
         def lead(positions: Real) -> float:
             """How much better than `positions` the twin rates what was found."""
-            return worth - objective_db(problem, positions) + risk_db(problem, positions)
+            return worth - problem.objective_db(positions) + risk_db(problem, positions)
 
         latest = seen[self._survey_size :][-MAX_TRIES:]
         tried = sum(abs(lead(each.positions)) <= tolerance for each in latest) == MAX_TRIES
@@ -238,7 +237,7 @@ class Strategy:
         elif stated is not None and self._config.search.method == "paper":
             start = np.array(stated)
         found = cautiously(problem, lambda posed: self._solve(posed, start))
-        return placement(problem, self._snap(found.positions), found.trace)
+        return problem.placement(self._snap(found.positions), trace=found.trace)
 
     def _solve(self, problem: Problem, start: Real | None) -> Placement:
         if start is not None and problem.constraints.violation(start) is not None:

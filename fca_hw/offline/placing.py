@@ -16,7 +16,6 @@ from fca_hw.errors import InputError
 from fca_hw.geometry import distances
 from fca_hw.placement.caution import cautiously, risk_db
 from fca_hw.placement.feasible import snap
-from fca_hw.placement.objective import checked_positions, objective_db
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.placement.search import solve
 from fca_hw.placement.sensitivity import Sensitivity, sensitivity
@@ -81,7 +80,7 @@ def optimize(
         config = with_values(config, changes)
     problem, notes = _pose(config, twin)
     start = config.couplers.positions if start is None else start
-    first = None if start is None else checked_positions(problem, start)
+    first = None if start is None else problem.checked_positions(start)
     wish, tried = config.search, []
 
     def find(posed: Problem) -> Placement:
@@ -113,7 +112,7 @@ def evaluate(
         example = '[["-0.2 lambda", "0 mm"], ...]'
         raise ConfigError({"couplers.positions": f"is needed; give one per coupler, as {example}"})
     problem, notes = _pose(config, twin)
-    checked = checked_positions(problem, positions)
+    checked = problem.checked_positions(positions)
     gaps = distances(problem.twin.points(checked))
     np.fill_diagonal(gaps, np.inf)
     if gaps.min() < 2 * problem.twin.element.radius:
@@ -196,7 +195,7 @@ def _predict(
         positions=positions,
         gain_db=gain,
         realised_gain_db=gain + excitation.mismatch_db,
-        objective_db=objective_db(problem, positions),
+        objective_db=problem.objective_db(positions),
         snr_db=snr,
         rate_bps_hz=rate(snr),
         feed_impedance=excitation.feed_impedance,

@@ -6,11 +6,10 @@ import numpy as np
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.geometry import distances
-from fca_hw.placement.objective import DB_PER_NEPER, band, band_scores_db
 from fca_hw.placement.problem import Problem
 from fca_hw.placement.reduced import Reduced
 from fca_hw.twin import dipole
-from fca_hw.twin.channel import steering
+from fca_hw.twin.channel import DB_PER_LOG, steering
 from fca_hw.twin.circuit import REFERENCE_OHM
 from fca_hw.twin.model import Twin
 
@@ -19,8 +18,7 @@ _STEP = 1e-30  # wavelengths; nothing is subtracted, so it can be this small
 
 def _deciding_twin(problem: Problem, positions: Real) -> Twin:
     """The twin at the frequency where the objective is worst."""
-    twins = band(problem)
-    return twins[band_scores_db(problem, positions).argmin() if len(twins) > 1 else 0]
+    return problem.band[problem.terms_db(positions).argmin()][0]
 
 
 def analytic(problem: Problem, positions: Real, coupler: int) -> Real:
@@ -52,7 +50,7 @@ def analytic(problem: Problem, positions: Real, coupler: int) -> Real:
     directions = np.stack([np.cos(channel.azimuths), np.sin(channel.azimuths)])
     channel_slope = 2j * np.pi / twin.wavelength * (directions @ waves[n])
     gradient = (2 * channel_slope * currents[n] / field).real - pull @ (points[n] - points[others])
-    return np.asarray(DB_PER_NEPER * gradient)
+    return np.asarray(DB_PER_LOG * gradient)
 
 
 def complex_step(problem: Problem, positions: Real, coupler: int) -> Real:
@@ -68,7 +66,7 @@ def complex_step(problem: Problem, positions: Real, coupler: int) -> Real:
         points[coupler + 1, axis] += 1j * _STEP
         value = _split_objective(problem, twin, points)
         gradient[axis] = value.imag / value.real / _STEP if value.real else 0.0
-    return np.asarray(gradient * DB_PER_NEPER / twin.wavelength)
+    return np.asarray(gradient * DB_PER_LOG / twin.wavelength)
 
 
 def _block(real: Real | Complex, imaginary: Real | Complex) -> Complex:

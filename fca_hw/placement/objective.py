@@ -1,61 +1,120 @@
-"""The objective in plain NumPy. Every figure that a search returns is computed here."""
+"""What a search maximises. A new built-in objective is one function here, and nothing else."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fca_hw.arrays import Real
 from fca_hw.errors import InputError
-from fca_hw.placement.problem import Placement, Problem
-from fca_hw.twin.circuit import excite
-from fca_hw.twin.model import Twin
-
-BAND_POINTS = 21
-DB_PER_NEPER = 10 / np.log(10)  # of a power ratio
+from fca_hw.twin.channel import Channel, decibels
+from fca_hw.twin.circuit import DrivenAntenna
 
 
-def band(problem: Problem) -> list[Twin]:
-    """The twin at each frequency that the objective looks at, from low to high."""
-    twin = problem.twin
-    if problem.bandwidth <= 0:
-        return [twin]
-    shifts = np.linspace(-0.5, 0.5, BAND_POINTS) * problem.bandwidth
-    return [twin.at(twin.frequency + shift) for shift in shifts]
+@dataclass(frozen=True, eq=False)
+class Interferer:
+    channel: Channel
+    inr_db: float  # over the noise, at a matched half-wave dipole, for paths of gain 1
 
 
-def score_db(problem: Problem, twin: Twin, positions: Real) -> float:
-    """The objective at the frequency of `twin`, for positions (N, 2) in metres."""
-    excitation = excite(twin, positions, problem.loads)
-    mismatch = excitation.mismatch_db if problem.objective == "realised_gain" else 0.0
-    return excitation.gain_db(problem.channel) + mismatch
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Whom the antenna serves and whom it should not hear. The first user is [channel]."""
 
+    users: tuple[Channel, ...]
+    interferers: tuple[Interferer, ...] = ()
 
-def band_scores_db(problem: Problem, positions: Real) -> Real:
-    """`score_db` at each frequency of `band`."""
-    return np.array([score_db(problem, twin, positions) for twin in band(problem)])
-
-
-def objective_db(problem: Problem, positions: Real) -> float:
-    """What the searches maximise, for positions (N, 2) in metres."""
-    return float(band_scores_db(problem, positions).min())
-
-
-def placement(problem: Problem, positions: Real, trace: ArrayLike) -> Placement:
-    """Score the positions that a search ended at."""
-    gain = excite(problem.twin, positions, problem.loads).gain_db(problem.channel)
-    plain = problem.objective == "gain" and problem.bandwidth <= 0
-    objective = gain if plain else objective_db(problem, positions)
-    return Placement(positions, gain, objective, np.asarray(trace, dtype=float))
-
-
-def checked_positions(problem: Problem, positions: ArrayLike) -> Real:
-    """A caller's positions as a fresh array (N, 2)."""
-    count = problem.twin.couplers
-    try:
-        array = np.array(positions, dtype=float)
-    except (TypeError, ValueError):
-        array = np.empty(0)
-    if array.shape != (count, 2) or not np.isfinite(array).all():
-        raise InputError(
-            f"Positions must be {count} pairs of finite numbers: [x, y] in metres for each coupler."
+    def detuned(self, shift: float) -> "Scenario":
+        """The same `shift` hertz from the carrier."""
+        return Scenario(
+            tuple(user.detuned(shift) for user in self.users),
+            tuple(replace(each, channel=each.channel.detuned(shift)) for each in self.interferers),
         )
-    return array
+
+
+Terms: TypeAlias = Callable[[DrivenAntenna, Scenario], Real]
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`terms_db(antenna, scenario)` scores a batch (...) of placements, as (..., K) in dB.
+
+    A search maximises the least of the K terms. Keeping them apart lets it follow the ridge on
+    which two are equal.
+    """
+
+    name: str
+    terms_db: Terms
+
+    @staticmethod
+    def of(wish: "ObjectiveLike") -> "Objective":
+        """From a built-in's name, or from a function of the driven antenna at one placement."""
+        if isinstance(wish, Objective):
+            return wish
+        if callable(wish):
+            return Objective("function", partial(_one_by_one, wish))
+        if isinstance(wish, str) and wish in OBJECTIVES:
+            return OBJECTIVES[wish]
+        raise InputError(
+            f"The objective must be a function of the antenna or one of {', '.join(OBJECTIVES)}, "
+            f"not {wish!r:.60}."
+        )
+
+
+ObjectiveLike: TypeAlias = str | Objective | Callable[[DrivenAntenna], ArrayLike]
+OBJECTIVES: dict[str, Objective] = {}
+
+
+def _built_in(terms_db: Terms) -> Terms:
+    OBJECTIVES[terms_db.__name__] = Objective(terms_db.__name__, terms_db)
+    return terms_db
+
+
+@_built_in
+def gain(antenna: DrivenAntenna, scenario: Scenario) -> Real:
+    """The paper's objective, Eq. (27a). It does not count the mismatch."""
+    return np.asarray(antenna.gain_db(scenario.users[0]))[..., None]
+
+
+@_built_in
+def realised_gain(antenna: DrivenAntenna, scenario: Scenario) -> Real:
+    """R(user), the gain that a 50 Ω source sees."""
+    return np.asarray(antenna.realised_gain_db(scenario.users[0]))[..., None]
+
+
+@_built_in
+def sinr(antenna: DrivenAntenna, scenario: Scenario) -> Real:
+    """R(user) / (1 + Σ inr · R(interferer))."""
+    mismatch = antenna.mismatch_db
+    heard = (
+        each.inr_db + antenna.gain_db(each.channel) + mismatch for each in scenario.interferers
+    )
+    disturbance = decibels(1 + sum(10 ** (level / 10) for level in heard))
+    return np.asarray(antenna.gain_db(scenario.users[0]) + mismatch - disturbance)[..., None]
+
+
+@_built_in
+def worst_user(antenna: DrivenAntenna, scenario: Scenario) -> Real:
+    """The least R of all users."""
+    gains = np.stack([antenna.gain_db(user) for user in scenario.users], axis=-1)
+    return np.asarray(gains + np.asarray(antenna.mismatch_db)[..., None])
+
+
+def _one_by_one(
+    function: Callable[[DrivenAntenna], ArrayLike], antenna: DrivenAntenna, _: Scenario
+) -> Real:
+    batch = np.shape(antenna.power)
+    answers = [function(antenna[at]) for at in np.ndindex(batch)] if batch else [function(antenna)]
+    try:
+        values = np.array(answers)
+    except ValueError:
+        values = np.empty(0)
+    if values.dtype.kind not in "fiu" or not values.size:
+        raise InputError(
+            "The objective function must return a real number, or always as many of them, "
+            f"but it returned {answers[0]!r:.60}."
+        )
+    return values.astype(float).reshape(*batch, -1)

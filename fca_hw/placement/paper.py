@@ -11,7 +11,6 @@ from fca_hw.geometry import with_origin
 from fca_hw.placement import gradient as gradients
 from fca_hw.placement.constraints import Constraints
 from fca_hw.placement.feasible import away_from, random_placement
-from fca_hw.placement.objective import checked_positions, objective_db, placement
 from fca_hw.placement.problem import Placement, Problem
 
 Gradient = Literal["analytic", "complex_step"]
@@ -40,15 +39,15 @@ def conditional_gradient(
     if start is None:
         rng = np.random.default_rng(seed)
         candidates = (random_placement(problem.constraints, rng) for _ in range(draws))
-        start = max(candidates, key=lambda positions: objective_db(problem, positions))
-    positions = checked_positions(problem, start)
+        start = max(candidates, key=lambda positions: problem.objective_db(positions))
+    positions = problem.checked_positions(start)
     if reason := problem.constraints.violation(positions):
         raise InputError(
             f"couplers.positions: Algorithm 1 needs a feasible start, but {reason}. "
             "Change the positions, or remove them to start at random."
         )
     slope_of = {"analytic": gradients.analytic, "complex_step": gradients.complex_step}[gradient]
-    value = objective_db(problem, positions)
+    value = problem.objective_db(positions)
     trace = [value]
     for _ in range(max_sweeps):
         for n in range(len(positions)):
@@ -60,7 +59,7 @@ def conditional_gradient(
         trace.append(value)
         if trace[-1] - trace[-2] < tolerance_db:
             break
-    return placement(problem, positions, trace)
+    return problem.placement(positions, trace=trace)
 
 
 def linearised_spacing(constraints: Constraints, positions: Real, n: int) -> tuple[Real, Real]:
@@ -98,7 +97,7 @@ def _armijo(
     while promise > 1e-12 and step > _SHORTEST_STEP:
         trial = positions.copy()
         trial[n] += step * direction
-        reached = objective_db(problem, trial)
+        reached = problem.objective_db(trial)
         if reached - value >= _SUFFICIENT * step * promise:
             return trial, reached
         step *= _SHRINK

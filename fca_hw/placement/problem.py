@@ -1,29 +1,113 @@
-"""The question that a search answers, and its answer."""
+"""The question that a search answers, and its answer. Every figure in that is computed here."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.errors import InputError
 from fca_hw.placement.constraints import Constraints
+from fca_hw.placement.objective import Interferer, Objective, ObjectiveLike, Scenario
 from fca_hw.twin.channel import Channel
+from fca_hw.twin.circuit import DrivenAntenna, PerPlacement, excite
 from fca_hw.twin.model import Twin
 
-Objective = Literal["gain", "realised_gain"]
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    twin: Twin
-    channel: Channel
-    loads: Complex  # (N,) ohm
-    constraints: Constraints
-    objective: Objective = "gain"  # "realised_gain" counts the mismatch against 50 Ω
-    bandwidth: float = 0.0  # Hz; above zero, the objective is its worst value over this band
+BAND_POINTS = 21
+_BLOCK = 2**17  # entries of Z and steering vectors at a time, which bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
     positions: Real  # (N, 2) m, commanded; always feasible
+    loads: Complex  # (N,) ohm
     gain_db: float  # at the carrier, mismatch not counted
     objective_db: float
     trace: Real  # the best objective in dB after each round of the search
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Methods take positions (..., N, 2) in metres, and loads (..., N) in ohms or else `loads`."""
+
+    twin: Twin
+    channel: Channel
+    loads: Complex  # (N,) ohm
+    constraints: Constraints
+    objective: ObjectiveLike = "gain"
+    bandwidth: float = 0.0  # Hz; above zero, the objective is its worst value over this band
+    users: tuple[Channel, ...] = ()  # beside `channel`
+    interferers: tuple[Interferer, ...] = ()
+    reactance: tuple[float, float] | None = None  # ohm; the search chooses each load's within it
+    band_points: int = BAND_POINTS
+
+    @property
+    def scenario(self) -> Scenario:
+        return Scenario((self.channel, *self.users), self.interferers)
+
+    @cached_property
+    def band(self) -> list[tuple[Twin, Scenario]]:
+        """The twin and the channels at each frequency that the objective looks at, rising."""
+        twin, scenario = self.twin, self.scenario
+        if self.bandwidth <= 0:
+            return [(twin, scenario)]
+        shifts = np.linspace(-0.5, 0.5, self.band_points) * self.bandwidth
+        return [(twin.at(twin.frequency + shift), scenario.detuned(shift)) for shift in shifts]
+
+    def coarse(self) -> "Problem":
+        """The same at the band's edges and centre, where the worst case lies unless paths echo."""
+        channels = (*self.scenario.users, *(each.channel for each in self.interferers))
+        turns = self.bandwidth * max(channel.delay_spread for channel in channels)
+        return replace(self, band_points=min(3 + 2 * int(8 * turns), self.band_points))
+
+    def with_loads(self, loads: Complex) -> "Problem":
+        """The same with these loads, which are no longer free."""
+        return replace(self, loads=loads, reactance=None)
+
+    def antenna(self, positions: Real, loads: Complex | None = None) -> DrivenAntenna:
+        """The driven antenna at the carrier."""
+        return excite(self.twin, positions, self.loads if loads is None else loads)
+
+    def terms_db(self, positions: Real, loads: Complex | None = None) -> Real:
+        """The objective's terms at each frequency, (..., K). One that is no number is -inf."""
+        loads = self.loads if loads is None else loads
+        terms_db = Objective.of(self.objective).terms_db
+        each = [terms_db(excite(twin, positions, loads), scenario) for twin, scenario in self.band]
+        terms = np.concatenate(each, axis=-1)
+        return np.where(np.isfinite(terms), terms, -np.inf)
+
+    def objective_db(self, positions: Real, loads: Complex | None = None) -> PerPlacement:
+        """What the searches maximise: the least of the terms."""
+        ports = self.twin.couplers + 1
+        block = max(1, _BLOCK // (ports * (ports + self.channel.azimuths.shape[-1])))
+        if positions.ndim == 3 and len(positions) > block:
+            loads = np.broadcast_to(self.loads if loads is None else loads, positions.shape[:-1])
+            parts = (slice(first, first + block) for first in range(0, len(positions), block))
+            return np.concatenate([self.objective_db(positions[k], loads[k]) for k in parts])
+        least = self.terms_db(positions, loads).min(axis=-1)
+        return least if least.ndim else float(least)
+
+    def placement(
+        self, positions: Real, loads: Complex | None = None, trace: ArrayLike = ()
+    ) -> Placement:
+        """Score the placement that a search ended at."""
+        loads = self.loads if loads is None else loads
+        gain = self.antenna(positions, loads).gain_db(self.channel)
+        plain = self.objective == "gain" and self.bandwidth <= 0
+        objective = gain if plain else self.objective_db(positions, loads)
+        return Placement(positions, loads, gain, objective, np.asarray(trace, dtype=float))
+
+    def checked_positions(self, positions: ArrayLike) -> Real:
+        """A caller's positions as a fresh array (N, 2)."""
+        count = self.twin.couplers
+        try:
+            array = np.array(positions, dtype=float)
+        except (TypeError, ValueError):
+            array = np.empty(0)
+        if array.shape != (count, 2) or not np.isfinite(array).all():
+            raise InputError(
+                f"Positions must be {count} pairs of finite numbers: "
+                "[x, y] in metres for each coupler."
+            )
+        return array

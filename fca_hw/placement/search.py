@@ -11,7 +11,6 @@ from fca_hw.errors import InputError
 from fca_hw.placement.constraints import Constraints
 from fca_hw.placement.feasible import check_capacity
 from fca_hw.placement.maps import gain_map
-from fca_hw.placement.objective import checked_positions
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.twin.channel import Channel
@@ -43,7 +42,7 @@ def search(
     if not 0 <= travel_cost < math.inf:
         raise InputError("The travel cost must be a finite number, zero or more.")
     if start is not None:
-        start = checked_positions(problem, start)
+        start = problem.checked_positions(start)
     check_capacity(problem.constraints)
     from fca_hw.placement.tournament import Tournament
 
@@ -53,7 +52,7 @@ def search(
 
 def refine(problem: Problem, start: Real) -> Placement:
     """The local optimum above `start` (N, 2) in metres, which need not be feasible."""
-    start = checked_positions(problem, start)
+    start = problem.checked_positions(start)
     from fca_hw.placement.tournament import Tournament
 
     return Tournament(problem, 0, start).climb()

@@ -15,9 +15,9 @@ from fca_hw.placement.kernel.circuit import flat, make_circuit
 from fca_hw.placement.kernel.climb import FAILED
 from fca_hw.placement.kernel.explore import CLIMB, CONTINUE, REBUILD
 from fca_hw.placement.kernel.limits import MARGIN, make_limits
-from fca_hw.placement.objective import DB_PER_NEPER, band, placement
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.problem import Placement, Problem
+from fca_hw.twin.channel import DB_PER_LOG
 
 _ROUNDS = 4
 _ROUGH, _FINE = 1e-4, MARGIN / 10  # tolerances of a climb
@@ -66,8 +66,8 @@ class Tournament:
         self._wavelength = wavelength = problem.twin.wavelength
         self._travel_cost = 0.0 if start is None else travel_cost
         self._rng = np.random.default_rng(seed)
-        cost = self._travel_cost * wavelength / DB_PER_NEPER
-        self._whole_band = make_circuit(problem, band(problem), start, cost)
+        cost = self._travel_cost * wavelength / DB_PER_LOG
+        self._whole_band = make_circuit(problem, [twin for twin, _ in problem.band], start, cost)
         self._explorer = Explorer(
             self._whole_band.edges_and_centre(),
             make_limits(problem.constraints, wavelength),
@@ -142,14 +142,14 @@ class Tournament:
         problem, start = self._problem, self._start
         found = []
         if start is not None and problem.constraints.violation(start) is None:
-            found.append(placement(problem, start, []))
+            found.append(problem.placement(start, trace=[]))
         if (summit := self._summit(chains)) is not None:
-            found.append(placement(problem, summit, []))
+            found.append(problem.placement(summit, trace=[]))
         if not found:  # the couplers fit only without the kernels' margin
             packing, cancel = self._packings(1)[0], self._explorer.cancel
             found.append(conditional_gradient(problem, packing, max_sweeps=10, cancel=cancel))
         best = max(found, key=lambda each: each.objective_db - self._charge(each.positions))
-        rounds = [min(value * DB_PER_NEPER, best.objective_db) for value in trace if value > FAILED]
+        rounds = [min(value * DB_PER_LOG, best.objective_db) for value in trace if value > FAILED]
         return replace(best, trace=np.array([*rounds, best.objective_db]))
 
     def _charge(self, positions: Real) -> float:

@@ -1,83 +1,145 @@
-"""Currents, power and gain of the loaded antenna, from a modelled or a measured Z."""
+"""Currents, power and gain of the loaded antenna, from a modelled or a measured Z.
+
+This is the one statement of the circuit. It takes one placement, or any batch (...) of them.
+Equation numbers are those of Shao et al.
+"""
 
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.rf.network import REFERENCE_OHM as REFERENCE_OHM
 from fca_hw.twin import dipole
 from fca_hw.twin.channel import Channel, decibels, steering
 from fca_hw.twin.model import Twin
 
-REFERENCE_OHM = 50.0
+# A number for one placement, and an array (...) for a batch.
+PerPlacement: TypeAlias = Any
 
 
 def mechanical_weights(z: Complex, loads: Complex) -> Complex:
-    """Port currents [1, -(Z_E + X)⁻¹ z̄], (..., N+1), for Z (..., N+1, N+1) and loads (N,)."""
-    induced = np.linalg.solve(z[..., 1:, 1:] + np.diag(loads), z[..., 1:, :1])[..., 0]
-    return np.concatenate([np.ones((*z.shape[:-2], 1)), -induced], axis=-1)
+    """Port currents w̃ = [1, -(Z_E + X)⁻¹ z̄], (..., N+1), by Eq. (16) and Eq. (18).
+
+    Z (..., N+1, N+1) and the loads (..., N) are in ohms.
+    """
+    loaded = z[..., 1:, 1:] + loads[..., None] * np.eye(loads.shape[-1])
+    column = np.broadcast_to(z[..., 1:, :1], (*loaded.shape[:-1], 1))
+    induced = np.linalg.solve(loaded, column)[..., 0]
+    return np.concatenate([np.ones((*induced.shape[:-1], 1)), -induced], axis=-1)
 
 
-def reflection(impedance: complex) -> complex:
+def reflection(impedance: PerPlacement) -> PerPlacement:
     """Reflection coefficient against 50 Ω."""
     return (impedance - REFERENCE_OHM) / (impedance + REFERENCE_OHM)
 
 
+def mismatch_db(impedance: PerPlacement) -> PerPlacement:
+    """Share of a 50 Ω source's power that enters an impedance in ohms; zero or less."""
+    return decibels(1 - abs(reflection(impedance)) ** 2)
+
+
+def return_loss_db(impedance: PerPlacement) -> PerPlacement:
+    """Of an impedance in ohms, against 50 Ω."""
+    return -decibels(abs(reflection(impedance)) ** 2)
+
+
+def gain_db(field: PerPlacement, power: PerPlacement) -> PerPlacement:
+    """Gain over a lone half-wave dipole, from hᵀw̃ and w̃ᴴ Re{Z} w̃: the ratio in Eq. (26).
+
+    An antenna that takes no power, as a noisy Z can have it, has no gain.
+    """
+    taken = np.where(power > 0, power, np.inf)
+    return decibels(dipole.HALF_WAVE_RESISTANCE * (field.real**2 + field.imag**2) / taken)
+
+
 @dataclass(frozen=True, eq=False)
-class Excitation:
-    """The antenna driven with 1 A at its feed."""
+class DrivenAntenna:
+    """The antenna driven with 1 A at its feed. Made by `excite`.
+
+    For a batch of placements, every value has the batch's axes in front, and indexing picks one.
+    """
 
     wavelength: float  # m
     points: Real  # (N+1, 2) m, where the elements stand
     weights: Complex  # (N+1,) A, port currents w̃
     currents: Complex  # (N+1,) A, of the half-wave dipoles that would radiate the same field
-    power: float  # W, w̃ᴴ Re{Z} w̃
-    feed_impedance: complex  # ohm
+    power: PerPlacement  # W, w̃ᴴ Re{Z} w̃, Eq. (22)
+    feed_impedance: PerPlacement  # complex ohm
+
+    def __getitem__(self, index: Any) -> "DrivenAntenna":
+        return DrivenAntenna(
+            self.wavelength,
+            self.points[index],
+            self.weights[index],
+            self.currents[index],
+            self.power[index],
+            self.feed_impedance[index],
+        )
 
     def terms(self, channel: Channel) -> Complex:
-        """What each element adds to the received field, (N+1,)."""
+        """What each element adds to the received field of Eq. (19), (N+1,)."""
         return channel.response(self.points, self.wavelength) * self.currents
 
-    def gain_db(self, channel: Channel) -> float:
+    def gain_db(self, channel: Channel) -> PerPlacement:
         """Gain over a lone half-wave dipole; mismatch at the feed is not counted."""
-        field = self.terms(channel).sum()
-        return decibels(dipole.HALF_WAVE_RESISTANCE * abs(field) ** 2 / self.power)
+        return gain_db(self.terms(channel).sum(axis=-1), self.power)
 
-    def pattern_db(self, azimuths: Real) -> Real:
-        """`gain_db` towards each of azimuths (L,) in radians."""
-        field = self.currents @ steering(self.points, azimuths, self.wavelength)
-        gain = dipole.HALF_WAVE_RESISTANCE * np.abs(field) ** 2 / self.power
-        return np.asarray(10 * np.log10(np.maximum(gain, 1e-30)))
+    def realised_gain_db(self, channel: Channel) -> PerPlacement:
+        """The gain that a 50 Ω source sees."""
+        return self.gain_db(channel) + self.mismatch_db
 
-    def feed_current(self, max_power: float) -> float:
-        """The rms feed current in amperes that meets the power constraint of `max_power` watts."""
-        return float(np.sqrt(max_power / self.power))
+    def pattern_db(self, azimuths: ArrayLike) -> PerPlacement:
+        """`gain_db` towards azimuths in radians, in their shape."""
+        angles = np.asarray(azimuths, dtype=float)
+        waves = steering(self.points, angles.ravel(), self.wavelength)
+        field = (self.currents[..., None, :] @ waves)[..., 0, :]
+        pattern = gain_db(field, np.asarray(self.power)[..., None])
+        return pattern.reshape((*field.shape[:-1], *angles.shape))[()]
+
+    def feed_current(self, max_power: float) -> PerPlacement:
+        """The rms feed current in amperes that takes `max_power` watts, Eq. (25)."""
+        return (max_power / self.power) ** 0.5
 
     @property
-    def return_loss_db(self) -> float:
-        return -decibels(abs(reflection(self.feed_impedance)) ** 2)
+    def return_loss_db(self) -> PerPlacement:
+        return return_loss_db(self.feed_impedance)
 
     @property
-    def mismatch_db(self) -> float:
+    def mismatch_db(self) -> PerPlacement:
         """Share of a 50 Ω source's power that enters the feed; zero or less."""
-        return decibels(1 - abs(reflection(self.feed_impedance)) ** 2)
+        return mismatch_db(self.feed_impedance)
 
 
-def excite(twin: Twin, positions: Real, loads: Complex, z: Complex | None = None) -> Excitation:
-    """Drive the antenna with couplers at positions (N, 2) in metres and loads (N,) in ohms.
+Excitation = DrivenAntenna
 
-    A measured `z` (N+1, N+1) at the terminals replaces the twin's. The twin then says only how
-    port currents radiate.
+
+def excite(
+    twin: Twin, positions: ArrayLike, loads: ArrayLike, z: Complex | None = None
+) -> DrivenAntenna:
+    """Drive the antenna at one placement, or at a batch (...) of them.
+
+    Args:
+        twin: Gives Z and where the elements truly stand.
+        positions: (..., N, 2) m, commanded.
+        loads: (..., N) complex ohm, or one value for all.
+        z: (..., N+1, N+1) ohm, measured at the terminals. It replaces the twin's, which then
+            says only how port currents radiate.
     """
+    positions = np.asarray(positions, dtype=float)
     z = twin.impedance(positions) if z is None else z
-    weights = mechanical_weights(z, loads)
-    voltages = z @ weights
+    weights = mechanical_weights(z, np.asarray(loads) * np.ones(twin.couplers, dtype=complex))
+    voltages = np.einsum("...mn,...n->...m", z, weights)
     wire_currents = twin.scale * (weights - 1j * twin.susceptance * voltages)
-    return Excitation(
+    power, feed = np.einsum("...n,...n->...", weights.conj(), voltages).real, voltages[..., 0]
+    single = weights.ndim == 1
+    return DrivenAntenna(
         wavelength=twin.wavelength,
-        points=twin.points(positions),
+        points=np.broadcast_to(twin.points(positions), (*weights.shape, 2)),
         weights=weights,
         currents=dipole.element_factor(twin.dipole_length) * wire_currents,
-        power=float(np.vdot(weights, voltages).real),
-        feed_impedance=complex(voltages[0]),
+        power=float(power) if single else power,
+        feed_impedance=complex(feed) if single else feed,
     )

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import fca_hw
-from fca_hw.placement.objective import objective_db
 from tests.placement.cases import WAVELENGTH
 from tests.support import DATA, invoke, invoke_json
 
@@ -110,7 +109,7 @@ def test_the_mean_loss_is_what_the_curvature_implies():
     config = fca_hw.load_config()
     found, problem, error = fca_hw.optimize(config), config.problem(), config.search.position_error
     nudges = error * np.concatenate([np.eye(6), -np.eye(6)]).reshape(-1, 3, 2)
-    expected = sum(found.gain_db - objective_db(problem, found.positions + n) for n in nudges) / 2
+    expected = sum(found.gain_db - problem.objective_db(found.positions + n) for n in nudges) / 2
     assert found.sensitivity.mean_loss_db == pytest.approx(expected, rel=0.1)
     assert found.sensitivity.loss_95_db > found.sensitivity.mean_loss_db > 0
 

@@ -18,7 +18,7 @@ from fca_hw.placement.kernel import step
 from fca_hw.placement.kernel.circuit import flat, make_circuit, make_factors, score
 from fca_hw.placement.kernel.compiling import Entry
 from fca_hw.placement.kernel.limits import make_limits, measure
-from fca_hw.placement.objective import DB_PER_NEPER, band, objective_db
+from fca_hw.twin.channel import DB_PER_LOG
 from tests.placement.cases import WAVELENGTH, awkward, ideal
 from tests.support import FCA
 
@@ -36,7 +36,7 @@ compiled_score, compiled_measure = Entry(_score), Entry(_measure)
 
 def prepared(problem, seed):
     positions = random_placement(problem.constraints, np.random.default_rng(seed))
-    circuit = make_circuit(problem, band(problem))._replace(sharpness=1e9)
+    circuit = make_circuit(problem, [twin for twin, _ in problem.band])._replace(sharpness=1e9)
     return positions, circuit, make_factors(circuit), flat(positions, WAVELENGTH)
 
 
@@ -46,11 +46,11 @@ def test_objective_and_gradient_are_those_of_the_plain_model(seed, couplers):
     positions, circuit, factors, x = prepared(problem, seed)
     np.random.default_rng(seed).shuffle(factors.members[1:])
     value = compiled_score(circuit, factors, x, 0, len(factors.members))
-    assert value * DB_PER_NEPER == pytest.approx(objective_db(problem, positions), abs=1e-5)
+    assert value * DB_PER_LOG == pytest.approx(problem.objective_db(positions), abs=1e-5)
     expected = np.concatenate(
         [gradient.analytic(problem, positions, n) for n in range(len(positions))]
     )
-    found = factors.gradient[2:] * DB_PER_NEPER / WAVELENGTH
+    found = factors.gradient[2:] * DB_PER_LOG / WAVELENGTH
     assert found == pytest.approx(expected, abs=1e-4 * np.abs(expected).max())
 
 
@@ -61,7 +61,7 @@ def test_reused_factors_score_the_last_coupler_elsewhere(seed):
     compiled_score(circuit, factors, x, 0, 5)
     positions[-1] += 0.04 * WAVELENGTH
     value = compiled_score(circuit, factors, flat(positions, WAVELENGTH), 4, 5)
-    assert value * DB_PER_NEPER == pytest.approx(objective_db(problem, positions), abs=1e-5)
+    assert value * DB_PER_LOG == pytest.approx(problem.objective_db(positions), abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -11,7 +11,6 @@ from scipy.optimize import linprog
 from fca_hw.errors import InputError, Interrupted
 from fca_hw.placement import gradient, paper
 from fca_hw.placement.feasible import random_placement
-from fca_hw.placement.objective import objective_db
 from tests.placement.cases import WAVELENGTH, awkward, ideal
 
 
@@ -31,7 +30,7 @@ def test_the_gradient_agrees_with_a_complex_step_and_with_differences(seed):
         for axis in range(2):
             nudge = np.zeros_like(positions)
             nudge[n, axis] = h
-            rise = objective_db(problem, positions + nudge) - objective_db(
+            rise = problem.objective_db(positions + nudge) - objective_db(
                 problem, positions - nudge
             )
             assert rise / (2 * h) == pytest.approx(analytic[axis], abs=1e-4 * scale)
@@ -54,7 +53,7 @@ def test_no_step_lowers_the_objective_or_leaves_the_feasible_set(seed):
         )
     assert len(steps) > problem.twin.couplers
     assert [problem.constraints.violation(each) for each in steps] == [None] * len(steps)
-    values = [objective_db(problem, each) for each in steps]
+    values = [problem.objective_db(each) for each in steps]
     assert (np.diff(values) >= 0).all()
     assert found.trace == pytest.approx(values[:: problem.twin.couplers])
 

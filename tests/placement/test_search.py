@@ -13,7 +13,6 @@ from fca_hw.errors import InputError, Interrupted
 from fca_hw.geometry import Polygon
 from fca_hw.placement.constraints import Constraints
 from fca_hw.placement.feasible import random_placement, snap
-from fca_hw.placement.objective import objective_db
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.search import gain_map, refine, search
 from fca_hw.twin.channel import Channel
@@ -35,7 +34,7 @@ def test_results_are_feasible_and_at_the_top_of_their_hill(seed):
     problem = awkward(seed)
     found = search(problem, seed=seed, effort=0.1, threads=1)
     assert problem.constraints.violation(found.positions, slack=0) is None
-    assert found.objective_db == pytest.approx(objective_db(problem, found.positions))
+    assert found.objective_db == pytest.approx(problem.objective_db(found.positions))
     assert (np.diff(found.trace) >= 0).all()
     further = conditional_gradient(problem, found.positions, max_sweeps=1)
     assert further.objective_db - found.objective_db < 2e-3
@@ -56,7 +55,7 @@ def test_the_map_is_the_plain_model_where_the_coupler_may_rest(seed):
     for (row, column), value in np.ndenumerate(values):
         positions[1] = grid[column], grid[row]
         barred = problem.constraints.violation(positions)
-        expected = np.nan if barred else objective_db(problem, positions)
+        expected = np.nan if barred else problem.objective_db(positions)
         assert value == pytest.approx(expected, abs=1e-5, nan_ok=True)
 
 

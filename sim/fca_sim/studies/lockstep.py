@@ -10,10 +10,10 @@ import numpy as np
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.geometry import with_origin
-from fca_hw.placement.objective import DB_PER_NEPER, placement
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.twin import dipole
+from fca_hw.twin.channel import DB_PER_LOG
 from fca_hw.twin.circuit import mechanical_weights
 
 TOLERANCE_DB, MAX_SWEEPS, SUFFICIENT = 1e-4, 200, 0.1
@@ -43,7 +43,9 @@ def climb_all(
             traces[k].append(climbs.values[k])
         if not len(going := going[climbs.values[going] - before >= TOLERANCE_DB]):
             break
-    return [placement(*each) for each in zip(problems, climbs.positions, traces, strict=True)]
+    return [
+        p.placement(x, trace=t) for p, x, t in zip(problems, climbs.positions, traces, strict=True)
+    ]
 
 
 class _Climbs:
@@ -117,7 +119,7 @@ class _Climbs:
         pull -= steepness.real * (own.conj() * theirs).real / power
         h_slope = 1j * (self._waves[which] * self._paths(which, here[:, None])).sum(axis=-1)
         slope = (own * h_slope / field).real + ((pull / gaps)[..., None] * away).sum(axis=1)
-        return np.asarray(2 * DB_PER_NEPER * slope)
+        return np.asarray(2 * DB_PER_LOG * slope)
 
     def _best_direction(self, n: int, here: Real, others: Real, slope: Real) -> Real:
         """(B, 2) to the linear programme's vertex: the best feasible crossing of two limits."""
