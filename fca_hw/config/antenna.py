@@ -13,6 +13,7 @@ from fca_hw.config.fields import (
     KeyProblem,
     Length,
     Point,
+    Reactance,
     Section,
     setting,
     wavelength_of,
@@ -115,6 +116,11 @@ class Couplers(Section):
     load: tuple[Annotated[ComplexNumber, AfterValidator(_passive)], ...] = setting(
         "0.05+50j", "In ohms: one value, or a list with one per coupler", max_length=MAX_COUPLERS
     )
+    reactance: tuple[Reactance, Reactance] | None = setting(
+        None,
+        '[lowest, highest], such as ["-150 ohm", "150 ohm"]: the search chooses each load\'s '
+        "reactance, and its resistance stays",
+    )
     region: Annotated[Length, within("0.01 lambda", "20 lambda")] = setting(
         "0.8 lambda", "Side of the square centred on the active antenna; 0.01 to 20 lambda"
     )
@@ -166,6 +172,8 @@ class Couplers(Section):
     def _agree_with_each_other(self) -> Self:
         if len(self.load) not in (1, self.count):
             raise KeyProblem("load", f"has {len(self.load)} values; give 1 or {self.count}")
+        if self.reactance and not self.reactance[0] < self.reactance[1]:
+            raise KeyProblem("reactance", "must be [lowest, highest]; a fixed one belongs in load")
         if self.positions is not None and len(self.positions) != self.count:
             raise KeyProblem(
                 "positions", f"has {len(self.positions)} entries, but count is {self.count}"

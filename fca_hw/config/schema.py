@@ -9,7 +9,7 @@ from pydantic import PrivateAttr, model_validator
 from fca_hw.arrays import Complex
 from fca_hw.config import units
 from fca_hw.config.antenna import Couplers, Elements, KeepOut
-from fca_hw.config.channel import ChannelSettings, Link
+from fca_hw.config.channel import ChannelSettings, InterfererSettings, Link, UserSettings
 from fca_hw.config.fields import Frequency, KeyProblem, Section, setting, within
 from fca_hw.config.loop import Loop
 from fca_hw.config.mounts import check_fit
@@ -19,6 +19,7 @@ from fca_hw.config.stages import Stages
 from fca_hw.config.vna import Vna
 from fca_hw.mechanism import Mechanism
 from fca_hw.placement.constraints import Constraints
+from fca_hw.placement.objective import ObjectiveLike
 from fca_hw.placement.problem import Problem
 from fca_hw.twin.channel import Channel, snr_db
 from fca_hw.twin.model import SPEED_OF_LIGHT, Element, Twin
@@ -36,6 +37,12 @@ class Config(Section):
     couplers: Couplers = setting({}, "The passive elements and where they may stand")
     keep_out: tuple[KeepOut, ...] = setting((), "One table per obstacle; at most 32", max_length=32)
     channel: ChannelSettings = setting({}, "The paths to the user")
+    users: tuple[UserSettings, ...] = setting(
+        (), 'Further users beside [channel], for "worst_user"; at most 32', max_length=32
+    )
+    interferers: tuple[InterfererSettings, ...] = setting(
+        (), 'One table per interferer, for "sinr"; at most 32', max_length=32
+    )
     link: Link = setting({}, "Turns gain into SNR and rate")
     search: Search = setting({}, "How placements are found")
     loop: Loop = setting({}, "The closed loop of `fca run`")
@@ -124,17 +131,25 @@ class Config(Section):
     def constraints(self) -> Constraints:
         mechanism = self.mechanism()
         reach = tuple(mechanism.area(n) for n in range(self.couplers.count))
-        return Constraints(reach, self.couplers.min_spacing, mechanism.keep_out)
+        return Constraints(reach, self.couplers.min_spacing, mechanism.keep_out, mechanism)
 
-    def problem(self, twin: Twin | None = None, channel: Channel | None = None) -> Problem:
-        """The search problem; by default with the ideal twin and the stated channel."""
+    def problem(
+        self,
+        twin: Twin | None = None,
+        channel: Channel | None = None,
+        objective: ObjectiveLike | None = None,
+    ) -> Problem:
+        """The search problem; by default with the ideal twin, and channel and objective as set."""
         return Problem(
             twin or self.ideal_twin(),
             channel or self.channel.build(),
             self.loads,
             self.constraints(),
-            self.search.objective,
+            self.search.objective if objective is None else objective,
             self.search.bandwidth,
+            tuple(user.build() for user in self.users),
+            tuple(each.interferer() for each in self.interferers),
+            self.couplers.reactance,
         )
 
     def snr_db(self, gain_db: float) -> float:

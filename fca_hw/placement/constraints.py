@@ -1,29 +1,91 @@
 """Where couplers may rest."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.geometry import Polygon, Zone, distances, with_origin
+from fca_hw.mechanism import XY, Mechanism
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
     """Limits on commanded positions, in metres."""
 
-    reach: tuple[Polygon, ...]  # one per coupler, already cut to the region
+    reach: tuple[
+        Polygon, ...
+    ]  # one per coupler, cut to the region; or a box round its ring or rail
     min_spacing: float  # from each other, the active antenna and every keep-out zone
     keep_out: tuple[Zone, ...] = ()
+    mechanism: Mechanism | None = None  # by default, floating points within `reach`
 
     @classmethod
     def square(cls, couplers: int, side: float, min_spacing: float) -> "Constraints":
         return cls((Polygon.square(side),) * couplers, min_spacing)
 
+    @property
+    def plain(self) -> bool:
+        """Whether the couplers are floating points, as in the paper."""
+        return self.mechanism is None or self.mechanism.plain
+
+    @cached_property
+    def mounts(self) -> Mechanism:
+        if self.mechanism is not None and not self.plain:
+            return self.mechanism
+        return Mechanism(tuple(XY(reach) for reach in self.reach), keep_out=self.keep_out)
+
+    @cached_property
+    def walls(self) -> tuple[Real, Real]:
+        """Normals (N, K, 2) and limits (N, K) of all reaches, padded with ones that never bind."""
+        planes = [reach.half_planes for reach in self.reach]
+        edges = max(len(limits) for _, limits in planes)
+        normals, limits = np.zeros((len(planes), edges, 2)), np.full((len(planes), edges), 1e3)
+        for n, (own_normals, own_limits) in enumerate(planes):
+            normals[n, : len(own_limits)], limits[n, : len(own_limits)] = own_normals, own_limits
+        return normals, limits
+
+    @cached_property
+    def _pairs(self) -> tuple[np.ndarray, ...]:
+        return np.triu_indices(len(self.reach) + 1, 1)
+
+    def margins(self, positions: Real) -> Real:
+        """(..., M) metres to spare at each limit, for positions (..., N, 2) on their mounts.
+
+        All are zero or more where a placement is allowed: Eq. (27b) and Eq. (27c), and the bodies.
+        """
+        free = self.mounts.axes[:, 1]
+        (normals, limits), points = (
+            (each[free] for each in self.walls),
+            positions[..., free, None, :],
+        )
+        inside = limits - points[..., 0] * normals[..., 0] - points[..., 1] * normals[..., 1]
+        rows = [inside.reshape(*positions.shape[:-2], limits.size)]
+        if self.plain:
+            everyone = with_origin(positions) @ np.array([1, 1j])
+            gaps = [np.abs(everyone[..., self._pairs[0]] - everyone[..., self._pairs[1]])]
+            gaps += [zone.distance(positions) for zone in self.keep_out]
+            rows += [gap - self.min_spacing for gap in gaps]
+        else:
+            rows.append(self.mounts.margins(positions, self.min_spacing))
+        return np.concatenate(rows, axis=-1)
+
     def violation(self, positions: Real, slack: float = 1e-9) -> str | None:
         """Say why positions (N, 2) are not allowed, or None. `slack` is a share of the spacing."""
         allowance = slack * self.min_spacing
         limit = f"the minimum spacing is {self.min_spacing * 1e3:.4g} mm"
+        if not self.plain:
+            mounts = self.mounts
+            off = np.linalg.norm(
+                mounts.positions(mounts.coordinates(positions)) - positions, axis=1
+            )
+            if not off.max() <= allowance:
+                worst = int(off.argmax())
+                kind = mounts.mounts[worst].kind
+                where = "outside its region" if kind == "xy" else f"off its {kind}"
+                return f"coupler {worst + 1} is {off[worst] * 1e3:.4g} mm {where}"
+            return mounts.conflict(positions, self.min_spacing, allowance)
         for n, (reach, position) in enumerate(zip(self.reach, positions, strict=True), 1):
             if not (excess := float(reach.excess(position))) <= allowance:
                 return f"coupler {n} is {excess * 1e3:.4g} mm outside its region"

@@ -6,7 +6,7 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.errors import InputError
-from fca_hw.geometry import Polygon, Zone, distances, with_origin
+from fca_hw.geometry import Polygon, with_origin
 from fca_hw.placement.constraints import Constraints
 
 _DRAWS = 64  # tried at once for one coupler
@@ -18,9 +18,18 @@ _ROUNDING = 1e-10  # of the spacing; `Constraints.violation` forgives ten times 
 def allowed(constraints: Constraints, coupler: int, points: Real, others: Real) -> Real:
     """The room in metres that a coupler has at points (..., 2); negative where it may not rest.
 
-    `others` (M, 2) are the couplers that stay where they are.
+    `others` (M, 2) are the couplers that stay where they are; on mounts, all N - 1 in order.
     """
     spacing = constraints.min_spacing
+    if not constraints.plain:
+        mounts = constraints.mounts
+        placements = np.tile(np.insert(others, coupler, 0, axis=0), (*points.shape[:-1], 1, 1))
+        placements[..., coupler, :] = points
+        own = np.isin(mounts.pairs, np.flatnonzero(mounts.owners == coupler)).any(axis=1)
+        room = mounts.margins(placements, spacing, mounts.pairs[own]).min(axis=-1)
+        mounted = mounts.positions(mounts.mounts[coupler].coordinates(points), coupler)
+        room = np.minimum(room, -np.linalg.norm(mounted - points, axis=-1))
+        return np.asarray(room + _ROUNDING * spacing)
     room = np.linalg.norm(points[..., None, :] - with_origin(others), axis=-1).min(axis=-1)
     for zone in constraints.keep_out:
         room = np.minimum(room, zone.distance(points))
@@ -28,15 +37,10 @@ def allowed(constraints: Constraints, coupler: int, points: Real, others: Real) 
     return np.asarray(np.minimum(room - spacing, inside) + _ROUNDING * spacing)
 
 
-def away_from(zone: Zone, points: Real) -> Real:
-    """Unit vectors (..., 2) along which the distance of points (..., 2) to a zone grows."""
-    away = points - zone.nearest(points)
-    away /= np.maximum(np.linalg.norm(away, axis=-1, keepdims=True), 1e-300)
-    return np.where((zone.distance(points) + zone.radius < 0)[..., None], -away, away)
-
-
 def random_placement(constraints: Constraints, rng: np.random.Generator) -> Real:
     """Feasible positions (N, 2) in metres, or InputError if the couplers do not fit."""
+    if not constraints.plain:
+        return _random_on_mounts(constraints, rng)
     if (positions := _scatter(constraints, rng)) is not None:
         return positions
     check_capacity(constraints)
@@ -50,9 +54,28 @@ def random_placement(constraints: Constraints, rng: np.random.Generator) -> Real
     raise _no_fit(constraints)
 
 
+def _random_on_mounts(constraints: Constraints, rng: np.random.Generator) -> Real:
+    """The first of many draws that fits; failing that, the least crowded ones mended."""
+    mounts = constraints.mounts
+    low, high = np.moveaxis(mounts.spans, -1, 0)
+    for draws in (_DRAWS // 8, max(_DRAWS, 4096 * _DRAWS // len(mounts.pairs) // 16)):
+        drawn = mounts.positions(rng.uniform(low, high, (draws, *low.shape)))
+        room = constraints.margins(drawn).min(axis=1)
+        if (room >= 0).any():
+            return np.array(drawn[(room >= 0).argmax()])
+    for guess in drawn[np.argsort(-room)[:_RELAXATIONS]]:
+        if (positions := mend(guess, constraints)) is not None:
+            return positions
+    raise InputError(
+        "couplers.mounts: found no placement in which all holders and arms fit; at best "
+        f"{constraints.violation(drawn[room.argmax()])}. Move the mounts apart, or lower "
+        "couplers.min_spacing or the sizes of holders and arms."
+    )
+
+
 def check_capacity(constraints: Constraints) -> None:
     """Refuse at once more couplers than any packing could hold."""
-    if len(constraints.reach) + 1 > _capacity(constraints):
+    if constraints.plain and len(constraints.reach) + 1 > _capacity(constraints):
         raise _no_fit(constraints)
 
 
@@ -141,43 +164,33 @@ def mend(positions: Real, constraints: Constraints, margin: float = 0.0) -> Real
         return positions
     from scipy.optimize import minimize
 
-    spacing = constraints.min_spacing
-    spare = margin + 1e-5 * spacing
-    normals, limits = stacked_half_planes(constraints)
+    mounts, spacing = constraints.mounts, constraints.min_spacing
+    spare, unit = margin + 1e-5 * spacing, spacing / mounts.scale
 
     def overlap(flat: Real) -> tuple[float, Real]:
-        points = flat.reshape(-1, 2) * spacing
-        outside = np.maximum(np.einsum("nkc,nc->nk", normals, points) - limits + spare, 0)
-        total, slope = np.sum(outside**2), np.einsum("nk,nkc->nc", outside, normals)
-        everyone = with_origin(points)
-        gaps = distances(everyone)
-        np.fill_diagonal(gaps, np.inf)
-        close = np.maximum(spacing + spare - gaps, 0)
-        pull = close / np.maximum(gaps, 1e-300)
-        total += np.sum(close**2) / 2
-        slope -= (pull.sum(axis=1)[:, None] * everyone - pull @ everyone)[1:]
-        for zone in constraints.keep_out:
-            depth = np.maximum(spacing + spare - zone.distance(points), 0)
-            total += np.sum(depth**2)
-            slope -= depth[:, None] * away_from(zone, points)
-        return float(total) / spacing**2, 2 * slope.ravel() / spacing
+        coordinates = flat.reshape(-1, 2) * unit
+        total, slope = _overlap(constraints, mounts.positions(coordinates), spare)
+        by_coordinates = np.einsum("nc,ncq->nq", slope, mounts.derivative(coordinates))
+        return total / spacing**2, (by_coordinates * unit).ravel() / spacing**2
 
     # Couplers on one spot have no direction to part in.
-    guess = positions.ravel() / spacing + 1e-6 * np.cos(np.arange(positions.size) ** 2)
+    guess = (mounts.coordinates(positions) / unit).ravel()
+    guess += 1e-6 * np.cos(np.arange(positions.size) ** 2)
+    bounds = (mounts.bounds / unit[..., None]).reshape(-1, 2)
     options = {"maxiter": 300, "ftol": 1e-15, "gtol": 1e-8}
-    found = minimize(overlap, guess, jac=True, method="L-BFGS-B", options=options)
-    mended: Real = found.x.reshape(-1, 2) * spacing
+    found = minimize(overlap, guess, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    mended = mounts.positions(found.x.reshape(-1, 2) * unit)
     return mended if constraints.violation(mended) is None else None
 
 
-def stacked_half_planes(constraints: Constraints) -> tuple[Real, Real]:
-    """Normals (N, K, 2) and limits (N, K) of all reaches, padded with limits that never bind."""
-    planes = [reach.half_planes for reach in constraints.reach]
-    edges = max(len(limits) for _, limits in planes)
-    normals, limits = np.zeros((len(planes), edges, 2)), np.full((len(planes), edges), 1e9)
-    for n, (own_normals, own_limits) in enumerate(planes):
-        normals[n, : len(own_limits)], limits[n, : len(own_limits)] = own_normals, own_limits
-    return normals, limits
+def _overlap(constraints: Constraints, positions: Real, spare: float) -> tuple[float, Real]:
+    """The sum of squares of all that is lacking of `spare` metres, and its slope (N, 2)."""
+    nudge = 1e-7 * constraints.min_spacing
+    nudges = nudge * np.eye(positions.size + 1, positions.size, -1).reshape(-1, *positions.shape)
+    margins = constraints.margins(positions + nudges)
+    lacking = np.maximum(spare - margins[0], 0)
+    slope = 2 * (margins[0] - margins[1:]) @ lacking / nudge
+    return float(lacking @ lacking), slope.reshape(-1, 2)
 
 
 def snap(positions: Real, constraints: Constraints, origin: Real, step: Real) -> Real:

@@ -1,23 +1,30 @@
-"""Algorithm 1 of Shao et al.: block-coordinate conditional gradient, in plain NumPy."""
+"""Algorithm 1 of Shao et al.: block-coordinate conditional gradient, for any objective.
+
+One climb spends nearly all its time in NumPy's overhead, so a study takes many in step.
+"""
 
 import threading
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.errors import InputError, Interrupted
-from fca_hw.geometry import with_origin
-from fca_hw.placement import gradient as gradients
-from fca_hw.placement.constraints import Constraints
-from fca_hw.placement.feasible import away_from, random_placement
+from fca_hw.placement.complex_step import complex_step
+from fca_hw.placement.feasible import random_placement
 from fca_hw.placement.problem import Placement, Problem
+from fca_hw.placement.variables import Variables
+from fca_hw.twin.channel import Channel
 
-Gradient = Literal["analytic", "complex_step"]
+Gradient = Literal["differences", "complex_step"]
 
-_SHRINK = 0.5  # the paper's β
+_STEPS = (0.5 ** np.arange(30)).reshape(-1, 5)  # the paper's β^l, tried a row at a time
 _SUFFICIENT = 0.1  # the paper's η
-_SHORTEST_STEP = 1e-9
+_NUDGE = 1e-6  # wavelengths, for central differences
+_ROUNDING = 2e-10  # of the spacing, by which a step may overlap a limit
+_NEAR_ITS_MOUNT = 0.01  # of the spacing; a start is typed with few digits
 
 
 def conditional_gradient(
@@ -25,80 +32,154 @@ def conditional_gradient(
     start: Real | None = None,
     seed: int = 0,
     *,
-    gradient: Gradient = "analytic",
+    gradient: Gradient = "differences",
     tolerance_db: float = 1e-4,
     max_sweeps: int = 200,
-    draws: int = 32,
     cancel: threading.Event | None = None,
 ) -> Placement:
     """Climb from `start` (N, 2) in metres to a local optimum, one coupler at a time.
 
-    With no start, it takes the best of `draws` random placements. It ends once a sweep over all
+    With no start, it takes the best of 32 random placements. It ends once a sweep over all
     couplers gains less than `tolerance_db`. The trace holds the start and then each sweep.
     """
+    return climb_all([problem], start, [seed], gradient, tolerance_db, max_sweeps, cancel)[0]
+
+
+def climb_all(
+    problems: Sequence[Problem],
+    start: Real | None,
+    seeds: Sequence[int],
+    gradient: Gradient = "differences",
+    tolerance_db: float = 1e-4,
+    max_sweeps: int = 200,
+    cancel: threading.Event | None = None,
+) -> list[Placement]:
+    """`conditional_gradient` for B problems that differ only in their channels, of L paths each."""
+    starts = [_start(problem, start, seed) for problem, seed in zip(problems, seeds, strict=True)]
+    climbs = _Climbs(problems, np.array(starts), gradient)
+    traces = [[value] for value in climbs.values]
+    going, variables = np.arange(len(problems)), climbs.variables
+    for _ in range(max_sweeps):
+        before = climbs.values[going]
+        for block in variables.blocks():
+            if cancel is not None and cancel.is_set():
+                raise Interrupted("The search was cancelled.")
+            climbs.step(going, block)
+        for k in going:
+            traces[k].append(climbs.values[k])
+        if not len(going := going[climbs.values[going] - before >= tolerance_db]):
+            break
+    return [
+        problem.placement(variables.positions(x), variables.chosen_loads(x), trace)
+        for problem, x, trace in zip(problems, climbs.x, traces, strict=True)
+    ]
+
+
+def _start(problem: Problem, start: Real | None, seed: int) -> Real:
+    constraints = problem.constraints
     if start is None:
         rng = np.random.default_rng(seed)
-        candidates = (random_placement(problem.constraints, rng) for _ in range(draws))
-        start = max(candidates, key=lambda positions: problem.objective_db(positions))
-    positions = problem.checked_positions(start)
-    if reason := problem.constraints.violation(positions):
+        drawn = np.array([random_placement(constraints, rng) for _ in range(32)])
+        return np.array(drawn[problem.objective_db(drawn).argmax()])
+    positions, mounts = problem.checked_positions(start), constraints.mounts
+    mounted = mounts.positions(mounts.coordinates(positions))
+    if np.abs(mounted - positions).max() < _NEAR_ITS_MOUNT * constraints.min_spacing:
+        positions = mounted
+    if reason := constraints.violation(positions):
         raise InputError(
             f"couplers.positions: Algorithm 1 needs a feasible start, but {reason}. "
             "Change the positions, or remove them to start at random."
         )
-    slope_of = {"analytic": gradients.analytic, "complex_step": gradients.complex_step}[gradient]
-    value = problem.objective_db(positions)
-    trace = [value]
-    for _ in range(max_sweeps):
-        for n in range(len(positions)):
-            if cancel is not None and cancel.is_set():
-                raise Interrupted("The search was cancelled.")
-            slope = slope_of(problem, positions, n)
-            vertex = best_vertex(problem.constraints, positions, n, slope)
-            positions, value = _armijo(problem, positions, value, n, vertex - positions[n], slope)
-        trace.append(value)
-        if trace[-1] - trace[-2] < tolerance_db:
-            break
-    return problem.placement(positions, trace=trace)
+    return positions
 
 
-def linearised_spacing(constraints: Constraints, positions: Real, n: int) -> tuple[Real, Real]:
-    """Half-planes normals @ p <= limits in which coupler n keeps its distance from all else.
+def best_vertex(normals: Real, room: Real, slope: Real) -> Real:
+    """Solve B linear programmes, Eq. (36): the most slope·d with room + normals·d >= 0.
 
-    Each touches a forbidden disc or zone at the point that faces the coupler.
+    normals (B, M, K), room (B, M) and slope (B, K) give d (B, K), for K of one or two. The best
+    is a corner: where K limits cross.
     """
-    here, spacing = positions[n], constraints.min_spacing
-    towards = with_origin(np.delete(positions, n, axis=0)) - here
-    gaps = np.linalg.norm(towards, axis=1)
-    normals = np.vstack(
-        [towards / gaps[:, None], *(-away_from(zone, here) for zone in constraints.keep_out)]
-    )
-    gaps = np.concatenate([gaps, [zone.distance(here) for zone in constraints.keep_out]])
-    return normals, normals @ here + np.maximum(gaps - spacing, 0)
+    if slope.shape[1] == 1:
+        sine, corners = normals[..., 0], -room[..., None]
+    else:
+        first, second = np.triu_indices(room.shape[1], 1)
+        a, b = normals[:, first], normals[:, second]
+        sine = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+        corners = (room[:, second, None] * a - room[:, first, None] * b)[..., ::-1] * [1, -1]
+    crossed = np.abs(sine) > 1e-7
+    corners = corners / np.where(crossed, sine, 1.0)[..., None]
+    inside = (corners @ normals.swapaxes(1, 2) + room[:, None] >= -1e-9).all(axis=2)
+    corners = np.where((crossed & inside)[..., None], corners, 0.0)
+    best = (corners * slope[:, None]).sum(axis=-1).argmax(axis=1)
+    return np.asarray(corners[np.arange(len(slope)), best])
 
 
-def best_vertex(constraints: Constraints, positions: Real, n: int, slope: Real) -> Real:
-    """Solve the two-variable linear programme: cut the reach down, and take its best corner."""
-    region = constraints.reach[n]
-    for normal, limit in zip(*linearised_spacing(constraints, positions, n), strict=True):
-        if (region.corners @ normal).max() <= limit:
-            continue
-        if (smaller := region.clipped(normal, limit)) is None:
-            return np.array(positions[n])  # wedged in
-        region = smaller
-    return np.array(region.corners[(region.corners @ slope).argmax()])
+class _Climbs:
+    """B climbs. Methods take the indices of those that are still going."""
 
+    def __init__(self, problems: Sequence[Problem], starts: Real, gradient: Gradient) -> None:
+        self._problems, self._gradient = problems, gradient
+        self._channels = Channel.stack([problem.channel for problem in problems])
+        first = problems[0]
+        self._overlap = _ROUNDING * first.constraints.min_spacing / first.twin.wavelength
+        self.variables = Variables(first)
+        self.x = self.variables.of(starts)
+        self.values = self._evaluate(np.arange(len(starts)), self.x[None])[0].min(axis=-1)[0]
 
-def _armijo(
-    problem: Problem, positions: Real, value: float, n: int, direction: Real, slope: Real
-) -> tuple[Real, float]:
-    """Take the longest step β^l along `direction` that gains a share η of the slope's promise."""
-    promise, step = float(slope @ direction), 1.0
-    while promise > 1e-12 and step > _SHORTEST_STEP:
-        trial = positions.copy()
-        trial[n] += step * direction
-        reached = problem.objective_db(trial)
-        if reached - value >= _SUFFICIENT * step * promise:
-            return trial, reached
-        step *= _SHRINK
-    return positions, value
+    def _evaluate(self, which: np.ndarray, x: Real) -> tuple[Real, Real]:
+        """Terms (P, B, K) and room (P, B, M) of vectors (P, B, D)."""
+        problem, positions = self._problems[0], self.variables.positions(x)
+        if len(self._problems) > 1:
+            problem = replace(problem, channel=self._channels[which])
+        with np.errstate(all="ignore"):  # a step that is too long may put two wires on one spot
+            terms = problem.terms_db(positions, self.variables.loads(x))
+        return terms, self.variables.room(x, positions)
+
+    def step(self, which: np.ndarray, block: np.ndarray) -> None:
+        """Move one block by Eq. (34), as far as the Armijo rule, Eq. (35), lets."""
+        slope, direction = self._direction(which, block)
+        promise = (slope * direction).sum(axis=1)
+        open_ = np.flatnonzero(promise > 1e-12)
+        for steps in _STEPS[..., None]:
+            if not len(open_):
+                return
+            ids = which[open_]
+            tried = np.tile(self.x[ids], (len(steps), 1, 1))
+            tried[..., block] += steps[..., None] * direction[open_]
+            tried = self.variables.clipped(tried)
+            terms, room = self._evaluate(ids, tried)
+            reached = terms.min(axis=-1)
+            enough = reached - self.values[ids] >= _SUFFICIENT * steps * promise[open_]
+            # On a ring, or with arms, the linearised limits do not lie inside the true ones.
+            enough &= room.min(axis=-1) >= -self._overlap
+            done = enough.any(axis=0)
+            taken = enough[:, done].argmax(axis=0), done
+            self.x[ids[done]], self.values[ids[done]] = tried[taken], reached[taken]
+            open_ = open_[~done]
+
+    def _direction(self, which: np.ndarray, block: np.ndarray) -> tuple[Real, Real]:
+        """The worst term's slope (B, K), and the way to the best vertex of Eq. (33)'s polygon."""
+        size, variables = len(block), self.variables
+        nudges = np.zeros((2 * size, 1, variables.size))
+        nudges[:, 0, block] = _NUDGE * np.vstack([np.eye(size), -np.eye(size)])
+        terms, room = self._evaluate(which, self.x[which] + nudges)
+        worst = np.take_along_axis(terms, terms.mean(axis=0).argmin(axis=-1)[None, :, None], -1)
+        with np.errstate(invalid="ignore"):
+            slope = (worst[:size] - worst[size:])[..., 0].T / (2 * _NUDGE)
+        slope = np.where(np.isfinite(slope), slope, 0.0)
+        if self._gradient == "complex_step":
+            coupler, unit = int(variables.owners[block[0]]), self._problems[0].twin.wavelength
+            places = zip(which, variables.positions(self.x[which]), strict=True)
+            slope = unit * np.array(
+                [complex_step(self._problems[k], p, coupler) for k, p in places]
+            )
+
+        normals = np.moveaxis(room[:size] - room[size:], 0, -1) / (2 * _NUDGE)
+        felt = normals.any(axis=(0, 2))
+        room = variables.room(self.x[which], variables.positions(self.x[which]))
+        normals, room = normals[:, felt], np.maximum(room[:, felt], 0)
+        if size == 1:  # an endless ring has no vertex but half a turn away
+            ends = np.broadcast_to([[1.0], [-1.0]], (len(which), 2, 1))
+            half = np.full((len(which), 2), np.ptp(variables.spans[block]) / 2)
+            normals, room = np.hstack([normals, ends]), np.hstack([room, half])
+        return slope, best_vertex(normals, room, slope)

@@ -46,6 +46,18 @@ class Problem:
     def scenario(self) -> Scenario:
         return Scenario((self.channel, *self.users), self.interferers)
 
+    @property
+    def classical(self) -> bool:
+        """Whether it is the paper's kind of problem, which the kernel and the complex step cover.
+
+        That is gain or realised gain, of floating points with fixed loads, on a plain twin.
+        """
+        return (
+            self.objective in ("gain", "realised_gain")
+            and self.reactance is None
+            and self.constraints.plain
+        )
+
     @cached_property
     def band(self) -> list[tuple[Twin, Scenario]]:
         """The twin and the channels at each frequency that the objective looks at, rising."""

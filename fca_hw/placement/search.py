@@ -1,8 +1,11 @@
 """The searches that the rest of the library calls. Numba is imported when one first runs."""
 
+import logging
 import math
 import os
 import threading
+from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +14,16 @@ from fca_hw.errors import InputError
 from fca_hw.placement.constraints import Constraints
 from fca_hw.placement.feasible import check_capacity
 from fca_hw.placement.maps import gain_map
+from fca_hw.placement.multistart import Multistart
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.twin.channel import Channel
 from fca_hw.twin.model import Twin
 
-__all__ = ["gain_map", "refine", "search", "solve", "warm_up"]
+if TYPE_CHECKING:
+    from fca_hw.placement.kernel.multistart import CompiledMultistart
+
+__all__ = ["gain_map", "refine", "search", "solve", "tune_loads", "warm_up"]
 
 MIN_EFFORT, MAX_EFFORT = 0.01, 1000.0
 _MOST_THREADS = 8
@@ -44,18 +51,43 @@ def search(
     if start is not None:
         start = problem.checked_positions(start)
     check_capacity(problem.constraints)
-    from fca_hw.placement.tournament import Tournament
-
-    threads = _cores() if threads is None else threads
-    return Tournament(problem, seed, start, travel_cost, threads, cancel).run(effort)
+    if problem.classical and (compiled := _compiled()):
+        threads = _cores() if threads is None else threads
+        return compiled(problem, seed, start, travel_cost, threads, cancel).run(effort)
+    return Multistart(problem, seed, start, travel_cost, cancel).run(effort)
 
 
 def refine(problem: Problem, start: Real) -> Placement:
     """The local optimum above `start` (N, 2) in metres, which need not be feasible."""
     start = problem.checked_positions(start)
-    from fca_hw.placement.tournament import Tournament
+    if problem.classical and (compiled := _compiled()):
+        return compiled(problem, 0, start).climb()
+    return Multistart(problem, 0, start).climb([start])
 
-    return Tournament(problem, 0, start).climb()
+
+def tune_loads(problem: Problem, positions: Real) -> Placement:
+    """The best loads within `problem.reactance`, with the couplers held at positions (N, 2) m."""
+    if problem.reactance is None:
+        return problem.placement(positions)
+    return Multistart(problem, 0, positions, held=True).run(1.0)
+
+
+@cache
+def _compiled() -> "type[CompiledMultistart] | None":
+    """The fast path, compiled and ready, or None where Numba cannot give it."""
+    try:
+        from fca_hw.placement.kernel.multistart import CompiledMultistart
+
+        twin = Twin.ideal(1, 1e9)
+        constraints = Constraints.square(1, twin.wavelength, twin.wavelength / 10)
+        problem = Problem(twin, Channel.line_of_sight(0.0), np.array([50j]), constraints)
+        CompiledMultistart(problem, 0, np.array([[-twin.wavelength / 5, 0.0]])).climb()
+    except Exception as error:  # a Numba that does not suit this NumPy fails in many ways
+        logging.getLogger("fca_hw").warning(
+            "Numba cannot be used (%.200s), so the placement search is slower.", error
+        )
+        return None
+    return CompiledMultistart
 
 
 def solve(
@@ -78,10 +110,7 @@ def solve(
 
 def warm_up() -> None:
     """Compile or load the kernel now, in any thread, so that the first search need not wait."""
-    twin = Twin.ideal(1, 1e9)
-    constraints = Constraints.square(1, twin.wavelength, twin.wavelength / 10)
-    problem = Problem(twin, Channel.line_of_sight(0.0), np.array([50j]), constraints)
-    refine(problem, np.array([[-twin.wavelength / 5, 0.0]]))
+    _compiled()
 
 
 def _cores() -> int:

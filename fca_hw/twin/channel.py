@@ -48,6 +48,11 @@ class Channel:
         azimuths, gains = [c.azimuths for c in channels], [c.gains for c in channels]
         return cls(np.array(azimuths), np.array(gains), np.array(delays))
 
+    def __getitem__(self, which: np.ndarray) -> "Channel":
+        """Some of the paths, or some channels of a stack."""
+        delays = None if self.delays is None else self.delays[which]
+        return Channel(self.azimuths[which], self.gains[which], delays)
+
     @property
     def delay_spread(self) -> float:
         """Seconds from the first path to the last."""

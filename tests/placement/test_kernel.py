@@ -12,7 +12,7 @@ import pytest
 from scipy.optimize import nnls
 
 import fca_hw
-from fca_hw.placement import gradient
+from fca_hw.placement.complex_step import complex_step
 from fca_hw.placement.feasible import allowed, random_placement
 from fca_hw.placement.kernel import step
 from fca_hw.placement.kernel.circuit import flat, make_circuit, make_factors, score
@@ -36,7 +36,7 @@ compiled_score, compiled_measure = Entry(_score), Entry(_measure)
 
 def prepared(problem, seed):
     positions = random_placement(problem.constraints, np.random.default_rng(seed))
-    circuit = make_circuit(problem, [twin for twin, _ in problem.band])._replace(sharpness=1e9)
+    circuit = make_circuit(problem)._replace(sharpness=1e9)
     return positions, circuit, make_factors(circuit), flat(positions, WAVELENGTH)
 
 
@@ -47,9 +47,7 @@ def test_objective_and_gradient_are_those_of_the_plain_model(seed, couplers):
     np.random.default_rng(seed).shuffle(factors.members[1:])
     value = compiled_score(circuit, factors, x, 0, len(factors.members))
     assert value * DB_PER_LOG == pytest.approx(problem.objective_db(positions), abs=1e-5)
-    expected = np.concatenate(
-        [gradient.analytic(problem, positions, n) for n in range(len(positions))]
-    )
+    expected = np.concatenate([complex_step(problem, positions, n) for n in range(len(positions))])
     found = factors.gradient[2:] * DB_PER_LOG / WAVELENGTH
     assert found == pytest.approx(expected, abs=1e-4 * np.abs(expected).max())
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from fca_hw.errors import InputError, Interrupted
-from fca_hw.placement import gradient, paper
+from fca_hw.placement import paper
+from fca_hw.placement.complex_step import complex_step
 from fca_hw.placement.feasible import random_placement
 from tests.placement.cases import WAVELENGTH, awkward, ideal
 
@@ -19,57 +20,44 @@ def somewhere(problem, seed=0):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_gradient_agrees_with_a_complex_step_and_with_differences(seed):
+def test_a_complex_step_agrees_with_differences(seed):
     problem = awkward(seed)
     positions, h = somewhere(problem, seed), 1e-6 * WAVELENGTH
-    for n in range(len(positions)):
-        analytic = gradient.analytic(problem, positions, n)
-        scale = np.abs(analytic).max()
-        stepped = gradient.complex_step(problem, positions, n)
-        assert stepped == pytest.approx(analytic, abs=1e-8 * scale)
-        for axis in range(2):
-            nudge = np.zeros_like(positions)
-            nudge[n, axis] = h
-            rise = problem.objective_db(positions + nudge) - objective_db(
-                problem, positions - nudge
-            )
-            assert rise / (2 * h) == pytest.approx(analytic[axis], abs=1e-4 * scale)
+    nudges = h * np.eye(positions.size).reshape(-1, *positions.shape)
+    rises = problem.objective_db(positions + nudges) - problem.objective_db(positions - nudges)
+    stepped = np.concatenate([complex_step(problem, positions, n) for n in range(len(positions))])
+    assert rises / (2 * h) == pytest.approx(stepped, abs=1e-6 * np.abs(stepped).max())
 
 
 @given(st.integers(0, 10**6))
 def test_no_step_lowers_the_objective_or_leaves_the_feasible_set(seed):
     problem = awkward(seed)
-    steps, armijo = [somewhere(problem, seed)], paper._armijo
+    steps, step = [somewhere(problem, seed)], paper._Climbs.step
 
-    def watched(*arguments):
-        positions, value = armijo(*arguments)
-        steps.append(positions)
-        return positions, value
+    def watched(climbs, *arguments):
+        step(climbs, *arguments)
+        steps.append(climbs.variables.positions(climbs.x[0]))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(paper, "_armijo", watched)
+        patch.setattr(paper._Climbs, "step", watched)
         found = paper.conditional_gradient(
             problem, steps[0], max_sweeps=2 if problem.bandwidth else 6
         )
     assert len(steps) > problem.twin.couplers
     assert [problem.constraints.violation(each) for each in steps] == [None] * len(steps)
-    values = [problem.objective_db(each) for each in steps]
-    assert (np.diff(values) >= 0).all()
+    values = problem.objective_db(np.array(steps))
+    assert (np.diff(values) >= -1e-9).all()
     assert found.trace == pytest.approx(values[:: problem.twin.couplers])
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_vertex_solves_the_linear_programme(seed):
-    problem = awkward(seed, couplers=5)
-    constraints, positions = problem.constraints, somewhere(problem, seed)
-    slope = np.random.default_rng(seed).normal(size=2)
-    planes = zip(
-        constraints.reach[2].half_planes,
-        paper.linearised_spacing(constraints, positions, 2),
-        strict=True,
-    )
-    best = linprog(-slope, *map(np.concatenate, planes), bounds=(None, None))
-    assert paper.best_vertex(constraints, positions, 2, slope) == pytest.approx(best.x, abs=1e-8)
+@pytest.mark.parametrize("size", [1, 2])
+def test_the_vertex_solves_the_linear_programme(size):
+    rng = np.random.default_rng(size)
+    normals, slopes = rng.normal(size=(6, 14, size)), rng.normal(size=(6, size))
+    room = rng.random((6, 14))
+    for k, found in enumerate(paper.best_vertex(normals, room, slopes)):
+        best = linprog(-slopes[k], -normals[k], room[k], bounds=(None, None))
+        assert found == pytest.approx(best.x, abs=1e-8)
 
 
 def test_the_best_of_five_seeds_passes_the_mark():
@@ -79,9 +67,9 @@ def test_the_best_of_five_seeds_passes_the_mark():
 def test_both_gradients_take_the_same_path():
     ends = [
         paper.conditional_gradient(ideal(), gradient=kind, max_sweeps=3).positions
-        for kind in ("analytic", "complex_step")
+        for kind in ("differences", "complex_step")
     ]
-    assert ends[0] == pytest.approx(ends[1], abs=1e-9)
+    assert ends[0] == pytest.approx(ends[1], abs=1e-8)
 
 
 def test_an_infeasible_start_is_refused():

@@ -102,7 +102,7 @@ def test_a_climb_takes_any_start(spot):
 def test_each_objective_wins_by_its_own_measure(change):
     plain, other = ideal(), replace(ideal(), **change)
     for_gain, for_other = search(plain), search(other)
-    assert for_other.objective_db > objective_db(other, for_gain.positions) + 0.05
+    assert for_other.objective_db > other.objective_db(for_gain.positions) + 0.05
     assert for_other.gain_db < for_gain.gain_db
 
 

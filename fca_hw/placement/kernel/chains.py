@@ -69,7 +69,7 @@ class Explorer:
     def advance(self, chains: Chains, opening: int, moves: int, tolerance: float) -> None:
         """Make `moves` moves on every chain, in place. The threads do not change the outcome."""
         frequencies, n = self.circuit.diagonal.shape
-        cost = frequencies * (1 + len(self.circuit.paths) / 30) * n * (4 + n * n / 25)
+        cost = frequencies * (1 + self.circuit.paths.shape[1] / 30) * n * (4 + n * n / 25)
         moves_at_once = max(1, min(moves, int(_BETWEEN_LOOKS / cost)))
         chain_cost = cost * (moves_at_once + (opening == REBUILD) * 2)
         helpers = min(self.threads, len(chains), int(len(chains) * chain_cost / _WORTH_A_THREAD))

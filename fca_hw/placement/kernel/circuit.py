@@ -1,7 +1,6 @@
-"""The objective and its adjoint gradient; `placement.reduced` states the equations."""
+"""The objective and its adjoint gradient; `reduced` states the equations."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,9 @@ import numpy as np
 from fca_hw.arrays import Complex, Real
 from fca_hw.placement.kernel.compiling import inner
 from fca_hw.placement.kernel.primitives import least, mul, square
+from fca_hw.placement.kernel.reduced import Reduced
+from fca_hw.placement.kernel.tables import KNOTS_PER_ROOT, mutual_table
 from fca_hw.placement.problem import Problem
-from fca_hw.placement.reduced import Reduced
-from fca_hw.placement.tables import KNOTS_PER_ROOT, mutual_table
-from fca_hw.twin.model import Twin
 
 Indices = np.typing.NDArray[np.int64]
 
@@ -30,26 +28,13 @@ class Circuit(NamedTuple):
     dissipation: Real  # (F, n)
     constants: Real  # (F, 2): the gain's constant, and the wavenumber over the carrier's
     source: Complex  # (F, 2)
-    paths: Real  # (L, 4): direction x and y, real and imaginary gain
+    paths: Real  # (F, L, 4): direction x and y, real and imaginary gain
     circle: Complex  # (_TURN,)
     offsets: Real  # (2n,)
     start: Real  # (2n,), from where travel is charged
     travel_cost: float
     realised: bool
     sharpness: float  # of the smooth minimum over the frequencies
-
-    def edges_and_centre(self) -> "Circuit":
-        """The same at three frequencies, where the worst case over a band nearly always lies."""
-        if len(self.cubics) <= 3:
-            return self
-        kept = [0, len(self.cubics) // 2, -1]
-        return self._replace(
-            cubics=self.cubics[kept],
-            diagonal=self.diagonal[kept],
-            dissipation=self.dissipation[kept],
-            constants=self.constants[kept],
-            source=self.source[kept],
-        )
 
 
 class Factors(NamedTuple):
@@ -69,30 +54,24 @@ def flat(positions: Real, wavelength: float) -> Real:
     return np.concatenate([[0.0, 0.0], positions.ravel() / wavelength])
 
 
-def make_circuit(
-    problem: Problem, twins: Sequence[Twin], start: Real | None = None, travel_cost: float = 0.0
-) -> Circuit:
-    """Tabulate the problem at the frequency of each of `twins`; `travel_cost` is per wavelength."""
-    carrier, channel = problem.twin, problem.channel
+def make_circuit(problem: Problem, start: Real | None = None, travel_cost: float = 0.0) -> Circuit:
+    """Tabulate the problem at each frequency of its band; `travel_cost` is per wavelength."""
+    carrier, twins = problem.twin, [twin for twin, _ in problem.band]
     corner = max(np.abs(reach.corners).max() for reach in problem.constraints.reach)
     farthest = 3 * (corner + np.abs(carrier.offsets).max())
     ratios = [twin.frequency / carrier.frequency for twin in twins]
     # The same number of cells at every frequency.
     tables = [mutual_table(twin, farthest / carrier.wavelength * max(ratios)) for twin in twins]
     circuits = [Reduced.of(twin, problem.loads) for twin in twins]
-    paths = [
-        np.cos(channel.azimuths),
-        np.sin(channel.azimuths),
-        channel.gains.real,
-        channel.gains.imag,
-    ]
+    channels = (scenario.users[0] for _, scenario in problem.band)
+    paths = [[np.cos(c.azimuths), np.sin(c.azimuths), c.gains.real, c.gains.imag] for c in channels]
     return Circuit(
         np.array(tables),
         np.array([circuit.diagonal for circuit in circuits]),
         np.array([circuit.dissipation for circuit in circuits]),
         np.array([(c.constant, ratio) for c, ratio in zip(circuits, ratios, strict=True)]),
         np.array([circuit.source for circuit in circuits]),
-        np.array(paths, dtype=float).T.copy(),
+        np.array(paths, dtype=float).swapaxes(1, 2).copy(),
         _CIRCLE,
         flat(carrier.offsets, carrier.wavelength),
         flat(carrier.offsets * 0 if start is None else start, carrier.wavelength),
@@ -135,13 +114,13 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
             a = 2 * members[k]
             px, py = x[a] + offsets[a], x[a + 1] + offsets[a + 1]
             h = hx = hy = 0j
-            for path in range(len(paths)):
-                ux, uy = paths[path, 0], paths[path, 1]
+            for path in range(paths.shape[1]):
+                ux, uy = paths[f, path, 0], paths[f, path, 1]
                 phase = (px * ux + py * uy) * (ratio * _TURN)
                 entry = math.floor(phase + 0.5)
                 rest = (phase - entry) * _RADIANS
                 wave = mul(circle[entry & (_TURN - 1)], complex(1.0 - 0.5 * rest * rest, rest))
-                wave = mul(wave, complex(paths[path, 2], paths[path, 3]))
+                wave = mul(wave, complex(paths[f, path, 2], paths[f, path, 3]))
                 h, hx, hy = h + wave, hx + mul(wave, ux), hy + mul(wave, uy)
             vectors[f, _CHANNEL_X, k], vectors[f, _CHANNEL_Y, k] = hx, hy
 

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import compiler, compiler_lock, event
 
 from fca_hw.placement.kernel.primitives import bare_type
-from fca_hw.placement.tables import KNOTS_PER_ROOT
+from fca_hw.placement.kernel.tables import KNOTS_PER_ROOT
 
 P = ParamSpec("P")
 T = TypeVar("T")

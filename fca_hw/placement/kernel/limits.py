@@ -7,7 +7,6 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.placement.constraints import Constraints
-from fca_hw.placement.feasible import stacked_half_planes
 from fca_hw.placement.kernel.compiling import inner
 from fca_hw.placement.kernel.primitives import least, most
 
@@ -23,7 +22,7 @@ class Limits(NamedTuple):
 
 def make_limits(constraints: Constraints, wavelength: float) -> Limits:
     spacing = constraints.min_spacing / wavelength + MARGIN
-    normals, limits = stacked_half_planes(constraints)
+    normals, limits = constraints.walls
     walls = np.concatenate([normals, limits[..., None] / wavelength - MARGIN], axis=2)
     bounds = {reach: reach.bounds / wavelength for reach in set(constraints.reach)}
     corners = max((len(zone.corners) for zone in constraints.keep_out), default=0)

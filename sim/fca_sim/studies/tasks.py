@@ -16,8 +16,8 @@ from threadpoolctl import ThreadpoolController
 
 from fca_hw.config import Config, parse_config
 from fca_hw.errors import BenchFault, InputError
+from fca_hw.placement.paper import climb_all
 from fca_hw.version import __version__
-from fca_sim.studies.lockstep import climb_all
 from fca_sim.studies.schemes import ON_THE_BENCH, design, trial_channel, trial_seed
 
 Row = dict[str, Any]  # one trial: "gain_db" and more, or else "error"

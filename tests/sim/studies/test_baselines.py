@@ -7,12 +7,11 @@ from scipy.special import sici
 from fca_hw.config import load_config, with_values
 from fca_hw.errors import InputError
 from fca_hw.geometry import distances
-from fca_hw.placement.paper import conditional_gradient
+from fca_hw.placement.paper import climb_all, conditional_gradient
 from fca_hw.twin.circuit import excite
 from fca_sim.studies import SCHEMES, design
 from fca_sim.studies.estimates import estimate
 from fca_sim.studies.hindsight import best_gain_db
-from fca_sim.studies.lockstep import climb_all
 from fca_sim.studies.schemes import trial_channel
 
 SIGHT = load_config()

@@ -1,4 +1,4 @@
-"""The global search: many chains of moves start, and after each round the better half go on."""
+"""The compiled global search: chains of moves, of which the better half go on after each round."""
 
 import math
 import threading
@@ -50,7 +50,7 @@ def _interchangeable(problem: Problem) -> bool:
     return alike and all(np.array_equal(own.corners, reach[0].corners) for own in set(reach))
 
 
-class Tournament:
+class CompiledMultistart:
     """One search. Its arguments are those of `search.search`."""
 
     def __init__(
@@ -67,9 +67,9 @@ class Tournament:
         self._travel_cost = 0.0 if start is None else travel_cost
         self._rng = np.random.default_rng(seed)
         cost = self._travel_cost * wavelength / DB_PER_LOG
-        self._whole_band = make_circuit(problem, [twin for twin, _ in problem.band], start, cost)
+        self._whole_band = make_circuit(problem, start, cost)
         self._explorer = Explorer(
-            self._whole_band.edges_and_centre(),
+            make_circuit(problem.coarse(), start, cost) if problem.bandwidth else self._whole_band,
             make_limits(problem.constraints, wavelength),
             _SWAPS if cost or not _interchangeable(problem) else 0.0,
             threads,

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.rf.network import REFERENCE_OHM
 from fca_hw.twin import dipole
-from fca_hw.twin.circuit import REFERENCE_OHM
 from fca_hw.twin.model import Twin
 
 
@@ -40,10 +40,3 @@ class Reduced:
             np.array(source) / np.sqrt(4 * REFERENCE_OHM),
             dipole.HALF_WAVE_RESISTANCE * dipole.element_factor(twin.dipole_length) ** 2,
         )
-
-    def matrix(self, twin: Twin, spacing: Real) -> Complex:
-        """M (N+1, N+1) in ohms, for the distances (N+1, N+1) in metres between the wires."""
-        pairs = np.triu_indices(len(spacing), 1)
-        matrix = np.diag(self.diagonal)
-        matrix[pairs] = matrix.T[pairs] = twin.mutual_impedance(spacing[pairs])
-        return matrix

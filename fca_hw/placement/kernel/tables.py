@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fca_hw.arrays import Complex, Real
+from fca_hw.arrays import Complex
 from fca_hw.twin import dipole
 from fca_hw.twin.model import Twin
 
@@ -25,11 +25,3 @@ def mutual_table(twin: Twin, farthest: float) -> Complex:
     """Coefficients (cells, 4) in ohms, lowest power first, for distances up to `farthest` λ."""
     cells = KNOTS_PER_ROOT * (int(np.sqrt(farthest)) + 1)
     return twin.image_factor * _cubics(twin.dipole_length, cells)
-
-
-def interpolate_mutual(twin: Twin, distance: Real) -> Complex:
-    """`Twin.mutual_impedance` from the table."""
-    place = np.sqrt(distance / twin.wavelength) * KNOTS_PER_ROOT
-    cell = place.astype(int)
-    cubic, t = mutual_table(twin, float(distance.max()) / twin.wavelength)[cell], place - cell
-    return np.asarray(cubic[..., 0] + t * (cubic[..., 1] + t * (cubic[..., 2] + t * cubic[..., 3])))

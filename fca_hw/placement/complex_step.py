@@ -1,70 +1,34 @@
-"""The gradient of the objective by the positions: analytic, and by a complex step."""
+"""The complex-step gradient, Eq. (37): a cross-check that shares no circuit with the rest."""
 
 from functools import cache
 
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
-from fca_hw.geometry import distances
+from fca_hw.errors import InputError
 from fca_hw.placement.problem import Problem
-from fca_hw.placement.reduced import Reduced
+from fca_hw.rf.network import REFERENCE_OHM
 from fca_hw.twin import dipole
-from fca_hw.twin.channel import DB_PER_LOG, steering
-from fca_hw.twin.circuit import REFERENCE_OHM
+from fca_hw.twin.channel import DB_PER_LOG, Channel
 from fca_hw.twin.model import Twin
 
 _STEP = 1e-30  # wavelengths; nothing is subtracted, so it can be this small
 
 
-def _deciding_twin(problem: Problem, positions: Real) -> Twin:
-    """The twin at the frequency where the objective is worst."""
-    return problem.band[problem.terms_db(positions).argmin()][0]
-
-
-def analytic(problem: Problem, positions: Real, coupler: int) -> Real:
-    """The gradient (2,) in dB per metre by one coupler's position, from one adjoint solve."""
-    twin, channel, n = _deciding_twin(problem, positions), problem.channel, coupler + 1
-    circuit = Reduced.of(twin, problem.loads)
-    points = twin.points(positions)
-    spacing = distances(points)
-    matrix = circuit.matrix(twin, spacing)
-    feed = np.eye(len(points))[0]
-    currents = np.linalg.solve(matrix, feed)
-    waves = steering(points, channel.azimuths, twin.wavelength) * channel.gains
-    field = waves.sum(axis=1) @ currents
-    if field == 0:
-        return np.zeros(2)
-    power = currents[0].real - circuit.dissipation @ np.abs(currents) ** 2
-
-    # d ln(objective) = Re(sensitivity · d currents), besides the change of the channel itself.
-    sensitivity = 2 * waves.sum(axis=1) / field
-    sensitivity -= (feed - 2 * circuit.dissipation * currents.conj()) / power
-    if problem.objective == "realised_gain":
-        fixed, factor = circuit.source
-        sensitivity[0] += 1 / currents[0].real - 2 * factor / (fixed + factor * currents[0])
-    adjoint = np.linalg.solve(matrix, sensitivity)
-
-    others = np.arange(len(points)) != n
-    slopes = twin.mutual_slope(spacing[n, others]) / spacing[n, others]
-    pull = (slopes * (adjoint[n] * currents + adjoint * currents[n])[others]).real
-    directions = np.stack([np.cos(channel.azimuths), np.sin(channel.azimuths)])
-    channel_slope = 2j * np.pi / twin.wavelength * (directions @ waves[n])
-    gradient = (2 * channel_slope * currents[n] / field).real - pull @ (points[n] - points[others])
-    return np.asarray(DB_PER_LOG * gradient)
-
-
 def complex_step(problem: Problem, positions: Real, coupler: int) -> Real:
-    """The same gradient as Im f(p + jh) / h. It shares no derivative with `analytic`.
+    """The gradient (2,) in dB per metre by one coupler's position, as Im f(p + jh) / h.
 
     The step needs an imaginary unit of its own, so the circuit is written in real and imaginary
     parts, with no conjugate or modulus left.
     """
-    twin = _deciding_twin(problem, positions)
+    if not problem.classical:
+        raise InputError("The complex step knows only gain and realised gain, on XY stages.")
+    twin, scenario = problem.band[problem.terms_db(positions).argmin()]
     gradient = np.empty(2)
     for axis in range(2):
         points = twin.points(positions).astype(complex) / twin.wavelength
         points[coupler + 1, axis] += 1j * _STEP
-        value = _split_objective(problem, twin, points)
+        value = _split_objective(problem, twin, scenario.users[0], points)
         gradient[axis] = value.imag / value.real / _STEP if value.real else 0.0
     return np.asarray(gradient * DB_PER_LOG / twin.wavelength)
 
@@ -88,7 +52,7 @@ def _sine_and_cosine_integrals(x: Complex) -> tuple[Complex, Complex]:
     return np.asarray(np.sin(angles) @ weights, dtype=complex), cosine
 
 
-def _split_objective(problem: Problem, twin: Twin, points: Complex) -> complex:
+def _split_objective(problem: Problem, twin: Twin, channel: Channel, points: Complex) -> complex:
     """A multiple of the objective as a power ratio, for points (N+1, 2) in wavelengths."""
     ports = len(points)
     rows, columns = np.triu_indices(ports, 1)
@@ -116,7 +80,7 @@ def _split_objective(problem: Problem, twin: Twin, points: Complex) -> complex:
     currents = to_ports @ inner
     power = currents @ core @ inner
 
-    azimuths, gains = problem.channel.azimuths, problem.channel.gains
+    azimuths, gains = channel.azimuths, channel.gains
     phases = dipole.K * points @ np.stack([np.cos(azimuths), np.sin(azimuths)])
     cos, sin = np.cos(phases), np.sin(phases)
     h_real, h_imaginary = cos @ gains.real - sin @ gains.imag, cos @ gains.imag + sin @ gains.real

@@ -1,0 +1,184 @@
+"""The general global search, for any objective, twin, mounts and loads, in plain NumPy.
+
+Climbs start from the best of many random vectors, and after every few steps the better half go
+on. Later generations start from the best optima so far, with a coupler or two put elsewhere.
+"""
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fca_hw.arrays import Real
+from fca_hw.errors import InputError, Interrupted
+from fca_hw.placement.feasible import random_placement
+from fca_hw.placement.objective import OBJECTIVES, Objective
+from fca_hw.placement.problem import Placement, Problem
+from fca_hw.placement.sqp import HOPELESS, Climber, Climbs, merit
+from fca_hw.placement.variables import Variables
+
+_DRAWS_PER_CLIMB = 12
+_ROUGH, _FINE = 1e-3, 1e-6  # dB that a climb may leave
+_SAME_OPTIMUM = 2e-3  # dB; climbs this close are taken to have met
+_PARENTS, _FINALISTS = 6, 8
+_SMOOTH_TRAVEL = 1e-3  # wavelengths; rounds off the travel cost where a coupler stays put
+_USUAL_SPREAD = 5.0  # dB between the quartiles of a gain over random placements
+_BLOCK = 2**18  # entries of Z at a time, which bounds the memory
+
+
+def _budget(size: int, effort: float) -> tuple[int, int, int]:
+    """For D variables: climbs in a generation, steps between halvings, and generations."""
+    climbs = min(11 * size, 130, 130 * (16 / size) ** 2)
+    generations = 1 if size <= 4 else 2 if size <= 6 else 3 if size <= 9 else 6
+    more = effort**0.5
+    return max(4, round(climbs * more)), 3 + size // 2, max(1, round(generations * more))
+
+
+class Multistart:
+    """One search. Its arguments are those of `search.search`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int = 0,
+        start: Real | None = None,
+        travel_cost: float = 0.0,
+        cancel: threading.Event | None = None,
+        held: bool = False,
+    ) -> None:
+        self._problem, self._start, self._cancel = problem, start, cancel
+        self._travel_cost = 0.0 if start is None else travel_cost
+        self._variables = Variables(problem, start if held else None)
+        self._rng = np.random.default_rng(seed)
+        self._rough = problem.coarse()
+        self._scale = 1.0
+        self._climber = self._climber_on(self._rough)
+
+    def run(self, effort: float) -> Placement:
+        variables = self._variables
+        count, steps, generations = _budget(variables.size, effort)
+        drawn = variables.draw(self._rng, count, _DRAWS_PER_CLIMB)
+        starts = self._best_of(drawn, first=True)
+        if self._start is not None:
+            starts = np.vstack([starts, variables.of(self._start)])
+        found = self._race(starts, steps)
+        if not np.isfinite(found.best).any():  # so crowded that random vectors jam
+            packing = random_placement(self._problem.constraints, self._rng)
+            found = self._race(variables.of(packing[None]), steps)
+        trace = [found.best.max()]
+        for _ in range(generations - 1):
+            parents = self._leaders(found, _PARENTS).best_x
+            found += self._race(self._best_of(self._offspring(parents, count)), steps)
+            trace.append(found.best.max())
+        finalists = self._leaders(found, _FINALISTS)
+        if self._rough.twin is self._problem.twin and self._problem.bandwidth <= 0:
+            finalists = finalists[np.flatnonzero(finalists.best >= finalists.best.max() - 0.3)]
+        return self._finish(finalists.best_x, finalists.curvature, trace)
+
+    def climb(self, starts: Sequence[Real]) -> Placement:
+        """Only climb, from each of some positions (N, 2) in metres."""
+        return self._finish(self._variables.of(np.array(starts)), None, [])
+
+    def _climber_on(self, problem: Problem) -> Climber:
+        return Climber(lambda x: self._evaluate(problem, x), self._variables.clipped)
+
+    def _evaluate(self, problem: Problem, x: Real) -> tuple[Real, Real]:
+        """Terms (S, P, K) and room (S, P, M) of vectors (S, P, D)."""
+        if self._cancel is not None and self._cancel.is_set():
+            raise Interrupted("The search was cancelled.")
+        if len(x) > 1 and x[..., 0].size * (problem.twin.couplers + 1) ** 2 > _BLOCK:
+            halves = (self._evaluate(problem, half) for half in np.array_split(x, 2))
+            terms, room = map(np.concatenate, zip(*halves, strict=True))
+            return terms, room
+        positions = self._variables.positions(x)
+        with np.errstate(all="ignore"):  # a random vector may put two wires on one spot
+            terms = problem.terms_db(positions, self._variables.loads(x))
+        if self._travel_cost:
+            terms = terms - self._charge(positions, _SMOOTH_TRAVEL)[..., None]
+        return np.maximum(terms * self._scale, HOPELESS), self._variables.room(x, positions)
+
+    def _charge(self, positions: Real, smooth: float = 0.0) -> Real:
+        if self._start is None:
+            return np.zeros(positions.shape[:-2])
+        smooth *= self._problem.twin.wavelength
+        ways = np.hypot(np.linalg.norm(positions - self._start, axis=-1), smooth) - smooth
+        return np.asarray(self._travel_cost * ways.sum(axis=-1))
+
+    def _best_of(self, groups: Real, first: bool = False) -> Real:
+        """The best vector of each group (S, P, D)."""
+        terms, room = self._evaluate(self._rough, groups)
+        if first and Objective.of(self._problem.objective) not in OBJECTIVES.values():
+            terms = self._rescale(terms)
+        return np.asarray(groups[np.arange(len(groups)), merit(terms, room).argmax(axis=1)])
+
+    def _rescale(self, terms: Real) -> Real:
+        """Make a user's objective vary as gains in dB do, whatever its unit."""
+        values = terms.min(axis=-1)
+        values = values[values > HOPELESS]
+        if not len(values):
+            raise InputError("The objective gave no finite number at any placement that was tried.")
+        if spread := float(np.ptp(np.quantile(values, [0.25, 0.75])) or np.ptp(values)):
+            self._scale = _USUAL_SPREAD / spread
+        return np.where(terms > HOPELESS, terms * self._scale, HOPELESS)
+
+    def _offspring(self, parents: Real, count: int) -> Real:
+        """Groups (count, P, D), each with a few couplers of one parent put down at random."""
+        variables, rng, couplers = self._variables, self._rng, self._problem.twin.couplers
+        x = parents[rng.integers(len(parents), size=count)]
+        if couplers > 1 and not variables.held:
+            # It matters who goes where, if couplers differ in their fit, load or mount.
+            order = np.tile(np.arange(couplers), (count, 1))
+            for row in order[: count // 4]:
+                pair = rng.choice(couplers, 2, replace=False)
+                row[pair] = row[pair[::-1]]
+            rows = np.arange(count)[:, None]
+            loads = np.broadcast_to(variables.loads(x), order.shape)
+            x = variables.of(variables.positions(x)[rows, order], loads[rows, order])
+        ranks = rng.random((count, couplers)).argsort(axis=1)
+        lifted = (ranks < rng.geometric(0.5, (count, 1)))[:, None, variables.owners]
+        return np.where(lifted, variables.draw(rng, count, _DRAWS_PER_CLIMB), x[:, None])
+
+    def _race(self, starts: Real, steps: int) -> Climbs:
+        climbs = self._climber.begin(starts)
+        while True:
+            last = len(climbs) <= _FINALISTS
+            for _ in range(steps * (1 + last)):
+                if not self._climber.step(climbs, _ROUGH):
+                    break
+            if last:
+                return climbs
+            climbs = self._leaders(climbs, max(math.ceil(len(climbs) / 2), _FINALISTS))
+
+    def _leaders(self, climbs: Climbs, count: int) -> Climbs:
+        """The best, but for those that have come to rest on a better one's optimum."""
+        standing = self._climber.standing(climbs)
+        order = np.argsort(-standing, kind="stable")
+        repeats = np.append(False, -np.diff(standing[order]) < _SAME_OPTIMUM)
+        repeats &= climbs.promise[order] < 10 * _ROUGH
+        return climbs[order[~repeats][:count]]
+
+    def _finish(self, x: Real, curvature: Real | None, trace: list[float]) -> Placement:
+        """Climb to the very top on the whole problem, and keep the start if that is no worse."""
+        problem, variables, start = self._problem, self._variables, self._start
+        climber = self._climber_on(problem)
+        climbs = climber.begin(x, curvature)
+        for done in range(1, 40 + 12 * variables.size):
+            if not climber.step(climbs, _FINE):
+                break
+            if done % (4 + variables.size) == 0:
+                order = np.argsort(-climber.standing(climbs), kind="stable")
+                climbs = climbs[order[: max(2, len(climbs) // 2)]]
+        ends = [(variables.positions(x), variables.chosen_loads(x)) for x in climbs.best_x]
+        if start is not None:
+            ends.insert(0, (start, variables.chosen_loads(variables.of(start))))
+        ends = [end for end in ends if variables.held or not problem.constraints.violation(end[0])]
+        if not ends:  # the couplers fit only without the climbs' margin
+            packing = random_placement(problem.constraints, self._rng)
+            ends = [(packing, variables.chosen_loads(variables.of(packing)))]
+        positions, loads = map(np.array, zip(*ends, strict=True))
+        winner = (problem.objective_db(positions, loads) - self._charge(positions)).argmax()
+        best = problem.placement(positions[winner], loads[winner])
+        rounds = [min(each / self._scale, best.objective_db) for each in trace if each > HOPELESS]
+        return replace(best, trace=np.array([*rounds, best.objective_db]))
