@@ -67,6 +67,9 @@ class Config(Section):
                 "stages.uncertainty",
                 "is too large: couplers.min_spacing must exceed the clearance plus twice this",
             )
+        for objective, table in (("sinr", "interferers"), ("worst_user", "users")):
+            if self.search.objective == objective and not getattr(self, table):
+                raise KeyProblem("search.objective", f'is "{objective}", which needs [[{table}]]')
         if self.search.bandwidth > 0.2 * self.frequency * (1 + 1e-9):
             raise KeyProblem("search.bandwidth", "must be at most 20% of the frequency")
         if stages.controllers and len(stages.couplers) != couplers.count:

@@ -15,10 +15,12 @@ from fca_hw.control.schedule import Schedule, measure_remaining, prepare
 from fca_hw.control.strategy import Decision, Strategy
 from fca_hw.errors import BenchFault, InputError
 from fca_hw.motion import PlanError, order_placements
+from fca_hw.placement.objective import Objective, ObjectiveLike
+from fca_hw.placement.problem import Problem
+from fca_hw.placement.search import tune_loads
 from fca_hw.runs.events import Fitted, Measurement, Note, Progress, Proposed
-from fca_hw.runs.result import LoopResult
-from fca_hw.twin.channel import Channel, decibels, rate
-from fca_hw.twin.circuit import excite, reflection
+from fca_hw.runs.result import LoopResult, loads_as_json
+from fca_hw.twin.channel import Channel, rate
 from fca_hw.twin.fit import Fit
 from fca_hw.twin.measured import Reading, gain_noise_db, measured_gain
 from fca_hw.twin.observation import Observation, observe
@@ -35,10 +37,10 @@ def _no_way(error: PlanError) -> str:
 class ClosedLoop:
     """Each step follows from the measurements so far, so a run can go on from any of them."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, objective: ObjectiveLike | None = None) -> None:
         self._bench = bench
         self._config = bench.config
-        self._strategy = Strategy(bench.config, bench.frame.target, bench.cancel)
+        self._strategy = Strategy(bench.config, bench.frame.target, bench.cancel, objective)
 
     @property
     def budget(self) -> int:
@@ -98,28 +100,30 @@ class ClosedLoop:
 
     def _making_do(self, decision: Decision, seen: list[Observation], error: PlanError) -> Decision:
         """End on what was measured, since the search knows where couplers fit but not the way."""
-        fit, config = decision.fit, self._config
         if decision.best is None:
             raise error
-        excited = excite(fit.twin, seen[decision.best].positions, config.loads)
-        predicted = excited.gain_db(fit.channel or config.channel.build())
+        best = seen[decision.best]
+        predicted = self._strategy.problem_at(decision.fit, best).placement(best.positions).gain_db
         reason = f"The run ends on the best placement so far. {_no_way(error)}"
         return replace(decision, target=None, predicted_db=predicted, reason=reason, agreed=False)
 
-    def _read(self, fit: Fit, channel: Channel, observation: Observation) -> Reading:
-        config = self._config
-        return measured_gain(fit.twin, channel, observation, config.wiring, config.loads)
+    def _read(self, problem: Problem, observation: Observation) -> Reading:
+        wiring = self._config.wiring
+        return measured_gain(problem.twin, problem.channel, observation, wiring, problem.loads)
 
     def _result(self, decision: Decision, seen: list[Observation], path: Path) -> LoopResult:
         fit, best = decision.fit, decision.best
         if best is None:
             raise BenchFault("no_result", "No sweep could be trusted.", "Run `fca doctor`.")
         first = next(index for index in range(len(seen)) if index not in fit.outliers)
-        channel = fit.channel or self._config.channel.build()
-        start, final = (self._read(fit, channel, seen[index]) for index in (first, best))
+        problem = self._strategy.problem_at(fit, seen[best])
+        start = self._read(self._strategy.problem(fit), seen[first])
+        final = self._read(problem, seen[best])
+        scaled, antenna = self._strategy.measured(problem, seen[best])
+        users, interferers = scaled.receptions(antenna)
         snr = self._config.snr_db(final.gain_db)
         sound = [each for index, each in enumerate(seen) if index not in fit.outliers]
-        noise = gain_noise_db(functools.partial(self._read, fit, channel), seen[best], sound)
+        noise = gain_noise_db(functools.partial(self._read, problem), seen[best], sound)
         if noise and noise > _NOISY_DB:
             text = (
                 f"Noise makes the measured gain uncertain by {noise:.1f} dB, and the best of "
@@ -136,7 +140,7 @@ class ClosedLoop:
             predicted_gain_db=decision.predicted_db,
             snr_db=snr,
             rate_bps_hz=rate(snr),
-            return_loss_db=-decibels(abs(reflection(final.feed_impedance)) ** 2),
+            return_loss_db=antenna.return_loss_db,
             measurements=len(seen),
             best_measurement=best,
             agreed=decision.agreed,
@@ -144,6 +148,12 @@ class ClosedLoop:
             residual_ohm=fit.residual_ohm,
             held_out_ohm=fit.held_out_ohm,
             gain_noise_db=noise,
+            realised_gain_db=users[0].realised_gain_db,
+            loads=problem.loads,
+            objective=Objective.of(problem.objective).name,
+            objective_db=self._strategy.score(problem, seen[best]),
+            users=users,
+            interferers=interferers,
         )
 
     def _track(self, fit: Fit, stored: list[Measurement]) -> list[dict[str, Any]]:
@@ -173,12 +183,13 @@ class ClosedLoop:
         # A receiver stands where it stands, so it says nothing about a direction on the list.
         wiring = replace(config.wiring, receiver_distance=None)
         observation = self._observe(measurement)
-        reading = measured_gain(fit.twin, channel, observation, wiring, config.loads)
-        predicted = excite(fit.twin, measurement.read_back, config.loads).gain_db(channel)
+        predicted = tune_loads(self._strategy.problem(fit, channel), measurement.read_back)
+        reading = measured_gain(fit.twin, channel, observation, wiring, predicted.loads)
         return {
             "azimuth_deg": round(math.degrees(azimuth), 9),
             "positions_m": measurement.read_back.tolist(),
-            "predicted_gain_db": predicted,
+            "loads_ohm": loads_as_json(predicted.loads),
+            "predicted_gain_db": predicted.gain_db,
             "gain_db": reading.gain_db,
             "gain_source": reading.source,
         }

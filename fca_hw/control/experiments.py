@@ -12,20 +12,34 @@ from fca_hw.control.closed_loop import ClosedLoop
 from fca_hw.control.recording import PathLike, new_run_path, recording, resuming
 from fca_hw.control.schedule import measure_remaining, prepare
 from fca_hw.errors import InputError
-from fca_hw.runs.events import Finished
+from fca_hw.placement.objective import ObjectiveLike
+from fca_hw.runs.events import Finished, Note
 from fca_hw.runs.reading import Run, open_run
 from fca_hw.runs.result import LoopResult, ScanResult
 
+_OWN_OBJECTIVE = "The objective comes from Python, so this file does not hold it."
 
-def run(bench: Bench, out: PathLike | None = None, *, confirmed: bool = False) -> LoopResult:
-    """The closed loop. The run file is `out`, or a new file under runs/."""
+
+def run(
+    bench: Bench,
+    out: PathLike | None = None,
+    *,
+    confirmed: bool = False,
+    objective: ObjectiveLike | None = None,
+) -> LoopResult:
+    """The closed loop. The run file is `out`, or a new file under runs/.
+
+    `objective` replaces that of [search], as in `optimize`.
+    """
     new_run_path(out, "loop")
     _connect(bench)
     with bench.working("computing"):
-        loop = ClosedLoop(bench)
+        loop = ClosedLoop(bench, objective)
         survey = loop.survey().placements
         bench.check_homing(confirmed)  # or the refusal would use up the file's name
         with recording(bench, out, "loop", survey) as path:
+            if objective is not None:
+                bench.emit(Note("info", _OWN_OBJECTIVE))
             bench.ensure_homed(confirmed)
             result = loop.carry_out(survey, [], path)
             _finish(bench, result)
@@ -56,19 +70,33 @@ def scan(
             return _scan(bench, schedule, path)
 
 
-def resume(bench: Bench, path: PathLike, *, confirmed: bool = False) -> LoopResult | ScanResult:
-    """Carry on with a loop or a scan, without measuring again what it holds."""
+def resume(
+    bench: Bench, path: PathLike, *, confirmed: bool = False, objective: ObjectiveLike | None = None
+) -> LoopResult | ScanResult:
+    """Carry on with a loop or a scan, without measuring again what it holds.
+
+    A loop that was given an `objective` needs the same one again.
+    """
     stored = open_run(path)
     if done := stored_result(stored):
         return done
     if (schedule := stored.schedule) is None:
         raise InputError(f"{path} records work by hand, which has nothing to carry on with.")
+    if any(note.text == _OWN_OBJECTIVE for note in stored.notes) != (objective is not None):
+        raise InputError(
+            f"{path} was run with an objective from Python. Carry on with "
+            "fca_hw.resume(bench, path, objective=...) and the same objective."
+            if objective is None
+            else f"{path} was run with the objective of its configuration; give no other."
+        )
     _connect(bench)
     with bench.working("computing"), resuming(bench, path) as stored:
         bench.ensure_homed(confirmed)
         if stored.kind == "scan":
             return _scan(bench, schedule, stored.path)
-        result = ClosedLoop(bench).carry_out(schedule, list(stored.measurements), stored.path)
+        result = ClosedLoop(bench, objective).carry_out(
+            schedule, list(stored.measurements), stored.path
+        )
         _finish(bench, result)
         return result
 

@@ -8,15 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from fca_hw.arrays import Real
-from fca_hw.config.schema import Config
-from fca_hw.errors import Interrupted
+from fca_hw.arrays import Complex, Real
+from fca_hw.config import Config, with_values
+from fca_hw.errors import InputError, Interrupted
 from fca_hw.placement.caution import cautiously, risk_db
 from fca_hw.placement.feasible import random_placement
+from fca_hw.placement.objective import Objective, ObjectiveLike
 from fca_hw.placement.problem import Placement, Problem
-from fca_hw.placement.search import search, solve
-from fca_hw.twin.channel import Channel, decibels
-from fca_hw.twin.circuit import excite, reflection
+from fca_hw.placement.search import search, solve, tune_loads
+from fca_hw.twin.channel import Channel
+from fca_hw.twin.circuit import DrivenAntenna, reflection
 from fca_hw.twin.design import Design
 from fca_hw.twin.fit import Fit, fit_twin
 from fca_hw.twin.measured import Reading, measured_gain
@@ -45,6 +46,7 @@ class Strategy:
 
     `snap` moves feasible positions (N, 2) in metres to feasible ones that the stages can take.
     Setting `cancel` makes the work in hand raise Interrupted.
+    `objective` replaces that of [search].
     """
 
     def __init__(
@@ -52,8 +54,19 @@ class Strategy:
         config: Config,
         snap: Callable[[Real], Real] | None = None,
         cancel: threading.Event | None = None,
+        objective: ObjectiveLike | None = None,
     ) -> None:
+        if config.couplers.reactance is not None and not config.wiring.multiport:
+            raise InputError(
+                "couplers.reactance: with the feed wiring the loads are soldered to the couplers, "
+                "so the loop cannot vary them. Choose them with `fca optimize`, solder them, state "
+                "them in couplers.load and remove this key; or use the multiport wiring."
+            )
+        if isinstance(objective, str):
+            config, objective = with_values(config, {"search.objective": objective}), None
         self._config = config
+        self._objective = None if objective is None else Objective.of(objective)
+        self._loads: dict[tuple[Fit, Observation], Complex] = {}
         self._snap = snap or (lambda positions: positions)
         self._cancel = cancel
         self._constraints = config.constraints()
@@ -76,8 +89,8 @@ class Strategy:
         if len(seen) < self._survey_size:
             return self._explore(fit, self._unmeasured(seen), None, "The survey is not complete.")
 
-        problem = self._problem(fit)
-        best = self._best(fit, problem, seen)
+        problem = self.problem(fit)
+        best = self._best(fit, seen)
         agreed = len(seen) > self._survey_size and self._agrees(seen)
         if len(seen) >= self.budget:
             verdict = "agree" if agreed else "do not agree"
@@ -96,7 +109,7 @@ class Strategy:
     def follow(self, fit: Fit, azimuth: float, present_positions: Real) -> Placement:
         """Where to go for a user at `azimuth` radians, if the gain is worth the travel."""
         config, settings = self._config, self._config.search
-        problem = config.problem(fit.twin, Channel.line_of_sight(azimuth))
+        problem = self.problem(fit, Channel.line_of_sight(azimuth))
         cost = config.loop.travel_cost / config.wavelength
         start = np.asarray(present_positions, dtype=float)
 
@@ -113,13 +126,15 @@ class Strategy:
             )
 
         found = cautiously(problem, find)
-        found = problem.placement(self._snap(found.positions), trace=found.trace)
+        found = problem.placement(self._snap(found.positions), found.loads, found.trace)
         if self._constraints.violation(start) is not None:
             return found
-        stay = problem.placement(start, trace=found.trace)
+        stay = replace(tune_loads(problem, start), trace=found.trace)
         travel = np.linalg.norm(found.positions - start, axis=1).sum()
         earned = found.objective_db - stay.objective_db
-        earned -= risk_db(problem, found.positions) - risk_db(problem, start)
+        earned -= risk_db(problem, found.positions, found.loads) - risk_db(
+            problem, start, stay.loads
+        )
         return found if earned > cost * travel else stay
 
     def _needed(self) -> int:
@@ -163,49 +178,70 @@ class Strategy:
             self._fits[seen] = fit_twin(config.ideal_twin(), seen, config.wiring, config.loads)
         return self._fits[seen]
 
-    def _problem(self, fit: Fit) -> Problem:
-        return self._config.problem(fit.twin, fit.channel)
+    def problem(self, fit: Fit, channel: Channel | None = None) -> Problem:
+        """The search on a fit's twin; by default for the channel that it learnt, or the stated."""
+        return self._config.problem(fit.twin, channel or fit.channel, self._objective)
+
+    def problem_at(self, fit: Fit, observation: Observation) -> Problem:
+        """`problem` with fixed loads: if they are free, the best for where this was measured."""
+        problem = self.problem(fit)
+        if problem.reactance is None:
+            return problem
+        if (fit, observation) not in self._loads:
+            self._loads = {key: loads for key, loads in self._loads.items() if key[0] is fit}
+            self._loads[fit, observation] = tune_loads(problem, observation.positions).loads
+        return problem.with_loads(self._loads[fit, observation])
 
     def _read(self, problem: Problem, observation: Observation) -> Reading:
         wiring = self._config.wiring
         return measured_gain(problem.twin, problem.channel, observation, wiring, problem.loads)
 
-    def _score(self, problem: Problem, observation: Observation) -> float:
+    def measured(self, problem: Problem, observation: Observation) -> tuple[Problem, DrivenAntenna]:
+        """The antenna at the carrier as far as it was measured, and as the twin has the rest.
+
+        The problem's channel is scaled to give the gain that was read, which a receiver measures.
+        """
+        reading, channel = self._read(problem, observation), problem.channel
+        antenna = reading.excitation or problem.antenna(observation.positions)
+        antenna = replace(antenna, feed_impedance=reading.feed_impedance)
+        surplus = 10 ** ((reading.gain_db - antenna.gain_db(channel)) / 20)
+        return replace(problem, channel=replace(channel, gains=channel.gains * surplus)), antenna
+
+    def score(self, problem: Problem, observation: Observation) -> float:
         """The objective in dB, as measured."""
-        reading, positions = self._read(problem, observation), observation.positions
-        at_carrier = reading.gain_db
-        if problem.objective == "realised_gain":
-            at_carrier += decibels(1 - abs(reflection(reading.feed_impedance)) ** 2)
+        scaled, antenna = self.measured(problem, observation)
+        at_carrier, positions = scaled.score_db(antenna), observation.positions
         if not problem.bandwidth:
             return at_carrier
         # Only the carrier is read, so the twin says what the edges of the band lose.
-        narrow = replace(problem, bandwidth=0.0).objective_db(positions)
-        return at_carrier + problem.objective_db(positions) - narrow
+        narrow = problem.score_db(problem.antenna(positions))
+        return float(at_carrier + problem.objective_db(positions) - narrow)
 
-    def _best(self, fit: Fit, problem: Problem, seen: Sequence[Observation]) -> int:
+    def _best(self, fit: Fit, seen: Sequence[Observation]) -> int:
         """The observation with the best measured objective, wrong sweeps aside."""
         trusted = (index for index in range(len(seen)) if index not in fit.outliers)
-        scores = {index: self._score(problem, seen[index]) for index in trusted}
+        scores = {k: self.score(self.problem_at(fit, seen[k]), seen[k]) for k in trusted}
         ranked = sorted(scores, key=lambda index: -scores[index])
         if self._config.wiring.multiport or self._config.wiring.receiver:
             return ranked[0]
         # The feed alone shows no gain, so the scores are the twin's.
-        shortlist = ranked[:SHORTLIST]
+        shortlist, problem = ranked[:SHORTLIST], self.problem(fit)
         return max(shortlist, key=lambda k: scores[k] - risk_db(problem, seen[k].positions))
 
     def _why_stop(
         self, fit: Fit, seen: Sequence[Observation], best: int, found: Placement, agreed: bool
     ) -> str | None:
-        problem, tolerance = self._problem(fit), self._config.loop.tolerance
-        worth = found.objective_db - risk_db(problem, found.positions)
+        tolerance = self._config.loop.tolerance
+        worth = found.objective_db - risk_db(self.problem(fit), found.positions, found.loads)
 
-        def lead(positions: Real) -> float:
-            """How much better than `positions` the twin rates what was found."""
-            return worth - problem.objective_db(positions) + risk_db(problem, positions)
+        def lead(observation: Observation) -> float:
+            """How much better than an observation's placement the twin rates what was found."""
+            problem, positions = self.problem_at(fit, observation), observation.positions
+            return float(worth - problem.objective_db(positions) + risk_db(problem, positions))
 
         latest = seen[self._survey_size :][-MAX_TRIES:]
-        tried = sum(abs(lead(each.positions)) <= tolerance for each in latest) == MAX_TRIES
-        if agreed and (tried or lead(seen[best].positions) <= WORTH_A_TRY * tolerance):
+        tried = sum(abs(lead(each)) <= tolerance for each in latest) == MAX_TRIES
+        if agreed and (tried or lead(seen[best]) <= WORTH_A_TRY * tolerance):
             return "Prediction and measurement agree, and no better placement is in sight."
         if tried:
             return (
@@ -219,15 +255,22 @@ class Strategy:
         fit, last = self._fit(seen), seen[-1]
         if len(seen) - 1 in fit.outliers:
             return False
-        before = self._problem(self._fit(seen[:-1]))
-        predicted = excite(before.twin, last.positions, before.loads)
-        reading = self._read(self._problem(fit), last)
-        if abs(reading.gain_db - predicted.gain_db(before.channel)) > self._config.loop.tolerance:
+        now, tolerance = self.problem_at(fit, last), self._config.loop.tolerance
+        before = self.problem(self._fit(seen[:-1])).with_loads(now.loads)
+        predicted, reading = before.antenna(last.positions), self._read(now, last)
+        if abs(reading.gain_db - predicted.gain_db(before.channel)) > tolerance:
+            return False
+        # A null, or another user's gain, can be off although this user's gain is right.
+        beyond_gain = now.objective not in ("gain", "realised_gain")
+        if (
+            beyond_gain
+            and abs(self.score(now, last) - before.objective_db(last.positions)) > tolerance
+        ):
             return False
         if reading.source != "predicted":
             return True
         feed = self._read(before, last).feed_impedance
-        return abs(reflection(feed) - reflection(predicted.feed_impedance)) <= FEED_AGREEMENT
+        return bool(abs(reflection(feed) - reflection(predicted.feed_impedance)) <= FEED_AGREEMENT)
 
     def _optimise(self, problem: Problem, seen: Sequence[Observation], best: int) -> Placement:
         stated = self._config.couplers.positions
@@ -237,7 +280,7 @@ class Strategy:
         elif stated is not None and self._config.search.method == "paper":
             start = np.array(stated)
         found = cautiously(problem, lambda posed: self._solve(posed, start))
-        return problem.placement(self._snap(found.positions), trace=found.trace)
+        return problem.placement(self._snap(found.positions), found.loads, found.trace)
 
     def _solve(self, problem: Problem, start: Real | None) -> Placement:
         if start is not None and problem.constraints.violation(start) is not None:
@@ -246,7 +289,7 @@ class Strategy:
         return solve(problem, settings.method, settings.seed, settings.effort, start, self._cancel)
 
     def _explore(self, fit: Fit, target: Real, best: int | None, reason: str) -> Decision:
-        predicted = _gain_db(self._problem(fit), target)
+        predicted = self.problem(fit).placement(target).gain_db
         return Decision(fit, target, predicted, np.empty(0), best, reason)
 
     def _finish(
@@ -254,9 +297,6 @@ class Strategy:
     ) -> Decision:
         fit = self._fit(seen)
         before = self._fit(seen[:best]) if best >= self._survey_size else fit
-        predicted = _gain_db(self._problem(before), seen[best].positions)
+        loads = self.problem_at(fit, seen[best]).loads
+        predicted = self.problem(before).placement(seen[best].positions, loads).gain_db
         return Decision(fit, None, predicted, np.empty(0), best, reason, agreed)
-
-
-def _gain_db(problem: Problem, positions: Real) -> float:
-    return excite(problem.twin, positions, problem.loads).gain_db(problem.channel)

@@ -2,7 +2,6 @@
 
 import os
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeAlias
@@ -16,11 +15,11 @@ from fca_hw.errors import InputError
 from fca_hw.geometry import distances
 from fca_hw.placement.caution import cautiously, risk_db
 from fca_hw.placement.feasible import snap
-from fca_hw.placement.problem import Placement, Problem
-from fca_hw.placement.search import solve
-from fca_hw.placement.sensitivity import Sensitivity, sensitivity
+from fca_hw.placement.objective import Objective, ObjectiveLike
+from fca_hw.placement.problem import Placement, Problem, Reception
+from fca_hw.placement.search import search, solve
+from fca_hw.placement.sensitivity import LoadTolerance, Sensitivity, load_tolerance, sensitivity
 from fca_hw.twin.channel import decibels, rate
-from fca_hw.twin.circuit import excite
 from fca_hw.twin.model import Twin
 
 if TYPE_CHECKING:
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
 
 TwinSource: TypeAlias = "Fit | Twin | str | os.PathLike[str] | None"
 
+POOR_MATCH_DB = 1.0  # of gain lost to the mismatch
 _MOST_RETUNING = 0.1  # share by which the carrier may differ from the twin's frequency
 _NOTABLE_RISK_DB = 0.1
 _NOTABLE_LOAD_LOSS_DB = 0.1
@@ -38,9 +38,13 @@ class Prediction:
     """A placement, and what the twin predicts for it."""
 
     positions: Real  # (N, 2) m, commanded
+    loads: Complex  # (N,) ohm
     gain_db: float  # at the carrier, mismatch not counted
     realised_gain_db: float  # with the mismatch against 50 Ω
-    objective_db: float  # as the table [search] defines it
+    objective: str  # its name
+    objective_db: float
+    users: list[Reception]  # [channel] first, and then [[users]]
+    interferers: list[Reception]
     snr_db: float
     rate_bps_hz: float
     feed_impedance: complex  # ohm
@@ -49,14 +53,53 @@ class Prediction:
     pattern_db: Real = field(repr=False)  # (360,) gain towards each whole degree from +x
     violation: str | None  # why the couplers may not rest there, if so
     notes: tuple[str, ...]  # what to know before trusting the figures
-    _sensitivity: Callable[[], Sensitivity] = field(repr=False)
+    _config: Config = field(repr=False)
+    _problem: Problem = field(repr=False)
+    _fitted: bool = field(repr=False)
     # The objective in dB as the search went on; empty if there was none.
     trace_db: Real = field(repr=False, default_factory=lambda: np.empty(0))
 
+    # What follows takes longer than a search, so it waits until it is asked for.
+
     @cached_property
     def sensitivity(self) -> Sensitivity:
-        """The loss under `search.position_error`. It takes longer than a search, so it waits."""
-        return self._sensitivity()
+        """The loss under `search.position_error`."""
+        problem = self._problem.with_loads(self.loads)
+        return sensitivity(problem, self.positions, self._config.search.position_error)
+
+    @cached_property
+    def load_tolerance(self) -> LoadTolerance | None:
+        """The nearest stock parts and what they cost, if `couplers.reactance` is set."""
+        if self._problem.reactance is None:
+            return None
+        tolerance = self._config.search.load_tolerance
+        return load_tolerance(self._problem, self.positions, self.loads, tolerance)
+
+    @cached_property
+    def best_realised_gain_db(self) -> float | None:
+        """What "realised_gain" would reach, if the objective is "gain" and the match is poor."""
+        if self.objective != "gain" or self.gain_db - self.realised_gain_db <= POOR_MATCH_DB:
+            return None
+        problem, wish = replace(self._problem, objective="realised_gain"), self._config.search
+        find = partial(search, seed=wish.seed, effort=wish.effort, start=self.positions)
+        try:
+            found = cautiously(problem, find) if self._fitted else find(problem)
+        except InputError:  # `evaluate` also scores couplers that do not fit their region
+            return None
+        return float(
+            problem.antenna(found.positions, found.loads).realised_gain_db(problem.channel)
+        )
+
+    @property
+    def advice(self) -> str | None:
+        """A sentence on `best_realised_gain_db`, if there is one."""
+        if (best := self.best_realised_gain_db) is None:
+            return None
+        return (
+            f"Mismatch costs {self.gain_db - self.realised_gain_db:.1f} dB here, which the "
+            f'objective "gain" does not count. With "realised_gain" a 50 ohm source would see '
+            f"{best:.2f} dB in place of {self.realised_gain_db:.2f} dB."
+        )
 
 
 def optimize(
@@ -68,17 +111,19 @@ def optimize(
     effort: float | None = None,
     start: ArrayLike | None = None,
     cancel: threading.Event | None = None,
+    objective: ObjectiveLike | None = None,
 ) -> Prediction:
     """The best placement on the ideal twin, or on `twin`: a fit or the name of its file.
 
-    `method`, `seed` and `effort` replace those of the table [search]. `start` (N, 2) in metres
-    replaces `couplers.positions` as the warm start.
+    `method`, `seed`, `effort` and `objective` replace those of the table [search]; the objective
+    may be a function of the `DrivenAntenna`, to be maximised. `start` (N, 2) in metres replaces
+    `couplers.positions` as the warm start.
     """
     config = _checked(config)
     given = {"search.method": method, "search.seed": seed, "search.effort": effort}
     if changes := {key: value for key, value in given.items() if value is not None}:
         config = with_values(config, changes)
-    problem, notes = _pose(config, twin)
+    problem, notes = _pose(config, twin, objective)
     start = config.couplers.positions if start is None else start
     first = None if start is None else problem.checked_positions(start)
     wish, tried = config.search, []
@@ -98,20 +143,28 @@ def optimize(
     if wish.step:
         step = np.full_like(positions, wish.step)
         positions = snap(positions, problem.constraints, _stage_zeros(config), step)
-    notes += _doubts(problem, positions) if fitted else ()
-    return replace(_predict(config, problem, positions, notes), trace_db=found.trace)
+    predicted = _predict(config, problem, positions, found.loads, notes, fitted)
+    return replace(predicted, trace_db=found.trace)
 
 
 def evaluate(
-    config: Config, twin: TwinSource = None, *, positions: ArrayLike | None = None
+    config: Config,
+    twin: TwinSource = None,
+    *,
+    positions: ArrayLike | None = None,
+    loads: ArrayLike | None = None,
+    objective: ObjectiveLike | None = None,
 ) -> Prediction:
-    """Score `positions` (N, 2) in metres, or `couplers.positions`, inside the region or not."""
+    """Score `positions` (N, 2) in metres, or `couplers.positions`, inside the region or not.
+
+    `loads` (N,) in ohms replace `couplers.load`, and `objective` is as for `optimize`.
+    """
     config = _checked(config)
     positions = config.couplers.positions if positions is None else positions
     if positions is None:
         example = '[["-0.2 lambda", "0 mm"], ...]'
         raise ConfigError({"couplers.positions": f"is needed; give one per coupler, as {example}"})
-    problem, notes = _pose(config, twin)
+    problem, notes = _pose(config, twin, objective)
     checked = problem.checked_positions(positions)
     gaps = distances(problem.twin.points(checked))
     np.fill_diagonal(gaps, np.inf)
@@ -120,8 +173,20 @@ def evaluate(
         other = f"coupler {first}" if first else "the active antenna"
         touching = f"puts the wire of coupler {second} into that of {other}; move them apart"
         raise ConfigError({"couplers.positions": touching})
-    notes += _doubts(problem, checked) if twin is not None else ()
-    return _predict(config, problem, checked, notes)
+    if loads is None and problem.reactance is not None:
+        notes += ("The loads are those of couplers.load; only `optimize` chooses reactances.",)
+    scored = problem.loads if loads is None else _checked_loads(loads, len(checked))
+    return _predict(config, problem, checked, scored, notes, twin is not None)
+
+
+def _checked_loads(loads: ArrayLike, count: int) -> Complex:
+    try:
+        array = np.broadcast_to(np.asarray(loads, dtype=complex), count).copy()
+    except (TypeError, ValueError):
+        array = np.full(count, np.nan, dtype=complex)
+    if not (np.isfinite(array).all() and (array.real >= 0).all()):
+        raise InputError(f"Loads must be 1 or {count} finite impedances, of resistance 0 or more.")
+    return array
 
 
 def _checked(config: object) -> Config:
@@ -132,10 +197,16 @@ def _checked(config: object) -> Config:
     return config
 
 
-def _pose(config: Config, source: TwinSource) -> tuple[Problem, tuple[str, ...]]:
+def _pose(
+    config: Config, source: TwinSource, objective: ObjectiveLike | None
+) -> tuple[Problem, tuple[str, ...]]:
     """The problem on the given twin, and notes on how far that can be trusted."""
+    if isinstance(objective, str):
+        config, objective = with_values(config, {"search.objective": objective}), None
+    elif objective is not None:
+        objective = Objective.of(objective)
     if source is None:
-        return config.problem(), ()
+        return config.problem(objective=objective), ()
     if isinstance(source, str | os.PathLike):
         from fca_hw.offline.twin_file import load_twin
 
@@ -164,13 +235,7 @@ def _pose(config: Config, source: TwinSource) -> tuple[Problem, tuple[str, ...]]
         raise ConfigError({"frequency": f"{far}; fit it again at this frequency"})
     if detuning > 1e-9:
         notes.append(f"The twin was fitted at {fitted_at} and is extrapolated from there.")
-    return config.problem(twin.at(config.frequency), channel), tuple(notes)
-
-
-def _doubts(problem: Problem, positions: Real) -> tuple[str, ...]:
-    if (risk := risk_db(problem, positions)) < _NOTABLE_RISK_DB:
-        return ()
-    return (f"Close wires make this gain uncertain by about {risk:.1f} dB; measure to confirm it.",)
+    return config.problem(twin.at(config.frequency), channel, objective), tuple(notes)
 
 
 def _stage_zeros(config: Config) -> Real:
@@ -180,12 +245,21 @@ def _stage_zeros(config: Config) -> Real:
 
 
 def _predict(
-    config: Config, problem: Problem, positions: Real, notes: tuple[str, ...]
+    config: Config,
+    problem: Problem,
+    positions: Real,
+    loads: Complex,
+    notes: tuple[str, ...],
+    fitted: bool,
 ) -> Prediction:
-    excitation = excite(problem.twin, positions, problem.loads)
-    gain = excitation.gain_db(problem.channel)
-    snr = config.snr_db(gain)
-    absorbed = decibels(excitation.feed_impedance.real / excitation.power)
+    antenna = problem.antenna(positions, loads)
+    users, interferers = problem.receptions(antenna)
+    snr = config.snr_db(users[0].gain_db)
+    if fitted and (risk := risk_db(problem, positions, loads)) >= _NOTABLE_RISK_DB:
+        notes += (
+            f"Close wires make this gain uncertain by about {risk:.1f} dB; measure to confirm it.",
+        )
+    absorbed = decibels(antenna.feed_impedance.real / antenna.power)
     if absorbed >= _NOTABLE_LOAD_LOSS_DB:
         notes += (
             f"Resistance in the loads costs a further {absorbed:.1f} dB. As in the paper, "
@@ -193,16 +267,22 @@ def _predict(
         )
     return Prediction(
         positions=positions,
-        gain_db=gain,
-        realised_gain_db=gain + excitation.mismatch_db,
-        objective_db=problem.objective_db(positions),
+        loads=loads,
+        gain_db=users[0].gain_db,
+        realised_gain_db=users[0].realised_gain_db,
+        objective=Objective.of(problem.objective).name,
+        objective_db=problem.objective_db(positions, loads),
+        users=users,
+        interferers=interferers,
         snr_db=snr,
         rate_bps_hz=rate(snr),
-        feed_impedance=excitation.feed_impedance,
-        return_loss_db=excitation.return_loss_db,
-        weights=excitation.weights,
-        pattern_db=excitation.pattern_db(np.radians(np.arange(360.0))),
+        feed_impedance=antenna.feed_impedance,
+        return_loss_db=antenna.return_loss_db,
+        weights=antenna.weights,
+        pattern_db=antenna.pattern_db(np.radians(np.arange(360.0))),
         violation=problem.constraints.violation(positions),
         notes=notes,
-        _sensitivity=partial(sensitivity, problem, positions.copy(), config.search.position_error),
+        _config=config,
+        _problem=problem,
+        _fitted=fitted,
     )

@@ -196,19 +196,35 @@ def _overlap(constraints: Constraints, positions: Real, spare: float) -> tuple[f
 def snap(positions: Real, constraints: Constraints, origin: Real, step: Real) -> Real:
     """Feasible positions near the given ones on the grid origin + k·step; all (N, 2) in metres.
 
-    An axis with a step of zero is continuous.
+    An axis with a step of zero is continuous. Along a ring or rail, both are lengths of track.
     """
     origin, step = np.broadcast_to(origin, positions.shape), np.broadcast_to(step, positions.shape)
     diagonal = float(np.linalg.norm(step, axis=1).max())
+    rounded = _round if constraints.plain else _round_on_mounts
     # Couplers in a tight cluster may have to give way together, by more than a few steps.
     for margin in (0.0, diagonal / 4, diagonal / 2, diagonal):
         eased = mend(positions, constraints, margin) if margin else positions
-        if eased is not None and (snapped := _round(eased, constraints, origin, step)) is not None:
+        if eased is not None and (snapped := rounded(eased, constraints, origin, step)) is not None:
             return snapped
     raise InputError(
         f"The stages' steps of up to {step.max() * 1e3:.4g} mm are too coarse to keep the couplers "
         "apart and inside their region. Use finer steps, or lower couplers.min_spacing."
     )
+
+
+def _round_on_mounts(
+    positions: Real, constraints: Constraints, origin: Real, step: Real
+) -> Real | None:
+    """The nearest feasible one of many ways to round each axis up or down."""
+    mounts = constraints.mounts
+    exact = mounts.coordinates(positions) * mounts.scale
+    shifts = np.random.default_rng(0).uniform(-1, 1, (256, *exact.shape))
+    shifts[0] = 0
+    steps = np.round((exact - origin) / np.where(step > 0, step, 1) + shifts)
+    coordinates = np.where((step > 0) & mounts.axes, origin + steps * step, exact) / mounts.scale
+    tried = mounts.positions(coordinates)
+    order = np.linalg.norm(tried - positions, axis=-1).sum(axis=1).argsort(kind="stable")
+    return next((tried[k] for k in order if constraints.violation(tried[k]) is None), None)
 
 
 def _round(positions: Real, constraints: Constraints, origin: Real, step: Real) -> Real | None:

@@ -21,7 +21,7 @@ def gain_at(problem: Problem, positions: Real, coupler: int, points: Real) -> Re
     positions = problem.checked_positions(positions)
     others = np.delete(positions, coupler, axis=0)
     free = allowed(problem.constraints, coupler, points, others) >= 0
-    placements = np.tile(positions, (np.count_nonzero(free), 1, 1))
+    placements = np.tile(positions, (int(free.sum()), 1, 1))
     placements[:, coupler] = points[free]
     scores = np.full(free.shape, np.nan)
     if len(placements):

@@ -73,7 +73,7 @@ class Multistart:
             found += self._race(self._best_of(self._offspring(parents, count)), steps)
             trace.append(found.best.max())
         finalists = self._leaders(found, _FINALISTS)
-        if self._rough.twin is self._problem.twin and self._problem.bandwidth <= 0:
+        if self._problem.bandwidth <= 0:
             finalists = finalists[np.flatnonzero(finalists.best >= finalists.best.max() - 0.3)]
         return self._finish(finalists.best_x, finalists.curvature, trace)
 

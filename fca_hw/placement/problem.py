@@ -18,6 +18,14 @@ BAND_POINTS = 21
 _BLOCK = 2**17  # entries of Z and steering vectors at a time, which bounds the memory
 
 
+@dataclass(frozen=True)
+class Reception:
+    """Towards one user or interferer, at the carrier."""
+
+    gain_db: float
+    realised_gain_db: float
+
+
 @dataclass(frozen=True, eq=False)
 class Placement:
     positions: Real  # (N, 2) m, commanded; always feasible
@@ -56,6 +64,7 @@ class Problem:
             self.objective in ("gain", "realised_gain")
             and self.reactance is None
             and self.constraints.plain
+            and self.twin.is_plain
         )
 
     @cached_property
@@ -99,6 +108,19 @@ class Problem:
             return np.concatenate([self.objective_db(positions[k], loads[k]) for k in parts])
         least = self.terms_db(positions, loads).min(axis=-1)
         return least if least.ndim else float(least)
+
+    def score_db(self, antenna: DrivenAntenna) -> float:
+        """The objective of one antenna at the carrier, such as one from a measured Z."""
+        least = float(Objective.of(self.objective).terms_db(antenna, self.scenario).min())
+        return least if np.isfinite(least) else -np.inf
+
+    def receptions(self, antenna: DrivenAntenna) -> tuple[list[Reception], list[Reception]]:
+        """What an antenna at the carrier gives each user, `channel` first, and each interferer."""
+
+        def of(channel: Channel) -> Reception:
+            return Reception(antenna.gain_db(channel), antenna.realised_gain_db(channel))
+
+        return [*map(of, self.scenario.users)], [of(each.channel) for each in self.interferers]
 
     def placement(
         self, positions: Real, loads: Complex | None = None, trace: ArrayLike = ()

@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import threading
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -51,10 +52,16 @@ def search(
     if start is not None:
         start = problem.checked_positions(start)
     check_capacity(problem.constraints)
-    if problem.classical and (compiled := _compiled()):
-        threads = _cores() if threads is None else threads
+    plain = replace(problem, twin=problem.twin.plain())
+    if not (plain.classical and (compiled := _compiled())):
+        return Multistart(problem, seed, start, travel_cost, cancel).run(effort)
+    threads = _cores() if threads is None else threads
+    if problem.classical:
         return compiled(problem, seed, start, travel_cost, threads, cancel).run(effort)
-    return Multistart(problem, seed, start, travel_cost, cancel).run(effort)
+    # Surroundings shift a gain's optima a little and may reorder them, so several are climbed.
+    optima = compiled(plain, seed, start, travel_cost, threads, cancel).optima(effort)
+    starts = optima if start is None else [*optima, start]
+    return Multistart(problem, seed, start, travel_cost, cancel).climb(starts)
 
 
 def refine(problem: Problem, start: Real) -> Placement:

@@ -8,8 +8,13 @@ from typing import Any, get_type_hints
 import numpy as np
 from pydantic import TypeAdapter
 
-from fca_hw.arrays import Real
+from fca_hw.arrays import Complex, Real
+from fca_hw.placement.problem import Reception
 from fca_hw.runs.events import GAIN_SOURCES
+
+
+def loads_as_json(loads: Complex) -> list[dict[str, float]]:
+    return [{"re": float(load.real), "im": float(load.imag)} for load in loads]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +39,19 @@ class LoopResult:
     gain_noise_db: float | None = None  # one standard deviation of `gain_db`, from noise alone
     # For each direction followed: azimuth_deg, positions_m, predicted_gain_db, gain_db, gain_source
     track: list[dict[str, Any]] = field(default_factory=list)
+    # These come from the same measurement as `gain_db`. Runs of the first release lack them.
+    realised_gain_db: float | None = None
+    loads: Complex | None = None  # (N,) ohm
+    objective: str | None = None  # its name
+    objective_db: float | None = None
+    users: list[Reception] = field(default_factory=list)  # [channel] first
+    interferers: list[Reception] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca run --json`."""
         values: dict[str, Any] = asdict(self) | {"run_file": str(self.run_file)}
+        loads = values.pop("loads")
+        values["loads_ohm"] = None if loads is None else loads_as_json(loads)
         return {"status": "complete", "positions_m": values.pop("positions").tolist(), **values}
 
     @classmethod
@@ -48,6 +62,8 @@ class LoopResult:
             for name, kind in get_type_hints(cls).items()
             if name in stored
         }
+        if loads := stored.get("loads_ohm"):
+            values["loads"] = np.array([complex(load["re"], load["im"]) for load in loads])
         positions = np.array(stored["positions_m"], dtype=float).reshape(-1, 2)
         result = cls(**{**values, "run_file": run_file, "positions": positions})
         if result.gain_source not in GAIN_SOURCES:

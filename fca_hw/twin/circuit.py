@@ -5,7 +5,7 @@ Equation numbers are those of Shao et al.
 """
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from fca_hw.twin.model import Twin
 
 # A number for one placement, and an array (...) for a batch.
 PerPlacement: TypeAlias = Any
+_Z = TypeVar("_Z", complex, Complex)
 
 
 def mechanical_weights(z: Complex, loads: Complex) -> Complex:
@@ -31,7 +32,7 @@ def mechanical_weights(z: Complex, loads: Complex) -> Complex:
     return np.concatenate([np.ones((*induced.shape[:-1], 1)), -induced], axis=-1)
 
 
-def reflection(impedance: PerPlacement) -> PerPlacement:
+def reflection(impedance: _Z) -> _Z:
     """Reflection coefficient against 50 Ω."""
     return (impedance - REFERENCE_OHM) / (impedance + REFERENCE_OHM)
 
@@ -132,14 +133,13 @@ def excite(
     z = twin.impedance(positions) if z is None else z
     weights = mechanical_weights(z, np.asarray(loads) * np.ones(twin.couplers, dtype=complex))
     voltages = np.einsum("...mn,...n->...m", z, weights)
-    wire_currents = twin.scale * (weights - 1j * twin.susceptance * voltages)
     power, feed = np.einsum("...n,...n->...", weights.conj(), voltages).real, voltages[..., 0]
     single = weights.ndim == 1
     return DrivenAntenna(
         wavelength=twin.wavelength,
         points=np.broadcast_to(twin.points(positions), (*weights.shape, 2)),
         weights=weights,
-        currents=dipole.element_factor(twin.dipole_length) * wire_currents,
+        currents=twin.radiating(positions, weights - 1j * twin.susceptance * voltages),
         power=float(power) if single else power,
         feed_impedance=complex(feed) if single else feed,
     )

@@ -21,7 +21,7 @@ from fca_hw.twin.channel import DB_PER_LOG
 
 _ROUNDS = 4
 _ROUGH, _FINE = 1e-4, MARGIN / 10  # tolerances of a climb
-_FINALISTS = 3
+_FINALISTS, _CANDIDATES = 3, 12
 _CONTENDING = {
     False: 0.002,
     True: 0.05,
@@ -77,6 +77,14 @@ class CompiledMultistart:
         )
 
     def run(self, effort: float) -> Placement:
+        return self._finish(*self._race(effort))
+
+    def optima(self, effort: float) -> list[Real]:
+        """The positions (N, 2) in metres of the best few different optima."""
+        points = self._race(effort)[0].best(_CANDIDATES).points
+        return [each[2:].reshape(-1, 2) * self._wavelength for each in points] or self._packings(1)
+
+    def _race(self, effort: float) -> tuple[Chains, list[float]]:
         explorer = self._explorer
         side = math.sqrt(np.diff(explorer.limits.boxes).prod(axis=1).max())
         count, moves = _budget(self._problem.twin.couplers, side, not explorer.swaps, effort)
@@ -98,7 +106,7 @@ class CompiledMultistart:
                 break
             explorer.advance(chains, CONTINUE, moves, _ROUGH)
             trace.append(chains.values.max())
-        return self._finish(chains, trace)
+        return chains, trace
 
     def climb(self) -> Placement:
         """Only climb from the start."""
