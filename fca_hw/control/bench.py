@@ -15,9 +15,10 @@ from fca_hw.config import Config, ConfigError
 from fca_hw.config.stages import Stages
 from fca_hw.config.vna import Vna
 from fca_hw.control.frame import Frame, slot_name
-from fca_hw.control.homing import HomingOrder, declared_order, likely_order
+from fca_hw.control.homing import Group, HomingOrder, declared_order, likely_order
 from fca_hw.control.last_seen import LastSeen, is_lasting
 from fca_hw.control.mover import Mover
+from fca_hw.control.pinning import ambiguities, locate
 from fca_hw.control.rack import Rack
 from fca_hw.control.supervisor import Supervisor
 from fca_hw.drivers.ownership import owning
@@ -172,7 +173,8 @@ class Bench(Supervisor):
         switchless = tuple(slot for slot in self._rack.switchless() if not reading.homed[slot])
         if self._stages.homing_order and not switchless:
             return declared_order(self._stages.homing_order, groups)
-        return likely_order(self.frame, groups, reading, self._mover.whereabouts, switchless)
+        seen, assumable = self._mover.whereabouts, tuple(self._rack.assumable())
+        return likely_order(self.frame, groups, reading, seen, switchless, assumable)
 
     def remember(self, whereabouts: Real | None) -> None:
         """Say where the couplers were last seen (K, N, 2), unless more is known already."""
@@ -192,6 +194,7 @@ class Bench(Supervisor):
             frame, mover = self._connected()
             if why := frame.home_conflict():
                 raise ConfigError({"stages.couplers": f"cannot be homed, since at home {why}"})
+            reckoned: tuple[Group, ...] = ()
             if parked:
                 mover.whereabouts, groups = None, self._rack.homing_groups()
             elif self._driving(mover.read).homed.all():
@@ -201,9 +204,13 @@ class Bench(Supervisor):
                 order = self._driving(self.homing_order)
                 if self._must_ask(order, confirmed):
                     self._confirm(order)
-                groups = order.groups
+                groups, reckoned = order.groups, order.reckoned
             self._parked = False
             for group in groups:
+                self._driving(functools.partial(mover.home, group))
+            if reckoned:
+                self._driving(functools.partial(self._reckon_home, reckoned))
+            for group in reckoned:
                 self._driving(functools.partial(mover.home, group))
             self._driving(mover.at_rest)
 
@@ -255,7 +262,7 @@ class Bench(Supervisor):
     def _open(self, analyser: bool) -> None:
         config, vna = self.config, self._vna
         if not config.simulated:
-            for address in [*(c.port for c in self._stages.controllers), vna.resource]:
+            for address in [*(locate(c).port for c in self._stages.controllers), vna.resource]:
                 if address:
                     self._held.enter_context(owning(address))
         self._held.callback(self._rack.close)
@@ -264,7 +271,8 @@ class Bench(Supervisor):
         frame.check_region()
         infos = self._rack.infos.items()
         self.instruments = {f"stage {name}": info.identity for name, info in infos}
-        self.notes = [f"{name}: {note}" for name, info in infos for note in info.notes]
+        self.notes = ambiguities(self._stages, self._rack.infos)
+        self.notes += [f"{name}: {t}" for name, info in infos for t in (*info.errors, *info.notes)]
         self._chain, self._halted = None, False
         if analyser and vna.resource:
             ports = config.wiring.ports(config.couplers.count)
@@ -319,6 +327,17 @@ class Bench(Supervisor):
         for here, there in itertools.pairwise(plan.waypoints):
             mover.leg(here, there)
         return mover.at_rest()
+
+    def _reckon_home(self, groups: tuple[Group, ...]) -> None:
+        """Take axes that are not homed to their homes, counting from their last rest position."""
+        frame, mover = self._connected()
+        told, seen = mover.read().assumed, mover.whereabouts
+        if seen is None or not frame.same(seen.min(axis=0), seen.max(axis=0)):
+            cause = "The couplers' positions were lost on the way to their homes."
+            raise BenchFault("not_homed", cause, "Home the stages.")
+        self._rack.assume(seen[0], [slot for group in groups for slot in group if not told[slot]])
+        with self._rack.reckoning():
+            self._travel(frame.homes)
 
     def _sweep_at(self, chain: MeasurementChain, goal: Real, purpose: Purpose) -> Measurement:
         frame, mover = self._connected()

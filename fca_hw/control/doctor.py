@@ -1,6 +1,8 @@
 """Checks each instrument against the configuration. Nothing moves, and no setting is changed."""
 
 import contextlib
+from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from serial.tools import list_ports
@@ -10,10 +12,11 @@ from fca_hw.config.stages import Controller, Stages
 from fca_hw.config.vna import Vna
 from fca_hw.control.frame import Frame, mount_axes
 from fca_hw.control.homing import declared_order
+from fca_hw.control.pinning import ambiguities, check_identity, locate, usb_pins
 from fca_hw.control.rack import homing_groups
 from fca_hw.drivers.diagnosis import Diagnosis, noting
 from fca_hw.drivers.ownership import owning
-from fca_hw.drivers.stages.base import ControllerInfo
+from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.drivers.vna.chain import MeasurementChain
 from fca_hw.errors import BenchFault
@@ -24,7 +27,10 @@ Findings = list[Diagnosis]
 
 def serial_ports() -> dict[str, str]:
     """The serial ports of this computer and what the system says of each. None is opened."""
-    return {port.device: port.description for port in sorted(list_ports.comports())}
+    return {
+        port.device: ", ".join([port.description, *usb_pins(port)])
+        for port in sorted(list_ports.comports())
+    }
 
 
 def examine(
@@ -39,8 +45,12 @@ def examine(
         return noting(report.setdefault(name, []), "Correct the configuration.")
 
     for settings in stages.controllers:
-        with subject(f"stage {settings.name}") as findings, owning(settings.port):
-            infos[settings.name] = _examine_controller(settings, stages, findings)
+        with subject(f"stage {settings.name}") as findings:
+            located = locate(settings)
+            with owning(located.port):
+                infos[settings.name] = _examine_controller(located, config, stages, findings)
+    if alike := ambiguities(stages, infos):
+        report["controllers"] = [_diagnosis(warning) for warning in alike]
     with subject("geometry") as findings:
         if not stages.controllers:
             text = "No stage controller is named, so nothing can move."
@@ -61,7 +71,9 @@ def examine(
     return report
 
 
-def _examine_controller(settings: Controller, stages: Stages, findings: Findings) -> ControllerInfo:
+def _examine_controller(
+    settings: Controller, config: Config, stages: Stages, findings: Findings
+) -> ControllerInfo:
     used = {
         axis.axis.lower()
         for mount in stages.couplers
@@ -71,6 +83,11 @@ def _examine_controller(settings: Controller, stages: Stages, findings: Findings
     with contextlib.closing(create_controller(settings)) as controller:
         info = controller.connect()
         findings.append(Diagnosis("ok", f"{info.identity}, on {settings.port}."))
+        check_identity(settings, info, stages)
+        if info.names:
+            names = " or ".join(f'"{name}"' for name in info.names)
+            how = "is pinned as" if settings.identity else "can be pinned with identity ="
+            findings.append(Diagnosis("ok", f"It {how} {names}."))
         axes = {name: axis for name, axis in info.axes.items() if name.lower() in used}
         for name, axis in axes.items():
             text = (
@@ -78,7 +95,9 @@ def _examine_controller(settings: Controller, stages: Stages, findings: Findings
                 f"in steps of {axis.resolution * 1e6:.4g} um, home at {axis.home * 1e3:.6g} mm."
             )
             findings.append(Diagnosis("ok", text))
-        findings += [_as_warning(note) for note in info.notes]
+        findings += [_diagnosis(error, "error") for error in info.errors]
+        findings += [_diagnosis(note) for note in info.notes]
+        findings += _examine_overshoot(info, axes, config, stages)
         if not info.can_home:
             findings.append(Diagnosis("error", "It cannot be homed.", "See the warning above."))
         if not info.watchdog:
@@ -101,10 +120,26 @@ def _examine_controller(settings: Controller, stages: Stages, findings: Findings
     return info
 
 
-def _as_warning(note: str) -> Diagnosis:
+def _examine_overshoot(
+    info: ControllerInfo, axes: Mapping[str, AxisInfo], config: Config, stages: Stages
+) -> Findings:
+    """Paths keep `uncertainty` beyond the clearance, and a garbled move must stay within that."""
+    linear = [name for name, axis in axes.items() if not axis.rotary]
+    overshoot = max((info.overshoot(name, stages.speed) for name in linear), default=0.0)
+    if overshoot <= config.uncertainty:
+        return []
+    text = (
+        f"Its link has no checksum: one garbled character can take an axis "
+        f"{overshoot * 1e3:.2g} mm off its path, and paths keep only "
+        f"{config.uncertainty * 1e3:.2g} mm beyond the clearance."
+    )
+    return [Diagnosis("warning", text, "Lower stages.speed, or raise stages.uncertainty.")]
+
+
+def _diagnosis(note: str, level: Literal["warning", "error"] = "warning") -> Diagnosis:
     """A driver's note ends with its remedy."""
     text, stop, remedy = note.rpartition(". ")
-    return Diagnosis("warning", text + ".", remedy) if stop else Diagnosis("warning", note)
+    return Diagnosis(level, text + ".", remedy) if stop else Diagnosis(level, note)
 
 
 def _examine_geometry(

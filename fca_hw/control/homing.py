@@ -9,7 +9,7 @@ from fca_hw.arrays import Real
 from fca_hw.config import ConfigError
 from fca_hw.control.frame import Frame, Slot, slot_name
 from fca_hw.control.rack import Readback
-from fca_hw.motion import plan_homing
+from fca_hw.motion import PlanError, plan_homing, plan_move
 
 Group = tuple[Slot, ...]
 
@@ -19,9 +19,12 @@ class HomingOrder:
     groups: list[Group]
     question: str | None  # for the operator; None if the configuration vouches for the order
     blocked: bool = False  # it is unsafe if the couplers are where they were last seen
+    # Where no order is safe: after `groups`, these follow a planned path from their last rest
+    # position to their homes, and are homed there.
+    reckoned: tuple[Group, ...] = ()
 
     def __str__(self) -> str:
-        return _spelled(self.groups)
+        return _spelled([*self.groups, *self.reckoned])
 
 
 def _spelled(groups: Sequence[Group]) -> str:
@@ -46,11 +49,13 @@ def likely_order(
     reading: Readback,
     whereabouts: Real | None,
     switchless: Group = (),
+    assumable: Group = (),
 ) -> HomingOrder:
     """An order that is safe if nobody has moved the couplers since they were last seen.
 
     `whereabouts` (K, N, 2) enclose that place; without them the couplers should be parked.
     The `switchless` axes have lost their position, and take wherever they stand for home.
+    The `assumable` axes can follow a path before they are homed.
     """
     seen = frame.homes[None] if whereabouts is None else whereabouts
     low = np.where(reading.homed, reading.positions, seen.min(axis=0))
@@ -59,6 +64,9 @@ def likely_order(
     order = plan_homing(frame.workspace, low, high, frame.homes, lost)
     if order is None:  # homing the other axes too may clear the way
         order = plan_homing(frame.workspace, low, high, frame.homes, groups)
+    stuck = order is None and whereabouts is not None and not switchless
+    if stuck and (detour := _by_reckoning(frame, lost, low, high, assumable)):
+        return detour
     chosen = lost if order is None else [tuple(group) for group in order]
     if order is None:
         advice = "From where the couplers were last seen, this COLLIDES: park them by hand first."
@@ -80,3 +88,28 @@ def likely_order(
     )
     only = set(switchless) == {slot for group in chosen for slot in group}
     return HomingOrder(chosen, by_hand if only else f"{by_hand} {question}", away or order is None)
+
+
+def _by_reckoning(
+    frame: Frame, lost: list[Group], low: Real, high: Real, assumable: Group
+) -> HomingOrder | None:
+    """Home the axes that must, and lead the others to their homes from where they rest."""
+    resting = high - low <= 2 * frame.tolerance
+    led = [group for group in lost if all(slot in assumable and resting[slot] for slot in group)]
+    others = [group for group in lost if group not in led]
+    if not led or (first := plan_homing(frame.workspace, low, high, frame.homes, others)) is None:
+        return None
+    start = low.copy()
+    for slot in (slot for group in first for slot in group):
+        start[slot] = frame.homes[slot]
+    try:
+        plan_move(frame.workspace, start, frame.homes)
+    except PlanError:
+        return None
+    before = f"axes {_spelled(first)} home in turn, then " if first else ""
+    question = (
+        f"The couplers' positions are unknown, and homing straight away could collide. So {before}"
+        f"axes {_spelled(led)} follow a planned path from where they were last seen, and home at "
+        "its end. This is safe if nobody has moved them since. Are they still there?"
+    )
+    return HomingOrder(first, question, reckoned=tuple(led))

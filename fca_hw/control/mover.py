@@ -55,10 +55,10 @@ class Mover:
         reading = self.read()
         if reading.moving:
             return
-        if reading.homed.all():
+        if (known := reading.homed | reading.assumed).all():
             self.whereabouts = reading.positions[None]
         elif self.whereabouts is not None:
-            self.whereabouts = np.where(reading.homed, reading.positions, self.whereabouts)
+            self.whereabouts = np.where(known, reading.positions, self.whereabouts)
 
     def read(self) -> Readback:
         reading = self._rack.read()

@@ -3,15 +3,16 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fca_hw.arrays import Real
-from fca_hw.config.stages import Stages
+from fca_hw.config.stages import Controller, Stages
 from fca_hw.control.frame import MountedAxis, Slot, mount_axes
+from fca_hw.control.pinning import check_identity, locate
 from fca_hw.drivers.stages.base import ControllerInfo, StageStatus
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.errors import BenchFault
@@ -28,6 +29,7 @@ class Readback:
     homed: NDArray[np.bool_]  # (N, 2)
     moving: bool
     warnings: tuple[str, ...]
+    assumed: NDArray[np.bool_]  # (N, 2): counted on from the last rest position, not from a switch
 
 
 def homing_groups(
@@ -45,14 +47,18 @@ class Rack:
     def __init__(self, stages: Stages) -> None:
         self._stages = stages
         self._controllers = {c.name: create_controller(c) for c in stages.controllers}
+        self._ports = {c.name: c.port for c in stages.controllers}  # as their drivers know them
+        self._assumed: set[Slot] = set()
+        self._reckoning = False
         # Ctrl-C can leave a thread of `settle` behind, and a driver serves one thread at a time.
         self._settling = {name: threading.Lock() for name in self._controllers}
         self.infos: dict[str, ControllerInfo] = {}
         self.axes: list[MountedAxis] = []
 
     def connect(self) -> None:
-        for name, controller in self._controllers.items():
-            self.infos[name] = controller.connect()
+        self._assumed.clear()
+        for settings in self._stages.controllers:
+            self.infos[settings.name] = self._open(settings)
         self.axes = mount_axes(self._stages, self.infos)
 
     def close(self) -> None:
@@ -63,12 +69,14 @@ class Rack:
     def read(self) -> Readback:
         states = {name: controller.status() for name, controller in self._controllers.items()}
         positions = [a.to_antenna(states[a.controller].positions[a.name]) for a in self.axes]
-        homed = [a.name in states[a.controller].homed for a in self.axes]
+        known = np.reshape([a.name in states[a.controller].homed for a in self.axes], (-1, 2))
+        assumed = known & np.reshape([a.slot in self._assumed for a in self.axes], (-1, 2))
         return Readback(
             np.reshape(positions, (-1, 2)),
-            np.reshape(homed, (-1, 2)),
+            known if self._reckoning else known & ~assumed,
             any(state.moving for state in states.values()),
             tuple(f"{name}: {text}" for name, state in states.items() for text in state.warnings),
+            assumed,
         )
 
     def start_move(self, target: Real, slots: Iterable[Slot], speed: float) -> None:
@@ -79,6 +87,26 @@ class Rack:
     def start_home(self, slots: Iterable[Slot]) -> None:
         for name, axes in self._by_controller(slots).items():
             self._controllers[name].start_home([axis.name for axis in axes])
+            self._assumed -= {axis.slot for axis in self.axes if axis.controller == name}
+
+    def assumable(self) -> list[Slot]:
+        """The axes that can move from a position that they are told, without being homed."""
+        return [axis.slot for axis in self.axes if self.infos[axis.controller].can_assume]
+
+    def assume(self, positions: Real, slots: Iterable[Slot]) -> None:
+        """Tell these axes where they stand. They count as homed only while `reckoning`."""
+        for name, axes in self._by_controller(slots).items():
+            self._assumed |= {axis.slot for axis in axes}
+            told = {axis.name: axis.to_controller(float(positions[axis.slot])) for axis in axes}
+            self._controllers[name].assume(told)  # type: ignore[attr-defined]
+
+    @contextlib.contextmanager
+    def reckoning(self) -> Iterator[None]:
+        self._reckoning = True
+        try:
+            yield
+        finally:
+            self._reckoning = False
 
     def homing_groups(self) -> list[tuple[Slot, ...]]:
         return homing_groups(self.axes, self.infos)
@@ -137,13 +165,13 @@ class Rack:
         return {name: failures[name] for name in threads if name in failures}
 
     def _settle(self, name: str) -> None:
-        controller = self._controllers[name]
         for _ in range(_REST_TRIES):
             try:
-                controller.recover()
+                self._controllers[name].recover()
             except BenchFault:
                 self._reopen(name)
-                controller.recover()
+                self._controllers[name].recover()
+            controller = self._controllers[name]
             with contextlib.suppress(BenchFault):  # the next recovery clears it, or says why not
                 first = controller.status()
                 time.sleep(_REST_GAP)
@@ -159,12 +187,24 @@ class Rack:
             for axis, info in self.infos[name].axes.items()
         )
 
+    def _open(self, settings: Controller) -> ControllerInfo:
+        name, located = settings.name, locate(settings)
+        if located.port != self._ports[name]:  # plugging in again can rename a pinned port
+            self._controllers[name], self._ports[name] = create_controller(located), located.port
+        info = self._controllers[name].connect()
+        try:
+            check_identity(located, info, self._stages)
+        except BenchFault:
+            self._controllers[name].close()
+            raise
+        return info
+
     def _reopen(self, name: str) -> None:
-        controller, known = self._controllers[name], self.infos[name]
-        controller.close()
-        info = controller.connect()
-        if (info.identity, info.axes) != (known.identity, known.axes):
-            controller.close()
+        self._controllers[name].close()
+        info = self._open(next(c for c in self._stages.controllers if c.name == name))
+        known = self.infos[name]
+        if (info.identity, info.names, info.axes) != (known.identity, known.names, known.axes):
+            self._controllers[name].close()
             raise BenchFault(
                 "controller_changed",
                 f"Controller {name} came back with another identity or other settings.",

@@ -22,7 +22,8 @@ PathLike = str | os.PathLike[str]
 
 # What may change before a run is resumed: addresses, patience, and the simulator's troubles.
 _FREE_KEYS = re.compile(
-    r"stages\.controllers\[\d+\]\.(port|baudrate|timeout)|stages\.(speed|settle|homing_order)"
+    r"stages\.controllers\[\d+\]\.(port|identity|baudrate|timeout|boot_time)"
+    r"|stages\.controllers\[\d+\]\.options\.lift_soft_limits|stages\.(speed|settle|homing_order)"
     r"|vna\.(resource|timeout|visa_library)|simulation\.(faults|speed)|loop\.budget"
 )
 
@@ -100,6 +101,10 @@ def resuming(bench: Bench, path: PathLike) -> Iterator[Run]:
         bench.remember(run.last_whereabouts())
         with _appending(bench, run.path):
             bench.emit(_started(bench, run.kind, run.path))
+            said = {note.text for note in run.notes}
+            for text in bench.notes:
+                if text not in said:
+                    bench.emit(Note("warning", text))
             yield run
 
 

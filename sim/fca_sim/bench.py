@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, Self, get_args
 
@@ -11,7 +12,7 @@ from fca_hw.config.stages import Stages
 from fca_hw.control.bench import Bench
 from fca_sim.analysers.rig import AnalyserRig
 from fca_sim.clock import Clock
-from fca_sim.faults import Faults
+from fca_sim.faults import FAULTS, Faults
 from fca_sim.layout import lay_out, time_scale
 from fca_sim.server import Server
 from fca_sim.stages.base import Emulator, emulator_class
@@ -39,6 +40,7 @@ class SimulatedBench:
             self._held.callback(self.analyser.close)
             self._held = self._held.pop_all()
         self.vna = self.analyser.vna
+        self._plug_in()
 
     def __enter__(self) -> Self:
         return self
@@ -48,6 +50,7 @@ class SimulatedBench:
 
     def bench(self, ask: Callable[[str], bool] | None = None) -> Bench:
         """A bench on these instruments, not yet connected."""
+        self._plug_in()
         bench = Bench(
             self.config,
             ask=ask,
@@ -74,6 +77,16 @@ class SimulatedBench:
     def close(self) -> None:
         self._held.close()
 
+    def _plug_in(self) -> None:
+        """The opportunity for two controllers of one make to get each other's ports."""
+        if "link.exchanged_ports" not in FAULTS:
+            return
+        for first, second in itertools.combinations(self.emulators, 2):
+            if self.emulators[first].driver == self.emulators[second].driver:
+                if self.faults.on(first).fire("link.exchanged_ports"):
+                    self.servers[first].exchange(self.servers[second])
+                return
+
     def _build_stages(self, pty: bool) -> None:
         config = self.config
         kinds, seats = _deal_out(config)
@@ -90,6 +103,8 @@ class SimulatedBench:
             server = self._held.enter_context(Server(emulator, faults[name], pty=pty))
             self.servers[name] = server
             controllers.append({"name": name, "port": server.url, **emulator.settings()})
+            if sum(other.driver == kind.driver for other in kinds.values()) > 1:
+                controllers[-1].setdefault("identity", _reported_name(emulator))
             for (n, k), axis in zip(slots, kind.axis_names, strict=False):
                 direction = rails[n][k].direction * kind.sign
                 mounts[n]["xy"[k]] = {
@@ -116,6 +131,16 @@ def _deal_out(config: Config) -> tuple[dict[str, type[Emulator]], list[str]]:
         seats.append(next(free, f"stage{len(kinds) + 1}"))
         kinds[seats[-1]] = kind
     return kinds, seats
+
+
+def _reported_name(emulator: Emulator) -> str:
+    serial = emulator.serial
+    return {
+        "native": f"fca-emulator {serial}",
+        "grbl": f"EMULATOR{serial}",
+        "zaber": f"{1000 * serial + 1}",
+        "pi": f"{serial:09}",
+    }[emulator.driver]
 
 
 def _dialects(config: Config) -> Sequence[str]:

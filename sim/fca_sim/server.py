@@ -120,6 +120,17 @@ class Server:
     def replug(self) -> None:
         self.unplug(0.0)
 
+    def exchange(self, other: "Server") -> None:
+        """Trade addresses, as two boards do that are plugged in again in the other order."""
+        with self.lock, other.lock:
+            self._hang_up()
+            other._hang_up()
+            self._listener, other._listener = other._listener, self._listener
+            self._terminal, other._terminal = other._terminal, self._terminal
+            self.port, other.port = other.port, self.port
+        for server in (self, other):
+            server._bell_push.send(b".")
+
     def close(self) -> None:
         if self._closing:
             return
