@@ -15,6 +15,7 @@ from fca_hw.config.stages import Controller, Stages
 from fca_hw.drivers.stages.base import ControllerInfo
 from fca_hw.errors import BenchFault, InputError
 
+_FAMILIES = {"grblhal": "grbl", "fluidnc": "grbl"}  # drivers that accept one another's boards
 _USB_PIN = re.compile(r"usb:\s*(serial|socket)\s*=\s*(\S.*?)\s*", re.IGNORECASE)
 
 
@@ -71,7 +72,7 @@ def ambiguities(stages: Stages, infos: Mapping[str, ControllerInfo]) -> list[str
     alike: dict[str, list[Controller]] = {}
     for settings in stages.controllers:
         if settings.name in infos:
-            alike.setdefault(settings.driver, []).append(settings)
+            alike.setdefault(_FAMILIES.get(settings.driver, settings.driver), []).append(settings)
     warnings = []
     for group in alike.values():
         loose = [settings for settings in group if not _is_pinned(settings, group, infos)]

@@ -103,7 +103,7 @@ class SimulatedBench:
             server = self._held.enter_context(Server(emulator, faults[name], pty=pty))
             self.servers[name] = server
             controllers.append({"name": name, "port": server.url, **emulator.settings()})
-            if sum(other.driver == kind.driver for other in kinds.values()) > 1:
+            if len(kinds) > 1:
                 controllers[-1].setdefault("identity", _reported_name(emulator))
             for (n, k), axis in zip(slots, kind.axis_names, strict=False):
                 direction = rails[n][k].direction * kind.sign
@@ -137,10 +137,9 @@ def _reported_name(emulator: Emulator) -> str:
     serial = emulator.serial
     return {
         "native": f"fca-emulator {serial}",
-        "grbl": f"EMULATOR{serial}",
         "zaber": f"{1000 * serial + 1}",
         "pi": f"{serial:09}",
-    }[emulator.driver]
+    }.get(emulator.driver, f"EMULATOR{serial}")
 
 
 def _dialects(config: Config) -> Sequence[str]:

@@ -40,7 +40,7 @@ def usb(monkeypatch):
 
 @pytest.mark.parametrize(
     ("dialect", "count"),
-    [("native", 4), ("grbl", 2), ("grblhal", 4), ("fluidnc", 4), ("zaber", 5), ("pi", 4)],
+    [("native", 4), ("grbl", 2), ("grblhal", 4), ("fluidnc", 4), ("zaber", 8), ("pi", 4)],
 )
 def test_exchanged_ports_are_refused_by_name_before_anything_moves(simulate, dialect, count):
     simulator = simulate({"couplers.count": count, "simulation.stage_dialect": dialect})
