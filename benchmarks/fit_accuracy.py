@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.model_free import cma_es, nelder_mead, search_blindly
-from benchmarks.nec_benches import Truth
 from fca_hw.placement.search import search
+from tests.twin.nec_benches import Truth
 
 PATHS = 6
 
@@ -41,7 +41,7 @@ class Table:
 
     def add(self, truth, ends):
         """`ends` maps (row, column) to a placement on one and the same antenna and channel."""
-        best = truth.best_gain_db(hints=list(ends.values()))
+        best = truth.best_db(hints=list(ends.values()))
         for (row, column), positions in ends.items():
             self._losses[row][column].append(best - truth.gain_db(positions))
 
@@ -62,7 +62,7 @@ class Table:
 def wirings(table, seed, couplers):
     for receiver in (False, True):
         bench, ends = Truth.random(seed, couplers, PATHS * receiver), {}
-        unfitted = bench.unfitted()
+        unfitted = bench.ideal_placement()
         for case in (case for case in CASES if case.receiver == receiver):
             truth, rng = bench.wired(case.wiring, receiver), np.random.default_rng([seed, 1])
             row = f"{case.name}, budget {case.budget}"
@@ -90,7 +90,7 @@ def hardware(table, seed, couplers):
         [("Feeds of 0 to 10 wavelengths", cables, None), ("One bad sweep", plain, garble)],
     ]
     for group in groups:
-        ends, unfitted = {}, group[0][1].unfitted()
+        ends, unfitted = {}, group[0][1].ideal_placement()
         for name, bench, spoil in group:
             for case in CASES[:2]:
                 row, truth = f"{name}, {case.name.lower()}", bench.wired(case.wiring)
@@ -105,11 +105,11 @@ def reference_benches():
         truth, observations, recorded_best = Truth.reference(name)
         fit = truth.fit(observations)
         gain = truth.gain_db(search(truth.config.problem(fit.twin)).positions)
-        found_best = truth.best_gain_db()
+        found_best = truth.best_db()
         best = max(recorded_best, found_best)
         print(
             f"    {name}: loss {best - gain:.3f}, unfitted "
-            f"{best - truth.gain_db(truth.unfitted()):.3f}, residual {fit.residual_ohm:.2f} ohm; "
+            f"{best - truth.gain_db(truth.ideal_placement()):.3f}, rms {fit.residual_ohm:.2f} ohm; "
             f"best gain {found_best:.3f} found here, {recorded_best:.3f} on record"
         )
 

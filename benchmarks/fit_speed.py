@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from benchmarks.nec_benches import Truth
+from tests.twin.nec_benches import Truth
 
 SIZES = (8, 80, 800)
 REPEATS = 3

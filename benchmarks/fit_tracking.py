@@ -7,9 +7,9 @@ import argparse
 
 import numpy as np
 
-from benchmarks.nec_benches import Truth
 from fca_hw.control.strategy import Strategy
 from fca_hw.twin.channel import Channel
+from tests.twin.nec_benches import Truth
 
 COSTS = ("0 dB", "0.05 dB", "0.2 dB", "1 dB", "100 dB")
 

@@ -1,17 +1,19 @@
 """The table [simulation]: the hidden truth of the simulated bench."""
 
 import difflib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, field_validator, model_validator
 
 from fca_hw.config import units
 from fca_hw.config.fields import (
     MAX_COUPLERS,
+    Angle,
     AnyCase,
     Decibels,
     Duration,
     Integer,
+    KeyProblem,
     Length,
     Number,
     Section,
@@ -19,12 +21,14 @@ from fca_hw.config.fields import (
     setting,
     within,
 )
+from fca_hw.config.surroundings import SimulatedSurroundings
 
 # Each fault's opportunity (what `after` and `rate` count) and effect.
 FAULTS: dict[str, tuple[str, str]] = {
     "link.junk": ("connection", "Junk bytes arrive first"),
     "link.silent": ("connection", "The port opens, but nothing is behind it"),
     "link.second_client": ("connection", "Another program holds the port"),
+    "link.exchanged_ports": ("connection", "Two controllers of one make get each other's ports"),
     "link.lost_characters": ("reply", "A character is lost, if possible from a number"),
     "link.dropped": ("reply", "The reply never comes"),
     "link.late": ("reply", "The reply comes after `duration` (0.7 s)"),
@@ -124,6 +128,17 @@ class Simulation(Section):
     receiver_snr: Annotated[Decibels, within("-20 dB", "300 dB", units.ratio_db)] = setting(
         "40 dB", "Of transmission to the receiver; -20 to 300 dB"
     )
+    calibrated: bool | None = setting(
+        None,
+        "False gives raw sweeps behind unknown errors; default true without vna.calibration",
+    )
+    drift: Angle = setting("0 deg", "Turn of every S-parameter from one sweep to the next")
+    cable_flex: Annotated[Angle, within("0 deg", "45 deg", units.angle)] = setting(
+        "0 deg", "Rms change of phase, one way, as a coupler's cable bends; multiport, to 45 deg"
+    )
+    surroundings: SimulatedSurroundings = setting(
+        {}, 'Metal near the antenna; needs physics = "nec"'
+    )
     profile: Annotated[Literal["stepper", "mems"], AnyCase] = setting(
         "stepper", '"stepper", or "mems" for comb drives'
     )
@@ -150,6 +165,12 @@ class Simulation(Section):
     faults: tuple[Fault, ...] = setting(
         (), "Names, or one table per fault; at most 100", max_length=100
     )
+
+    @model_validator(mode="after")
+    def _surroundings_need_nec(self) -> Self:
+        if self.surroundings.present and self.physics != "nec":
+            raise KeyProblem("physics", 'must be "nec" to simulate surroundings')
+        return self
 
     @field_validator("stage_dialect", "faults", mode="before")
     @classmethod

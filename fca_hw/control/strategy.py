@@ -70,6 +70,7 @@ class Strategy:
         self._snap = snap or (lambda positions: positions)
         self._cancel = cancel
         self._constraints = config.constraints()
+        self._mounts = config.mechanism().mounts
         corners = np.concatenate([reach.corners for reach in self._constraints.reach])
         self._radius = float(np.linalg.norm(corners, axis=1).max())
         self._fits: dict[tuple[Observation, ...], Fit] = {}
@@ -153,7 +154,7 @@ class Strategy:
 
     def _informative(self, twin: Twin, seen: Sequence[Observation], count: int) -> list[Real]:
         config = self._config
-        design = Design(twin, config.wiring, config.loads, self._radius)
+        design = Design(twin, config.wiring, config.loads, self._radius, self._mounts)
         for observation in seen:
             design.add([observation.positions])
         rng = np.random.default_rng([config.loop.seed, len(seen)])
@@ -175,7 +176,9 @@ class Strategy:
         if seen not in self._fits:
             config = self._config
             self._fits = dict(list(self._fits.items())[-3:])
-            self._fits[seen] = fit_twin(config.ideal_twin(), seen, config.wiring, config.loads)
+            self._fits[seen] = fit_twin(
+                config.ideal_twin(), seen, config.wiring, config.loads, self._mounts
+            )
         return self._fits[seen]
 
     def problem(self, fit: Fit, channel: Channel | None = None) -> Problem:

@@ -40,7 +40,7 @@ def fit_table(
     `warn` is given a sentence for each thing that is doubtful but does not stop the fit.
     """
     observations = read_observations(config, Path(table), warn)
-    return fit_twin(config.ideal_twin(), observations, config.wiring, config.loads)
+    return _fit(config, observations)
 
 
 def fit_run(run: StoredRun, config: Config | None = None) -> Fit:
@@ -63,7 +63,12 @@ def fit_run(run: StoredRun, config: Config | None = None) -> Fit:
                 f"The run was measured with {key} = {json.dumps(then)}, not {json.dumps(now)}. "
                 "Correct the configuration, or leave it out to use the run's own."
             )
-    return fit_twin(config.ideal_twin(), run.observations(), config.wiring, config.loads)
+    return _fit(config, run.observations())
+
+
+def _fit(config: Config, observations: list[Observation]) -> Fit:
+    mounts = config.mechanism().mounts
+    return fit_twin(config.ideal_twin(), observations, config.wiring, config.loads, mounts)
 
 
 def read_observations(

@@ -4,7 +4,7 @@ import math
 
 from fca_hw.twin.fit import Fit
 
-_UNITS = {"S": ("mS", 1e3), "s": ("ps", 1e12), "m": ("mm", 1e3)}
+_UNITS = {"S": ("mS", 1e3), "s": ("ps", 1e12), "m": ("mm", 1e3), "rad": ("deg", 180 / math.pi)}
 
 
 def parameter_table(fit: Fit) -> list[list[str]]:
@@ -20,7 +20,9 @@ def parameter_table(fit: Fit) -> list[list[str]]:
     return [["port", *map(str, range(ports))], *([name, *cells] for name, cells in rows.items())]
 
 
-def _spell(value: float, doubt: float) -> str:
+def _spell(value: float, uncertainty: float) -> str:
     """To two digits of the uncertainty."""
-    places = min(6, max(0, 1 - math.floor(math.log10(doubt)))) if 0 < doubt < math.inf else 3
-    return f"{value:.{places}f} ± {doubt:.{places}f}"
+    places = (
+        min(6, max(0, 1 - math.floor(math.log10(uncertainty)))) if 0 < uncertainty < math.inf else 3
+    )
+    return f"{value:.{places}f} ± {uncertainty:.{places}f}"

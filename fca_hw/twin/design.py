@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.mechanism import Mount
 from fca_hw.twin.channel import steering
-from fca_hw.twin.learning import ring
+from fca_hw.twin.channel_estimation import ring
 from fca_hw.twin.model import Twin
 from fca_hw.twin.observation import Wiring
-from fca_hw.twin.prior import make_prior
+from fca_hw.twin.prior import make_prior, on_mounts
 from fca_hw.twin.response import TYPICAL_ERROR, respond
 
 EXPECTED_LINK_ERROR = 0.05  # as a share of the rms link
@@ -22,12 +23,21 @@ class Design:
     if there is a receiver. The best placement is the one that shrinks their volume most.
     """
 
-    def __init__(self, twin: Twin, wiring: Wiring, loads: Complex, radius: float) -> None:
+    def __init__(
+        self,
+        twin: Twin,
+        wiring: Wiring,
+        loads: Complex,
+        radius: float,
+        mounts: Sequence[Mount] = (),
+    ) -> None:
         """All placements lie within `radius` metres of the active antenna."""
-        self._twin = twin
+        self._twin = twin = on_mounts(twin, mounts)
         self._loads = None if wiring.multiport else loads
-        prior = make_prior(twin, self._loads)
-        self._varied = prior.low < prior.high
+        prior = make_prior(twin, self._loads, mounts)
+        if twin.surroundings:
+            prior = prior.with_surroundings(twin)
+        self._varied = prior.varied
         self._covariances = [np.linalg.inv(prior.precision[np.ix_(self._varied, self._varied)])]
         self._azimuths = ring(radius, twin.wavelength) if wiring.receiver else None
         if self._azimuths is not None:
@@ -58,7 +68,7 @@ class Design:
         if self._azimuths is None:
             return [antenna]
         waves = steering(self._twin.points(positions), self._azimuths, self._twin.wavelength)
-        link = response.radiating.swapaxes(1, 2) @ waves
+        link = response.radiating[0].swapaxes(1, 2) @ waves
         return [antenna, link / (EXPECTED_LINK_ERROR * np.sqrt(np.mean(np.abs(link) ** 2)))]
 
 

@@ -5,20 +5,23 @@ from typing import Any, get_args
 
 import numpy as np
 
-from fca_hw.arrays import Real
+from fca_hw.arrays import Complex, Real
 from fca_hw.errors import InputError
 from fca_hw.twin.channel import Channel
+from fca_hw.twin.finding import Cause
 from fca_hw.twin.fit import Fit, Parameter
 from fca_hw.twin.model import SPEED_OF_LIGHT, Element, Twin
+from fca_hw.twin.parameters import as_complex, as_pairs
+from fca_hw.twin.surroundings import PLANE_WAVENUMBERS, STEM_HEIGHTS, Surroundings
 from fca_hw.twin.verdict import Verdict
 
-FORMAT, VERSION = "fca-twin", 1
-MAX_COUPLERS, MAX_PATHS = 64, 1024
+FORMAT, VERSION = "fca-twin", 2
+MAX_COUPLERS, MAX_PATHS, MAX_SITES = 64, 1024, 256
 HUGE = 1e30
 
 
 def fit_to_dict(fit: Fit) -> dict[str, Any]:
-    twin, channel = fit.twin, fit.channel
+    twin, channel, metal = fit.twin, fit.channel, fit.twin.surroundings
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -34,6 +37,18 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
         "susceptance_siemens": twin.susceptance.tolist(),
         "delay_s": twin.delay.tolist(),
         "offsets_m": twin.offsets.tolist(),
+        "distortion": as_pairs(twin.distortion).tolist(),
+        "pivots_m": twin.pivots.tolist(),
+        "surroundings": metal
+        and {
+            "plane_ohm": as_pairs(metal.plane).tolist(),
+            "sites_m": metal.sites.tolist(),
+            "echoes_ohm": as_pairs(metal.echoes).tolist(),
+            "stem_coupling_ohm": as_pairs(metal.stem_coupling).tolist(),
+            "stem_impedance_ohm": [metal.stem_impedance.real, metal.stem_impedance.imag],
+            "stem_field": [metal.stem_field.real, metal.stem_field.imag],
+        },
+        "surroundings_ohm": fit.surroundings_ohm,
         "channel": channel
         and {
             "azimuth_rad": channel.azimuths.tolist(),
@@ -41,6 +56,7 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
             "gain_im": channel.gains.imag.tolist(),
         },
         "verdict": fit.verdict,
+        "cause": fit.cause,
         "message": fit.message,
         "residual_ohm": fit.residual_ohm,
         "held_out_ohm": fit.held_out_ohm,
@@ -56,21 +72,28 @@ def fit_from_dict(source: object) -> Fit:
         raise InputError("It is not a twin. Make one with `fca fit`.")
     table = _Table(source)
     version = table.number("version", 1, 1e6)
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise InputError(
-            f"The twin has format version {version:g}, and this release reads version {VERSION}. "
+            f"The twin has format version {version:g}, and this release reads up to {VERSION}. "
             "Upgrade fca-hw, or fit again."
         )
+    if version == 1:
+        still = [[0, 0]] * len(table.items("offsets_m", 1, MAX_COUPLERS))
+        source = {**source, "distortion": still, "pivots_m": still}
+        source |= {"surroundings": None, "surroundings_ohm": 0, "cause": None}
+        table = _Table(source)
     return Fit(
         twin=_twin(table),
-        channel=None if source.get("channel") is None else _channel(table.table("channel")),
+        channel=_channel(paths) if (paths := table.optional("channel")) else None,
         residual_ohm=table.number("residual_ohm", 0, HUGE),
         held_out_ohm=table.number("held_out_ohm", 0, HUGE),
-        parameters=tuple(map(_parameter, table.items("parameters", 0, 7 * MAX_COUPLERS + 5))),
+        parameters=tuple(map(_parameter, table.items("parameters", 0, 9 * MAX_COUPLERS + 5))),
         outliers=tuple(int(index) for index in table.numbers("outliers", None, 0, 1e9)),
         verdict=table.choice("verdict", get_args(Verdict)),
         message=table.text("message"),
         link_error=None if source.get("link_error") is None else table.number("link_error", 0),
+        cause=None if source.get("cause") is None else table.choice("cause", get_args(Cause)),
+        surroundings_ohm=table.number("surroundings_ohm", 0),
     )
 
 
@@ -85,12 +108,8 @@ def _twin(table: "_Table") -> Twin:
         wire.number("radius_m", 0.99e-6 * wavelength, 0.0201 * wavelength),
         monopole,
     )
-    pairs = table.items("offsets_m", 1, MAX_COUPLERS)
-    offsets = [
-        _Table({"offsets_m": pair}).numbers("offsets_m", 2, -wavelength, wavelength)
-        for pair in pairs
-    ]
-    ports = len(pairs) + 1
+    couplers = len(table.items("offsets_m", 1, MAX_COUPLERS))
+    ports, metal = couplers + 1, table.optional("surroundings")
     return Twin(
         frequency,
         element,
@@ -99,9 +118,27 @@ def _twin(table: "_Table") -> Twin:
         loss=table.numbers("loss_ohm", ports, 0, 1e9),
         susceptance=table.numbers("susceptance_siemens", ports, -1e3, 1e3),
         delay=table.numbers("delay_s", ports, -1, 1),
-        offsets=np.array(offsets),
-        distortion=np.zeros(len(pairs), complex),
-        pivots=np.zeros((len(pairs), 2)),
+        offsets=table.pairs("offsets_m", couplers, wavelength),
+        distortion=as_complex(table.pairs("distortion", couplers, 0.5)),
+        pivots=table.pairs("pivots_m", couplers, 1e4 * wavelength),
+        surroundings=metal and _surroundings(metal, wavelength),
+    )
+
+
+def _surroundings(table: "_Table", wavelength: float) -> Surroundings:
+    sites = len(table.items("sites_m", 1, MAX_SITES))
+
+    def ohms(key: str, count: int) -> Complex:
+        return as_complex(table.pairs(key, count, 1e9))
+
+    resistance, reactance = table.numbers("stem_impedance_ohm", 2, -1e9, 1e9)
+    return Surroundings(
+        plane=ohms("plane_ohm", len(PLANE_WAVENUMBERS)),
+        sites=table.pairs("sites_m", sites, 1e5 * wavelength),
+        echoes=ohms("echoes_ohm", sites),
+        stem_coupling=ohms("stem_coupling_ohm", len(STEM_HEIGHTS)),
+        stem_impedance=complex(max(resistance, 1), reactance),
+        stem_field=complex(*table.numbers("stem_field", 2, -100, 100)),
     )
 
 
@@ -145,6 +182,14 @@ class _Table:
     def table(self, key: str) -> "_Table":
         good = isinstance(self._source.get(key), Mapping)
         return _Table(self._take(key, good, "an object"), f"{key}.")
+
+    def optional(self, key: str) -> "_Table | None":
+        return None if self._source.get(key) is None else self.table(key)
+
+    def pairs(self, key: str, count: int, limit: float) -> Real:
+        """(count, 2), none beyond ±limit."""
+        rows = (_Table({key: pair}, self._prefix) for pair in self.items(key, count, count))
+        return np.array([row.numbers(key, 2, -limit, limit) for row in rows])
 
     def items(self, key: str, least: int, most: float) -> list[Any]:
         value = self._source.get(key)

@@ -8,11 +8,10 @@ import numpy as np
 
 from fca_hw.arrays import Complex
 from fca_hw.errors import InputError
-from fca_hw.twin import dipole
-from fca_hw.twin.channel import Channel, decibels
-from fca_hw.twin.circuit import REFERENCE_OHM, Excitation, excite
+from fca_hw.twin.channel import Channel
+from fca_hw.twin.channel_estimation import link_fields
+from fca_hw.twin.circuit import REFERENCE_OHM, DrivenAntenna, excite, gain_db
 from fca_hw.twin.fit import terminal_impedance
-from fca_hw.twin.learning import link_fields
 from fca_hw.twin.model import Twin
 from fca_hw.twin.observation import Observation, Wiring
 from fca_hw.twin.response import feed_turn
@@ -34,7 +33,7 @@ class Reading:
     source: Source
     feed_impedance: complex  # ohm at the terminals, with the loads in place; always measured
     z: Complex | None = None  # (N+1, N+1) ohm at the terminals, in the multiport wiring
-    excitation: Excitation | None = None  # likewise
+    excitation: DrivenAntenna | None = None  # likewise
 
 
 def measured_gain(
@@ -61,11 +60,8 @@ def measured_gain(
     else:
         predicted = excite(twin, observation.positions, loads)
         source, field, power = "predicted", predicted.terms(channel).sum(), predicted.power
-    # A sweep by which the antenna takes no power shows no gain.
-    gain = dipole.HALF_WAVE_RESISTANCE * abs(field) ** 2 / power if power > 0 else 0.0
-    return Reading(
-        decibels(gain), source, complex(voltages[0]), z if excitation else None, excitation
-    )
+    gain = float(gain_db(field, power))
+    return Reading(gain, source, complex(voltages[0]), z if excitation else None, excitation)
 
 
 def gain_noise_db(

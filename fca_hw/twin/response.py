@@ -5,7 +5,8 @@ into the diagonal of the core matrix, one solve gives the wire currents, and by 
 derivative of S is a product of two of them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,10 +14,9 @@ from fca_hw.arrays import Complex, Real
 from fca_hw.twin import dipole
 from fca_hw.twin.circuit import REFERENCE_OHM
 from fca_hw.twin.model import Twin
+from fca_hw.twin.parameters import as_complex
+from fca_hw.twin.surroundings import Scattering
 
-# The parameter vector holds N+1 values of each of these, then the offsets in wavelengths.
-SCALE, REACTANCE, LOSS, SUSCEPTANCE, PHASE = range(5)
-PER_PORT = 5
 CLOSEST = 1e-3  # wavelengths; keeps a trial step that puts two wires in one place finite
 
 # Close wires bend each other's currents, which the circuit cannot show. Against NEC-2 that is an
@@ -29,32 +29,6 @@ def near_error(twin: Twin, spacing: Real) -> Real:
     """The error in ohms to expect of the mutual impedance of wires `spacing` metres apart."""
     nearness = 1 / np.maximum(spacing / twin.wavelength / NEAR_SPACING, 0.5)
     return NEAR_ERROR * twin.image_factor * nearness**2
-
-
-def to_vector(twin: Twin) -> Real:
-    """The delay becomes a phase in radians."""
-    phase = 2 * np.pi * twin.frequency * twin.delay
-    offsets = twin.offsets.ravel() / twin.wavelength
-    return np.concatenate([twin.scale, twin.reactance, twin.loss, twin.susceptance, phase, offsets])
-
-
-def split(vector: Real) -> tuple[Real, Real]:
-    """Views of a parameter vector: the circuit values (5, N+1) and the offsets (N, 2)."""
-    ports = (len(vector) + 2) // (PER_PORT + 2)
-    return vector[: PER_PORT * ports].reshape(-1, ports), vector[PER_PORT * ports :].reshape(-1, 2)
-
-
-def from_vector(nominal: Twin, vector: Real) -> Twin:
-    circuit, offsets = split(vector)
-    return replace(
-        nominal,
-        scale=circuit[SCALE],
-        reactance=circuit[REACTANCE],
-        loss=circuit[LOSS],
-        susceptance=circuit[SUSCEPTANCE],
-        delay=circuit[PHASE] / (2 * np.pi * nominal.frequency),
-        offsets=offsets * nominal.wavelength,
-    )
 
 
 def feed_turn(twin: Twin, ports: int) -> Complex:
@@ -70,17 +44,20 @@ class Response:
     s: Complex  # (M, p, p) at the measurement plane
     currents: Complex  # (M, n, p) A in each wire, for a wave of 1 √W into each port
     voltages: Complex  # (M, n, p) V across the terminals, likewise
-    array: Complex  # (M, n, n) ohm, the textbook array
+    array: Complex  # (M, n, n) ohm, of the nominal elements in their surroundings
+    scattering: Scattering | None
+    positions: Real  # (M, N, 2) m, commanded
     arms: Real  # (M, n, n, 2) m, from each element to each other
     spacing: Real  # (M, n, n) m
 
     @property
-    def radiating(self) -> Complex:
-        """`currents` of the half-wave dipoles that would radiate the same field."""
+    def radiating(self) -> tuple[Complex, Complex]:
+        """`currents`, and those that they induce in the stems, as half-wave dipoles' currents."""
         factor = dipole.element_factor(self.twin.dipole_length)
-        return np.asarray(factor * self.twin.scale[:, None] * self.currents)
+        wires = factor * self.twin.scale[:, None] * self.currents
+        return wires, self.scattering.stem_currents(wires) if self.scattering else 0 * wires
 
-    @property
+    @cached_property
     def leeway(self) -> Real:
         """How many times the typical squared error of S to expect at each placement, (M,)."""
         errors = np.triu(near_error(self.twin, self.spacing) ** 2, 1)
@@ -92,29 +69,45 @@ class Response:
         """Derivatives of the E entries s[:, rows, columns] by the parameters: (M, P, E)."""
         twin, currents = self.twin, self.currents
         placements, elements, _ = currents.shape
-        first, second = currents[..., rows], currents[..., columns]
 
-        def mixed(emf: Complex) -> Complex:
-            return (first * emf[..., columns] + second * emf[..., rows]) / 2
+        def product(first: Complex, second: Complex) -> Complex:
+            forward = first[..., rows] * second[..., columns]
+            return (forward + first[..., columns] * second[..., rows]) / 2
+
+        def paired(first: Complex, second: Complex) -> Complex:
+            return np.stack([first, second], axis=2).reshape(placements, -1, len(rows))
 
         scaled = twin.scale[:, None] * currents
         upper, lower = np.triu_indices(elements, 1)
         slope = np.zeros_like(self.array)
         gaps = self.spacing[:, upper, lower]
         slope[:, upper, lower] = slope[:, lower, upper] = twin.mutual_slope(gaps) / gaps
-        slope *= twin.wavelength * twin.scale[:, None]
-        moved = [mixed((slope * self.arms[..., axis]) @ scaled)[:, 1:] for axis in (0, 1)]
-        series = first * second / 2
+        slope *= twin.wavelength**2
+        arms = np.moveaxis(self.arms, -1, 1) / twin.wavelength
+        moved = product(scaled[:, None], (slope[:, None] * arms) @ scaled[:, None])
+        by_surroundings = []
+        if self.scattering:
+            for flowing, gradient in self.scattering.by_position(scaled, slope):
+                moved += product(flowing[:, None], gradient)
+            by_values = self.scattering.by_values(scaled, rows, columns) / 2
+            by_surroundings.append(paired(by_values, 1j * by_values))
+        by_x, by_y = moved[:, 0, 1:], moved[:, 1, 1:]
+        lever = as_complex(self.positions - twin.pivots)[..., None] / twin.wavelength
+        series = product(currents, currents) / 2
         port = np.arange(elements)[:, None]
         through = (port == rows).astype(float) + (port == columns)
         return np.concatenate(
             [
-                mixed(self.array @ scaled),
+                product(currents, self.array @ scaled),
                 1j * series,
                 series,
                 -0.5j * self.voltages[..., rows] * self.voltages[..., columns],
                 -1j * through * self.s[:, None, rows, columns],
-                np.stack(moved, axis=2).reshape(placements, -1, len(rows)),
+                paired(by_x, by_y),
+                paired(
+                    by_x * lever.real + by_y * lever.imag, by_y * lever.real - by_x * lever.imag
+                ),
+                *by_surroundings,
             ],
             axis=1,
         )
@@ -137,11 +130,10 @@ def respond(twin: Twin, positions: Real, loads: Complex | None) -> Response:
     points = twin.points(positions)
     arms = points[:, :, None] - points[:, None]
     spacing = np.maximum(np.hypot(arms[..., 0], arms[..., 1]), CLOSEST * twin.wavelength)
-    upper, lower = np.triu_indices(elements, 1)
-    array = np.full(spacing.shape, twin.self_impedance)
-    array[:, upper, lower] = array[:, lower, upper] = twin.mutual_impedance(
-        spacing[:, upper, lower]
-    )
+    array, scattering = twin.free_array(spacing), None
+    if twin.surroundings:  # without the guard, which would hide the slope that leads back
+        scattering = Scattering(twin.surroundings, points, array, twin.wavelength)
+        array = array + scattering.impedance
     loops = array * np.outer(twin.scale, twin.scale)
     loops += np.diag(twin.loss + 1j * twin.reactance + terminations)
 
@@ -150,4 +142,4 @@ def respond(twin: Twin, positions: Real, loads: Complex | None) -> Response:
     currents = np.linalg.solve(loops, sources[None])
     voltages = sources - terminations[:, None] * currents
     s = turn[:, None] * (voltages[:, :ports] / root - np.diag(turn))
-    return Response(twin, s, currents, voltages, array, arms, spacing)
+    return Response(twin, s, currents, voltages, array, scattering, positions, arms, spacing)

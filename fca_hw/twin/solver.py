@@ -4,23 +4,31 @@ The work is on S, not Z, because an analyser's noise is even in S.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.mechanism import Mount
 from fca_hw.twin.model import Twin
+from fca_hw.twin.parameters import from_vector
 from fca_hw.twin.prior import Prior
-from fca_hw.twin.response import TYPICAL_ERROR, Response, from_vector, respond
+from fca_hw.twin.response import TYPICAL_ERROR, Response, respond
 
 MAX_STEPS = 60
 SETTLED = 0.05  # a step that promises less χ² than this is not worth taking
+SETTLED_LOOSELY = 1.0  # the same with surroundings, whose valleys are long and flat
 CHUNK = 1_000_000  # entries of the Jacobian that are held at one time
 
 TYPICAL_WEIGHT = 2.0  # the typical error stands for so many data, which keeps few from overfitting
 # A sweep is suspect if its rms error of S passes both this, and so many times the median's.
 SUSPECT_ERROR, SUSPECT_RATIO = 0.025, 5.0
+WILD_ERROR, WILD_PRICE = (
+    0.1,
+    12.0,
+)  # the error of S in a wrong sweep, and the deviance of having one
+RESCALED_RANGE = (0.02, 5.0)  # ohm, of a spread that the data choose
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +39,7 @@ class Data:
     positions: Real  # (M, N, 2) m
     s: Complex  # (M, p, p), symmetric
     loads: Complex | None  # (N,) ohm, if the couplers really carry them
+    mounts: tuple[Mount, ...] = ()  # none means XY stages
 
     @cached_property
     def entries(self) -> tuple[np.ndarray, np.ndarray]:
@@ -54,11 +63,19 @@ class Data:
             part = slice(first, first + step)
             yield part, respond(twin, self.positions[part], self.loads)
 
+    def subset(self, most: int) -> tuple["Data", np.ndarray]:
+        """At most so many placements, evenly spread over the run, and their indices."""
+        chosen = np.linspace(0, len(self.s) - 1, min(most, len(self.s))).round().astype(int)
+        return replace(self, positions=self.positions[chosen], s=self.s[chosen]), chosen
+
+    def flatten(self, matrices: Complex) -> Real:
+        """Symmetric matrices (..., p, p) as rows (..., size) with the same sum of squares."""
+        rows, columns = self.entries
+        return np.ascontiguousarray(matrices[..., rows, columns] * self.counts).view(float)
+
     def residuals(self, part: slice, response: Response) -> Real:
         """Measured less modelled, (m, size)."""
-        rows, columns = self.entries
-        errors = (self.s[part] - response.s)[:, rows, columns] * self.counts
-        return np.ascontiguousarray(errors).view(float)
+        return self.flatten(self.s[part] - response.s)
 
     def jacobian(self, response: Response) -> Real:
         """(m, P, size)."""
@@ -92,6 +109,7 @@ class Data:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    data: Data
     prior: Prior
     vector: Real
     squares: Real  # (M,)
@@ -102,8 +120,42 @@ class Solution:
     free: np.ndarray  # (P,) bool: neither fixed nor held at a limit
     used: float  # how many parameters the data decided, as against the prior
 
+    @property
+    def twin(self) -> Twin:
+        return from_vector(self.data.nominal, self.vector)
 
-def solve(data: Data, prior: Prior, start: Real, kept: np.ndarray | None = None) -> Solution:
+    @property
+    def error(self) -> float:
+        """Rms in S to expect where no wires are close."""
+        return float(np.sqrt(self.variance * self.data.size) / self.data.s.shape[-1])
+
+    @property
+    def raw_error(self) -> float:
+        """Rms in S at the median placement, with no allowance for close wires."""
+        return float(np.sqrt(np.median(self.squares)) / self.data.s.shape[-1]) + 1e-12
+
+    @cached_property
+    def deviance(self) -> float:
+        """-2 log of the evidence, by Laplace's approximation; the lower, the likelier the model.
+
+        It charges for every parameter that the data had to decide, and for every wrong sweep, so
+        it compares models of any size.
+        """
+        size, variances = self.data.size, self.variance * self.leeway
+        wild = np.maximum(WILD_ERROR**2, variances)
+        misfit = np.minimum(
+            self.squares / variances + size * np.log(variances),
+            self.squares / wild + size * np.log(wild) + WILD_PRICE,
+        )
+        block = np.ix_(self.prior.varied, self.prior.varied)
+        narrowing = np.linalg.slogdet(self.curvature[block])[1]
+        narrowing -= np.linalg.slogdet(self.prior.precision[block])[1]
+        return float(misfit.sum() + self.prior.cost(self.vector) + narrowing)
+
+
+def solve(
+    data: Data, prior: Prior, start: Real, kept: np.ndarray | None = None, steps: int = MAX_STEPS
+) -> Solution:
     """Levenberg-Marquardt within the prior's limits.
 
     The noise level is taken from the present residual at every step, so the prior leads while
@@ -112,7 +164,7 @@ def solve(data: Data, prior: Prior, start: Real, kept: np.ndarray | None = None)
     vector = np.clip(start, prior.low, prior.high)
     squares, leeway = data.squares(vector)
     damping, used = 0.0, 0.0
-    for remaining in reversed(range(MAX_STEPS)):
+    for remaining in reversed(range(steps)):
         if kept is None:
             trust = 1 / (1 + (2 * squares / leeway / data.suspect_level(squares / leeway)) ** 2)
         else:
@@ -127,7 +179,8 @@ def solve(data: Data, prior: Prior, start: Real, kept: np.ndarray | None = None)
         block = np.ix_(free, free)
         covariance = np.linalg.inv(curvature[block])
         used, before = float((covariance * matrix[block]).sum()), used
-        if pull[free] @ covariance @ pull[free] < SETTLED and abs(used - before) < 0.5:
+        settled = SETTLED_LOOSELY if prior.rescaled else SETTLED
+        if pull[free] @ covariance @ pull[free] < settled and abs(used - before) < 0.5:
             break
         if not remaining:
             break
@@ -142,7 +195,20 @@ def solve(data: Data, prior: Prior, start: Real, kept: np.ndarray | None = None)
             damping = max(1.0, damping * 8)
         else:
             break
-    return Solution(prior, vector, squares, leeway, trust, variance, curvature, free, used)
+        if prior.rescaled and damping < 1:
+            prior = _rescaled(prior, vector, free, covariance)
+    return Solution(data, prior, vector, squares, leeway, trust, variance, curvature, free, used)
+
+
+def _rescaled(prior: Prior, vector: Real, free: np.ndarray, covariance: Real) -> Prior:
+    """MacKay's update: a group's variance is its sum of squares over the number decided."""
+    variances, precision = np.zeros(len(vector)), prior.precision.copy()
+    variances[free] = np.diag(covariance)
+    for group in prior.rescaled:
+        decided = (1 - variances[group] * precision[group, group]).sum()
+        spread = np.sqrt((vector[group] ** 2).sum() / max(decided, 1e-3))
+        precision[group, group] = np.clip(spread, *RESCALED_RANGE) ** -2
+    return replace(prior, precision=precision)
 
 
 def _step(vector: Real, curvature: Real, pull: Real, free: np.ndarray, prior: Prior) -> Real:
@@ -166,10 +232,11 @@ class Validation:
     held_out: Complex  # (M, p, p), S of the fit without this placement
     surprise: Real  # (M,), its squared errors over its leeway, less what the others leave open
     uncertainty: Real  # (P,), one standard deviation
-    resolution: Real  # (P,), the same if the model's errors were independent noise
+    covariance: Real  # (P, P), if the model's errors were independent noise
 
 
-def validate(data: Data, solution: Solution) -> Validation:
+def validate(solution: Solution) -> Validation:
+    data = solution.data
     rows, columns = data.entries
     free = solution.free
     curvature = solution.curvature[np.ix_(free, free)]
@@ -191,8 +258,8 @@ def validate(data: Data, solution: Solution) -> Validation:
 
     # The model's own error is not independent from entry to entry, as the curvature assumes;
     # the scatter of the fits that each leave one placement out does not assume it.
-    varied = solution.prior.low < solution.prior.high
-    variances = np.zeros(len(free))
-    variances[varied] = np.diag(np.linalg.inv(solution.curvature[np.ix_(varied, varied)]))
-    uncertainty = np.sqrt(np.maximum(variances, jackknife))
-    return Validation(fitted, held_out, surprise, uncertainty, np.sqrt(variances))
+    varied = np.ix_(solution.prior.varied, solution.prior.varied)
+    covariance = np.zeros_like(solution.curvature)
+    covariance[varied] = np.linalg.inv(solution.curvature[varied])
+    uncertainty = np.sqrt(np.maximum(np.diag(covariance), jackknife))
+    return Validation(fitted, held_out, surprise, uncertainty, covariance)

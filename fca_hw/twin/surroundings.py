@@ -32,7 +32,7 @@ class Surroundings:
     echoes: Complex  # (J,), about what each adds to the self-impedance of the active antenna
     stem_coupling: Complex  # one for each of STEM_HEIGHTS; zero without stems
     stem_impedance: complex  # a stem's self-impedance less the nominal element's
-    stem_field: float = 0.0  # what a stem's current radiates, relative to a wire's
+    stem_field: complex = 0.0  # what a stem's current radiates, relative to a wire's
 
     @classmethod
     def empty(cls, radius: float, wavelength: float) -> "Surroundings":
@@ -132,7 +132,7 @@ class Scattering:
         )
 
     def by_position(self, currents: Complex, slope: Complex) -> list[tuple[Complex, Complex]]:
-        """Currents (M, n, p) of the wires and of the stems, each with the gradient of the emf there.
+        """Currents (M, n, p) in the wires and in the stems, each with the emf's gradient there.
 
         The gradients are (M, 2, n, p) in volts per wavelength. `slope` (M, n, n) is the
         derivative of `array` by distance in wavelengths, over that distance.

@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from fca_hw.twin.learning import Learnt
-from fca_hw.twin.slips import Slip
+from fca_hw.twin.channel_estimation import ChannelEstimate
+from fca_hw.twin.diagnosis import MIN_PLACEMENTS
+from fca_hw.twin.finding import Cause, Finding
 
 Verdict = Literal["good", "too_few", "mismatch"]
 
-MIN_PLACEMENTS = 3
 MAX_USED = 0.6  # share of the measured numbers that may go into deciding parameters
-MAX_OFFSET_DOUBT = 0.01  # wavelengths; half of what was believed beforehand
+MAX_OFFSET_UNCERTAINTY = 0.01  # wavelengths; half of what was believed beforehand
 MAX_ERROR = 0.01  # rms in S, beyond the noise; about 2 Ω
+MAX_RAW_ERROR = 0.04  # the same at the median placement, however close its wires
 MAX_UNKNOWN = 0.05  # of the channel's power
 MAX_LINK_ERROR = 0.1  # of the rms link at placements left out, beyond the noise
 MAX_LINK_NOISE = 0.4  # of the rms link; an SNR of 8 dB
@@ -22,15 +23,17 @@ class Evidence:
     placements: int
     outliers: tuple[int, ...]
     used: float  # share of the measured numbers that went into deciding parameters
-    offset_doubt: float  # wavelengths, the largest uncertainty of a stage offset
+    offset_uncertainty: float  # wavelengths, the largest of any stage
     error: float  # rms in S, with placements of close wires counting for less
     held_out: float  # likewise, at placements left out
     raw_error: float  # rms in S, with all counting alike
+    median_error: float  # likewise, at the median placement
     noise: float  # likewise, as far as reciprocity shows it
     residual_ohm: float
     held_out_ohm: float
-    link: Learnt | None
-    slip: Slip | None
+    surroundings_ohm: float  # zero if none were fitted
+    link: ChannelEstimate | None
+    finding: Finding | None
 
 
 def _count(number: int, noun: str) -> str:
@@ -46,12 +49,54 @@ def _left_out(outliers: tuple[int, ...]) -> str:
     return f" Placements {numbers} contradict the others and were left out."
 
 
-def judge(evidence: Evidence) -> tuple[Verdict, str]:
-    verdict, message = _judge(evidence)
-    return verdict, message + _left_out(evidence.outliers)
+def _surroundings(evidence: Evidence) -> str:
+    if not evidence.surroundings_ohm:
+        return ""
+    text = f" Surroundings were learnt; they move Z by {evidence.surroundings_ohm:.2g} ohm rms."
+    if evidence.link:
+        return text
+    return (
+        f"{text} They also bend the pattern, which Z cannot show: gains are as if in free "
+        "space, and only a receiver can measure the real ones."
+    )
 
 
-def _judge(evidence: Evidence) -> tuple[Verdict, str]:
+def judge(evidence: Evidence) -> tuple[Verdict, Cause | None, str]:
+    """The verdict, the likeliest cause of a mismatch if one is known, and both in words."""
+    cause: Cause | None = None
+    if evidence.finding:
+        cause, fault = evidence.finding.cause, evidence.finding.text
+    elif fault := _misfit(evidence):
+        if evidence.surroundings_ohm > evidence.residual_ohm:
+            cause = "surroundings"
+            fault += (
+                ". Surroundings explain most of the misfit, but are too strong or too near to be "
+                "learnt. Move metal away, or cover it with absorber."
+            )
+        else:
+            fault += (
+                ". No single fault that was tested explains that. Check for noise, several faults "
+                "at once, the [elements] table, and things that move near the antenna."
+            )
+    if fault:
+        verdict: Verdict = "mismatch"
+        message = f"The model does not describe the data: {fault}"
+    else:
+        verdict, message = _sufficiency(evidence)
+        message += _surroundings(evidence)
+    return verdict, cause, message + _left_out(evidence.outliers)
+
+
+def _misfit(evidence: Evidence) -> str:
+    allowance = 2 * evidence.noise
+    if evidence.error > MAX_ERROR + allowance or evidence.median_error > MAX_RAW_ERROR + allowance:
+        return f"it misses Z by {evidence.residual_ohm:.3g} ohm rms"
+    if len(evidence.outliers) > 1 + evidence.placements // 25:
+        return f"{len(evidence.outliers)} of {evidence.placements} sweeps do not fit it"
+    return ""
+
+
+def _sufficiency(evidence: Evidence) -> tuple[Verdict, str]:
     count = evidence.placements - len(evidence.outliers)
     placements = _count(count, "placement")
     limit = MAX_ERROR + 2 * evidence.noise
@@ -59,27 +104,13 @@ def _judge(evidence: Evidence) -> tuple[Verdict, str]:
     too_few = f"The data are too few: {placements} cannot pin down"
     more = "Measure more placements, with every coupler moved about the whole region."
 
-    if slip := evidence.slip:
-        return "mismatch", (
-            f"The model does not describe the data: coupler {slip.coupler} seems to have slipped "
-            f"by {slip.distance * 1e3:.2g} mm near placement {slip.placement + 1}. Check its "
-            "stage for lost steps or drift, home it, and measure again."
-        )
-    if evidence.error > limit or len(evidence.outliers) > 1 + evidence.placements // 25:
-        if evidence.error > limit:
-            sign = f"it misses Z by {evidence.residual_ohm:.3g} ohm rms"
-        else:
-            sign = f"{len(evidence.outliers)} of {evidence.placements} sweeps do not fit it"
-        return "mismatch", (
-            f"The model does not describe the data: {sign}. Check for lost steps or drift, the "
-            "order of ports and axes, the calibration and its noise, the [elements] table, and "
-            "objects near the antenna."
-        )
+    # Surroundings can fit almost anything, so they must prove themselves on what they did not see.
+    held_out_limit = limit if evidence.surroundings_ohm else 2 * limit
     if (
         count < MIN_PLACEMENTS
         or evidence.used > MAX_USED
-        or evidence.offset_doubt > MAX_OFFSET_DOUBT
-        or evidence.held_out > 2 * limit
+        or evidence.offset_uncertainty > MAX_OFFSET_UNCERTAINTY
+        or evidence.held_out > held_out_limit
     ):
         return "too_few", f"{too_few} the antenna. {more}"
     if link is not None and link.noise > MAX_LINK_NOISE:

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from benchmarks.nec_benches import Truth
 from fca_hw.config import parse_config
 from fca_hw.errors import InputError
 from fca_hw.twin.channel import Channel
 from fca_sim.physics import induced_emf, make_antenna
 from tests.support import DATA
+from tests.twin.nec_benches import Truth
 
 both_physics = pytest.mark.parametrize("physics", ["circuit", "nec"])
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.nec_benches import Truth
 from fca_hw.errors import InputError
 from fca_hw.placement.feasible import random_placement
 from fca_hw.twin.channel import Channel
@@ -16,7 +15,10 @@ from fca_hw.twin.fit_format import fit_from_dict, fit_to_dict
 from fca_hw.twin.measured import measured_gain
 from fca_hw.twin.model import SPEED_OF_LIGHT, Twin
 from fca_hw.twin.observation import Observation, Wiring
-from fca_hw.twin.response import from_vector, respond, to_vector
+from fca_hw.twin.parameters import from_vector, to_vector
+from fca_hw.twin.response import respond
+from fca_hw.twin.surroundings import Surroundings
+from tests.twin.nec_benches import Truth
 
 SIZES = {"multiport": 8, "feed": 40}
 both_wirings = pytest.mark.parametrize("wiring", SIZES)
@@ -124,7 +126,9 @@ def test_a_measurement_shows_the_true_gain_and_names_its_source(wiring, receiver
 @pytest.mark.parametrize("loads", [None, np.array([5 + 40j, -20j])])
 def test_jacobian_matches_central_differences(loads):
     rng, nominal = np.random.default_rng(6), Twin.ideal(2, SPEED_OF_LIGHT)
-    sizes = np.repeat([0.1, 20, 3, 1e-3, 1, 0.02], [3, 3, 3, 3, 3, 4])
+    nominal = replace(nominal, pivots=rng.random((2, 2)), surroundings=Surroundings.empty(0.4, 1))
+    metal = 2 * len(nominal.surroundings.values)
+    sizes = np.repeat([0.1, 20, 3, 1e-3, 1, 0.02, 1, 20], [3, 3, 3, 3, 3, 8, metal - 8, 8])
     vector = to_vector(nominal) + sizes * rng.random(len(sizes))
     positions = np.array([[[0.2, 0.1], [-0.3, 0.25]]])
 

@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 
 from benchmarks.fit_tracking import track
-from benchmarks.nec_benches import Truth
 from fca_hw.config import parse_config
 from fca_hw.control.strategy import Strategy
 from fca_hw.errors import Interrupted
 from fca_hw.placement.caution import risk_db
 from fca_hw.placement.feasible import random_placement
 from fca_hw.placement.search import search
+from tests.twin.nec_benches import Truth
 
 
 @cache
 def best_gain_db(seed, paths):
-    return Truth.random(seed, paths=paths).best_gain_db()
+    return Truth.random(seed, paths=paths).best_db()
 
 
 @cache
@@ -33,7 +33,7 @@ def test_one_fit_of_a_recorded_bench_places_within_a_tenth_of_a_db(name):
     truth, observations, best = Truth.reference(name)
     found = search(truth.config.problem(truth.fit(observations).twin))
     assert truth.gain_db(found.positions) > best - 0.1
-    assert truth.gain_db(truth.unfitted()) < truth.gain_db(found.positions)
+    assert truth.gain_db(truth.ideal_placement()) < truth.gain_db(found.positions)
 
 
 @pytest.mark.parametrize("seed", [0, 1])

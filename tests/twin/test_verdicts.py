@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.nec_benches import Truth
 from fca_hw.control.strategy import Strategy
+from tests.twin.nec_benches import Truth
 
 both_wirings = pytest.mark.parametrize("wiring", ["multiport", "feed"])
 

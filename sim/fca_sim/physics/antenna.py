@@ -1,14 +1,16 @@
 """The true antenna as the analyser sees it: loads, receiver port and noise around a solver."""
 
+import math
+
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
-from fca_hw.config.schema import Config
+from fca_hw.config import Config, ConfigError
 from fca_hw.errors import InputError
 from fca_hw.geometry import distances, with_origin
 from fca_hw.twin import dipole
-from fca_hw.twin.channel import Channel, decibels
-from fca_hw.twin.circuit import REFERENCE_OHM, mechanical_weights
+from fca_hw.twin.channel import Channel
+from fca_hw.twin.circuit import REFERENCE_OHM, gain_db, mechanical_weights
 from fca_hw.twin.model import SPEED_OF_LIGHT
 from fca_sim.physics import induced_emf
 from fca_sim.physics.nec import NecSolver
@@ -27,6 +29,9 @@ class TrueAntenna:
         self._solver = solver
         self._wiring = config.wiring
         self._wavelength = config.wavelength
+        self._flex = config.simulation.cable_flex
+        rng = np.random.default_rng([config.simulation.seed, 1])
+        self._bends = rng.uniform(-np.pi, np.pi, (2, config.couplers.count))
         self.set_channel(config.channel.build())
 
     def set_channel(self, channel: Channel) -> None:
@@ -54,18 +59,39 @@ class TrueAntenna:
             terminations[couplers] = self.loads
             seen = np.delete(seen, couplers)
         admittance = np.linalg.inv(z + np.diag(terminations))[:, seen[:, None], seen]
-        return np.asarray(np.eye(len(seen)) - 2 * REFERENCE_OHM * admittance)
+        s = np.eye(len(seen)) - 2 * REFERENCE_OHM * admittance
+        if self._flex and self._wiring.multiport:
+            phases = np.zeros(len(seen))
+            phases[1 : 1 + len(self.loads)] = self.cable_phases(true_positions)
+            turn = np.exp(-1j * np.outer(self._wavelength / wavelengths, phases))
+            s = s * turn[:, :, None] * turn[:, None, :]
+        return np.asarray(s)
 
-    def gain_db(self, true_positions: Real) -> float:
-        """Over a lone half-wave dipole, with the loads at the couplers' terminals."""
+    def cable_phases(self, true_positions: Real) -> Real:
+        """What bending adds to each coupler's cable, (N,) in radians one way at the carrier.
+
+        It is a wave across the region, in a direction of the cable's own, so it repeats.
+        """
+        directions, starts = self._bends
+        along = (true_positions * np.stack([np.cos(directions), np.sin(directions)], 1)).sum(1)
+        waves = np.sin(dipole.K * along / self._wavelength + starts)
+        return np.asarray(np.sqrt(2) * self._flex * waves)
+
+    def gain_db(self, true_positions: Real, realised: bool = False) -> float:
+        """Over a lone half-wave dipole in free space, with the loads at the couplers' terminals.
+
+        `realised` counts the mismatch to a 50 Ω source.
+        """
         channel, carrier = self.channel, np.array([self._wavelength])
         z, fields = self._solver(
             self.wires, self._points(true_positions), carrier, channel.azimuths
         )
         weights = mechanical_weights(z[0], self.loads)
         power = np.vdot(weights, z[0] @ weights).real
+        if realised:
+            power = abs(z[0, 0] @ weights + REFERENCE_OHM) ** 2 / (4 * REFERENCE_OHM)
         field = channel.gains @ fields[0] @ weights
-        return decibels(dipole.HALF_WAVE_RESISTANCE * abs(field) ** 2 / power)
+        return float(gain_db(field, power))
 
     def add_noise(
         self, s: Complex, rng: np.random.Generator, noise: float, receiver_snr_db: float
@@ -108,7 +134,42 @@ def make_solver(config: Config) -> Solver:
     if config.simulation.physics == "circuit":
         return induced_emf.solve
     wire = config.elements
-    return NecSolver(wire.length / config.wavelength, wire.kind == "monopole")
+    _check_surroundings(config)
+    metal, wavelength = config.simulation.surroundings, config.wavelength
+    return NecSolver(wire.length / wavelength, wire.kind == "monopole", metal, wavelength)
+
+
+def _check_surroundings(config: Config) -> None:
+    """NEC gives nonsense, not an error, for conductors that pass through each other."""
+    metal, wire, wavelength = config.simulation.surroundings, config.elements, config.wavelength
+
+    def refuse(key: str, problem: str) -> ConfigError:
+        return ConfigError({f"simulation.surroundings.{key}": problem})
+
+    above = wire.length / 2 * (1 + config.simulation.length_error) + 0.02 * wavelength
+    for key, depth in (("stems", metal.stems), ("table", metal.table)):
+        if depth is None:
+            continue
+        if wire.kind == "monopole":
+            raise refuse(key, "is for dipoles; monopoles stand on their own ground plane")
+        if depth < above:
+            raise refuse(
+                key, f"must be at least {above / wavelength:.3g} lambda, to clear what is above"
+            )
+        above = depth + 0.05 * wavelength
+    constraints = config.constraints()
+    for number, post in enumerate(metal.posts):
+        spot = np.array(post.position)
+        fenced = any(zone.distance(spot) <= 0 for zone in constraints.keep_out)
+        room = min(float(reach.excess(spot)) for reach in constraints.reach)
+        if min(np.inf if fenced else room, math.hypot(*spot)) < 0.05 * wavelength:
+            raise refuse(
+                f"posts[{number + 1}].position",
+                "must be 0.05 lambda beyond every wire's reach, or within a keep_out zone",
+            )
+        for other in metal.posts[:number]:
+            if math.dist(post.position, other.position) < 2 * (post.radius + other.radius):
+                raise refuse(f"posts[{number + 1}].position", "is too near an earlier post")
 
 
 def make_antenna(config: Config, rng: np.random.Generator) -> TrueAntenna:

@@ -5,19 +5,28 @@ from typing import Any
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.config.surroundings import SimulatedSurroundings
 from fca_hw.errors import InputError
 from fca_sim.physics.wires import Wires
 
 ONE_METRE_MHZ = 299.792458  # NEC is given lengths in wavelengths
 SEGMENT = 0.045  # of a wavelength: 11 segments to a half-wave dipole
 HALF_WAVE_FIELD = 59.9585j  # r·E_θ in volts of a half-wave dipole that carries 1 A: jη/2π
+ROD_SEGMENT = 0.09  # of a wavelength, on posts and stems
+STEM_RADIUS, FREE_STEM = 0.008, 0.3  # wavelengths; the length of a stem with no table to stand on
 
 
 class NecSolver:
     """A `Solver`. The mesh is laid out for the carrier, so that a sweep has no steps in it."""
 
-    def __init__(self, nominal_length: float, monopole: bool) -> None:
-        """`nominal_length` is in wavelengths."""
+    def __init__(
+        self,
+        nominal_length: float,
+        monopole: bool,
+        surroundings: SimulatedSurroundings | None = None,
+        wavelength: float = 1.0,
+    ) -> None:
+        """`nominal_length` is in wavelengths; `wavelength` is the carrier's, in metres."""
         try:
             from PyNEC import nec_context
         except ImportError:
@@ -29,6 +38,9 @@ class NecSolver:
         per_arm = nominal_length / SEGMENT / (1 if monopole else 2)
         self._segments = max(3, round(per_arm)) if monopole else 2 * max(2, int(per_arm)) + 1
         self._feed = 0 if monopole else self._segments // 2
+        self._surroundings, self._carrier = surroundings, wavelength
+        self._table = (surroundings and surroundings.table) or 0.0
+        self._grounded = monopole or bool(self._table)
 
     def __call__(
         self, wires: Wires, points: Real, wavelengths: Real, azimuths: Real
@@ -39,17 +51,41 @@ class NecSolver:
         )
         return np.array(z), np.array(fields)
 
+    def _rods(self, points: Real) -> list[tuple[float, float, float, float, float]]:
+        """x, y, foot, top and radius of each post and stem in metres, with the feeds at z = 0."""
+        if (metal := self._surroundings) is None:
+            return []
+        rods = [
+            (
+                *post.position,
+                -self._table if self._grounded else -post.height,
+                post.height,
+                post.radius,
+            )
+            for post in metal.posts
+        ]
+        if metal.stems:
+            foot = -(self._table or metal.stems + FREE_STEM * self._carrier)
+            rods += [(x, y, foot, -metal.stems, STEM_RADIUS * self._carrier) for x, y in points]
+        return rods
+
     def _model(self, wires: Wires, points: Real, wavelength: float) -> Any:
         nec = self._context()
         geometry = nec.get_geometry()
         radius = wires.radius / wavelength
         for n, (x, y) in enumerate(points / wavelength):
             length = wires.lengths[n] / wavelength
-            foot = 0.0 if wires.monopole else -length / 2
+            foot = 0.0 if wires.monopole else self._table / wavelength - length / 2
             geometry.wire(n + 1, self._segments, x, y, foot, x, y, foot + length, radius, 1, 1)
-        nec.geometry_complete(int(wires.monopole))
+        for tag, rod in enumerate(self._rods(points), len(points) + 1):
+            segments = max(3, round((rod[3] - rod[2]) / self._carrier / ROD_SEGMENT))
+            x, y, foot, top, radius = (
+                np.array(rod) + self._table * np.array([0, 0, 1, 1, 0])
+            ) / wavelength
+            geometry.wire(tag, segments, x, y, foot, x, y, top, radius, 1, 1)
+        nec.geometry_complete(int(self._grounded))
         nec.set_extended_thin_wire_kernel(True)
-        if wires.monopole:
+        if self._grounded:
             nec.gn_card(1, 0, 0, 0, 0, 0, 0, 0)
         # By default NEC swaps in a cruder formula beyond one wavelength, which leaves a step in Z.
         nec.kh_card(1e6)
@@ -67,7 +103,7 @@ class NecSolver:
             nec.ex_card(0, port + 1, self._feed + 1, 0, 1.0, 0, 0, 0, 0, 0)
             nec.xq_card(0)
             currents = nec.get_structure_currents(port).get_current()
-            admittance[:, port] = currents[self._feed :: self._segments]
+            admittance[:, port] = currents[self._feed :: self._segments][:ports]
             for path, azimuth in enumerate(np.degrees(azimuths)):
                 nec.rp_card(0, 1, 1, 0, 0, 0, 0, 90.0, azimuth, 0, 0, 0, 0)
                 pattern = nec.get_radiation_pattern(port * len(azimuths) + path)

@@ -1,4 +1,4 @@
-"""Learning the channel from a receiver port.
+"""Estimating the channel from a receiver port.
 
 The field over a bounded region is band-limited, so a ring of equally spaced plane waves can
 stand for any channel there. The link is linear in their gains, which makes it a ridge regression.
@@ -41,32 +41,40 @@ def ring(radius: float, wavelength: float) -> Real:
 
 
 @dataclass(frozen=True, eq=False)
-class Learnt:
+class ChannelEstimate:
     channel: Channel
     kept: np.ndarray  # (M,) bool
     held_out: float  # rms error of the link at placements left out, as a share of the rms link
     weighted: float  # the same, with placements of close wires counting for less
     noise: float  # of one reading, likewise
     unknown: float  # the share of the field's power that the data leave open, where they reach
+    stem_field: complex  # see `Surroundings`
 
 
-def learn_channel(
+def estimate_channel(
     points: Real,
     currents: Complex,
+    stem_currents: Complex,
     fields: Complex,
     leeway: Real,
     kept: np.ndarray,
     wavelength: float,
-) -> Learnt:
-    """From points (M, n, 2) in metres, currents (M, n, p) and `link_fields` (M, p).
+) -> ChannelEstimate:
+    """From points (M, n, 2) in metres, currents (M, n, p) in the wires and in the stems
+    under them, and `link_fields` (M, p).
 
     `leeway` (M,) is the relative variance to expect of the twin's S at each placement.
     Only placements in `kept` (M,) count, and those whose link contradicts the rest are dropped.
     """
     azimuths = ring(float(np.linalg.norm(points, axis=-1).max()), wavelength)
-    design = currents.swapaxes(1, 2) @ steering(points, azimuths, wavelength)
+    waves = steering(points, azimuths, wavelength)
     kept, roots = kept.copy(), np.sqrt(1 + NEAR_SHARE * (leeway - 1))[:, None]
-    design, readings = design / roots[..., None], fields / roots
+    design, readings = currents.swapaxes(1, 2) @ waves / roots[..., None], fields / roots
+    stem_field = 0j
+    if stem_currents.any():
+        by_stems = stem_currents.swapaxes(1, 2) @ waves / roots[..., None]
+        stem_field = _stem_field(design[kept], by_stems[kept], readings[kept])
+        design = design + stem_field * by_stems
     for remaining in reversed(range(2 + len(kept) // 10)):
         fit = _regress(design[kept], readings[kept])
         if fit.suspect is None or not remaining:
@@ -80,7 +88,26 @@ def learn_channel(
     unknown = float(np.mean(np.abs(probes @ fit.unexplained) ** 2))
     held_out = _rms(fit.held_out * roots[kept]) / _rms(fields[kept])
     weighted = _rms(fit.held_out) / _rms(readings[kept])
-    return Learnt(Channel(azimuths, fit.gains), kept, held_out, weighted, fit.noise, unknown)
+    return ChannelEstimate(
+        Channel(azimuths, fit.gains), kept, held_out, weighted, fit.noise, unknown, stem_field
+    )
+
+
+def _stem_field(by_wires: Complex, by_stems: Complex, readings: Complex) -> complex:
+    """The factor on the stems' part of the design that fits best; it is of the order of 1."""
+    from scipy.optimize import minimize
+
+    def cost(pair: Real) -> float:
+        noise = _regress(by_wires + complex(*pair) * by_stems, readings).noise
+        return float(2 * readings.size * np.log(noise) + pair @ pair)
+
+    options = {
+        "initial_simplex": [[0, 0], [0.5, 0], [0, 0.5]],
+        "xatol": 0.03,
+        "fatol": 0.5,
+        "maxfev": 40,
+    }
+    return complex(*minimize(cost, np.zeros(2), method="Nelder-Mead", options=options).x)
 
 
 def _rms(values: Complex) -> float:
