@@ -1,7 +1,7 @@
 """Whether an analyser's own calibration covers every term and frequency measured. No I/O."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from fca_hw.arrays import Real
@@ -45,6 +45,9 @@ def judge_calibration(
     `info` is the analyser as it was found, and `setup` as it was then prepared, if it has been.
     What it tells counts before what the user vouches for.
     """
+    switch = settings.switch
+    if switch and (switch.recall or any(path.recall for path in switch.paths)):
+        info = replace(info, grid=None)  # each recalled calibration brings a sweep of its own
     told = setup or info
     swept = float(frequencies.min()), float(frequencies.max())
     own = (info.grid.start, info.grid.stop) if info.grid else None
@@ -67,7 +70,7 @@ def judge_calibration(
         text = f"The analyser's calibration covers {_ports(ports)} from {_band(swept)}"
         return _trusted("covered", text, interpolated)
     if vouched := settings.calibrated_band:
-        if not in_band and not _inside(swept, vouched):
+        if not _inside(swept, vouched):
             return _another_band("By vna.calibrated_band, the calibration", vouched, swept)
         text = f"vna.calibrated_band vouches for the analyser's calibration from {_band(vouched)}"
         return _trusted("vouched", text, interpolated)

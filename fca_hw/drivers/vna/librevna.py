@@ -11,22 +11,26 @@ from fca_hw.arrays import Complex
 from fca_hw.drivers.vna.base import (
     AnalyserInfo,
     Correction,
+    Coverage,
     Grid,
     Reading,
     Setup,
     same_frequencies,
     settings_changed,
 )
+from fca_hw.drivers.vna.points import is_zero_span
 from fca_hw.drivers.vna.scpi import same_setting
 from fca_hw.drivers.vna.standard import ScpiAnalyser
 from fca_hw.errors import BenchFault
 
 _POINT_TIME = 2e-4  # s per point beyond what the bandwidth takes
+_FLAGS = {"ADCOVER": "overload", "UNLO": "unlocked", "UNLEV": "unlevelled"}
 
 
 class LibreVna(ScpiAnalyser):
-    def describe(self, identity: str) -> AnalyserInfo:
-        scpi = self.scpi
+    _has_deembedding = False
+
+    def ping(self) -> None:
         if self.link.query("DEV:CONN?").lower() == "not connected":
             raise BenchFault(
                 "analyser_absent",
@@ -34,16 +38,23 @@ class LibreVna(ScpiAnalyser):
                 "Check the USB cable, and connect in its Device menu.",
                 transient=True,
             )
+
+    def describe(self, identity: str) -> AnalyserInfo:
+        scpi = self.scpi
+        self.ping()
         low, high, points = (scpi.ask_number(f"DEV:INF:LIM:{n}?") for n in ("MINF", "MAXF", "MAXP"))
         linear = self._is("VNA:SWEEP?", "FREQUENCY") and self._is("VNA:SWEEPTYPE?", "LIN")
+        grid = self._grid()
         return AnalyserInfo(
             identity,
             2,
-            self._grid() if linear else None,
+            # At zero span its correction is given a time in place of the frequency.
+            grid if linear and grid.start < grid.stop else None,
             self._correction(),
             (low or 0.0, high or math.inf),
             int(points) if points else None,
             tells_interpolation=False,
+            coverage=self._coverage(),
         )
 
     def prepare(self, ports: Sequence[int], grid: Grid | None) -> Setup:
@@ -63,11 +74,7 @@ class LibreVna(ScpiAnalyser):
         if self.settings.averages:
             scpi.ensure("VNA:ACQ:AVG", self.settings.averages)
         self._make_traces()
-        if scpi.ask_number("VNA:DEEMB:NUM?"):
-            self.notes.append(
-                "The LibreVNA program has de-embedding options set. Check that they keep 50 ohm, "
-                "and that no feed is removed twice."
-            )
+        self._note_deembedding()
         scpi.check_errors("its set-up")
         found = self._grid()
         spaced = np.linspace if self._is("VNA:SWEEPTYPE?", "LIN") else np.geomspace
@@ -75,7 +82,12 @@ class LibreVna(ScpiAnalyser):
         sweeps = 2 * max(scpi.number("VNA:ACQ:AVG?"), 1)  # it always drives both ports
         time = sweeps * found.points * (1 / max(scpi.number("VNA:ACQ:IFBW?"), 1) + _POINT_TIME)
         self._patience = 2 * time
-        return Setup(self.frequencies, time, self._correction(), notes=tuple(self.notes))
+        if is_zero_span(self.frequencies):
+            self.notes.append(
+                "At zero span a LibreVNA's calibration holds only if it was made at zero span."
+            )
+        notes, coverage = tuple(self.notes), self._coverage()
+        return Setup(self.frequencies, time, self._correction(), notes=notes, coverage=coverage)
 
     def measure(self) -> Reading:
         self.link.write("VNA:ACQ:SINGLE TRUE")
@@ -84,9 +96,12 @@ class LibreVna(ScpiAnalyser):
             self._patience,
             lambda: self._is("VNA:ACQ:RUN?", "FALSE") and self._is("VNA:ACQ:FIN?", "TRUE"),
         )
+        flags = [f for key, f in _FLAGS.items() if self.scpi.ask(f"DEV:STA:{key}?") == "TRUE"]
+        if self._has_deembedding:
+            self._keep_deembedding()
         s = np.array([[self._read(i, j) for j in self.ports] for i in self.ports])
         self.scpi.check_errors("a sweep")
-        return Reading(s.transpose(2, 0, 1), self._correction())
+        return Reading(s.transpose(2, 0, 1), self._correction(), tuple(flags))
 
     def _is(self, query: str, value: str) -> bool:
         return same_setting(self.link.query(query), value)
@@ -98,12 +113,33 @@ class LibreVna(ScpiAnalyser):
         return Grid(start, stop, int(points))
 
     def _correction(self) -> Correction:
-        active = self.scpi.ask("VNA:CAL:ACTIVE?")  # such as SOLT_12
-        if active is None:
-            return "unknown"
-        kind, _, ports = active.partition("_")
-        covered = not ports or all(str(port) in ports for port in self.ports)
-        return "on" if kind.lower() != "none" and covered else "off"
+        active = self.scpi.ask("VNA:CAL:ACTIVE?")
+        return "unknown" if active is None else "off" if active.lower() == "none" else "on"
+
+    def _coverage(self) -> Coverage:
+        """Beyond its band the program uses the nearest error terms, and tells no client of it."""
+        active = self.scpi.ask("VNA:CAL:ACTIVE?") or ""  # such as SOLT_12
+        kind, _, digits = active.upper().partition("_")
+        ports = [int(digit) for digit in digits if digit.isdigit()]
+        one_by_one = [[port] for port in ports]
+        groups = {"SOLT": [ports], "TRL": [ports], "THROUGHNORMALIZATION": []}
+        groups |= {"OSL": one_by_one, "SOLTWITHOUTRXMATCH": one_by_one}
+        return Coverage.of(groups[kind], (1, 2), active) if ports and kind in groups else Coverage()
+
+    def _note_deembedding(self) -> None:
+        self._has_deembedding = bool(self.scpi.ask_number("VNA:DEEMB:NUM?"))
+        if self._has_deembedding:
+            twice = bool(self.settings.feeds or self.settings.delays)
+            self.notes.append(
+                "The LibreVNA program's de-embedding applies while it is switched on there. Check "
+                f"that it keeps 50 ohm{', and that no feed is removed twice' * twice}."
+            )
+
+    def _keep_deembedding(self) -> None:
+        """A new trace goes without it, and can be given it only after a sweep."""
+        for i, j in itertools.product(self.ports, repeat=2):
+            if self._is(f"VNA:TRAC:DEEMB:AVAIL? FCA_S{i}{j}", "TRUE"):
+                self.link.write(f"VNA:TRAC:DEEMB:ACT FCA_S{i}{j} TRUE")
 
     def _make_traces(self) -> None:
         """Our own, since the user's may be renamed, paused or set to hold a maximum."""
@@ -126,6 +162,6 @@ class LibreVna(ScpiAnalyser):
             rows = np.empty(0)
         if rows.shape != (len(self.frequencies), 3) or reply[0] + reply[-1] != "[]":
             raise self.link.confused(query, f"{reply[:40]!r}, not {len(self.frequencies)} points")
-        if not same_frequencies(rows[:, 0], self.frequencies):
+        if not (is_zero_span(self.frequencies) or same_frequencies(rows[:, 0], self.frequencies)):
             raise settings_changed("sweep")
         return np.asarray(rows[:, 1] + 1j * rows[:, 2])

@@ -111,7 +111,7 @@ class Link(abc.ABC):
         """The next line, which is expected in answer to `command`."""
         line = self.poll(self.timeout + extra_time)
         if line is None:
-            raise self._silent(command, self.timeout + extra_time)
+            raise self.silent(command, self.timeout + extra_time)
         return line
 
     def poll(self, patience: float) -> str | None:
@@ -145,7 +145,7 @@ class Link(abc.ABC):
         deadline = time.monotonic() + self.timeout + extra_time
         while not (match := re.search(pattern, bytes(self._input), re.DOTALL)):
             if not self._receive(deadline):
-                raise self._silent(command, self.timeout + extra_time)
+                raise self.silent(command, self.timeout + extra_time)
         del self._input[: match.end()]
         self.in_step = True
         return match
@@ -205,7 +205,7 @@ class Link(abc.ABC):
             if not self._receive(deadline):
                 if self._input:
                     raise self.confused(command, "a block that was cut short")
-                raise self._silent(command, self.timeout)
+                raise self.silent(command, self.timeout)
 
     def _receive(self, deadline: float) -> bool:
         """Add to the input. False if the deadline came first."""
@@ -248,7 +248,7 @@ class Link(abc.ABC):
             transient=True,
         )
 
-    def _silent(self, command: str, waited: float) -> BenchFault:
+    def silent(self, command: str, waited: float) -> BenchFault:
         if not self._heard:
             return self._absent(f"nothing came in {waited:.3g} s")
         self.in_step = False

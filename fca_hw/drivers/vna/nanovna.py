@@ -1,4 +1,4 @@
-"""NanoVNA with the text shell (NanoVNA-H, -H4 and -F), which measures S11 and S21."""
+"""NanoVNA with the text shell (-H, -H4, -F V2 and relatives), which measures S11 and S21."""
 
 import contextlib
 import re
@@ -14,6 +14,7 @@ from fca_hw.config.vna import Vna
 from fca_hw.drivers.vna.base import (
     AnalyserInfo,
     Correction,
+    Coverage,
     Grid,
     Reading,
     Setup,
@@ -24,7 +25,16 @@ from fca_hw.drivers.vna.serial_port import SerialLink
 from fca_hw.errors import InputError
 
 _PROMPT = b"ch> "
-_LOWEST, _HIGHEST = 10e3, 2.7e9  # Hz; the shell does not tell
+_LOWEST = 10e3  # Hz
+# The shell tells no limits. By a word of `info`: highest hertz, and least and most points.
+_MODELS = {
+    "nanovna-f_v2": (3e9, 11, 301),
+    "nanovna-f_v3": (6.3e9, 11, 801),
+    "jncradio": (3e9, 11, 1001),
+    "sv4401a": (4.4e9, 101, 1001),
+    "sv6301a": (6.3e9, 101, 1001),
+    "nanovna": (2.7e9, 1, 401),
+}
 _POINT_TIME = 0.002  # s per point beyond what the bandwidth takes
 _MAX_DIVIDER = 511
 
@@ -56,23 +66,36 @@ class NanoVna:
     def connect(self) -> AnalyserInfo:
         self.link.cancel = None
         self.link.open()
+        self._get_in_step()
         return self.describe()
 
     def describe(self) -> AnalyserInfo:
         """The rest of `connect`."""
-        self._get_in_step()
-        board = next((line for line in self._ask("info") if "nanovna" in line.lower()), "NanoVNA")
-        identity = f"{board.removeprefix('Board:').strip()},{' '.join(self._ask('version'))}"
+        # Some firmware drops what is typed ahead, and the caller has ended any half-typed line.
+        self._get_in_step(end_line=False)
+        lines = [*self._ask("info"), "NanoVNA"]
+        model, board = next((m, line) for m in _MODELS for line in lines if m in line.lower())
+        board, (highest, least, most) = board.removeprefix("Board:").strip(), _MODELS[model]
+        if self._lacks("scan"):
+            raise InputError(
+                f"The firmware of this {board[:60]} has no `scan`, so no sweep can be started at a "
+                "known time. Install newer firmware."
+            )
         return AnalyserInfo(
-            identity,
+            f"{board},{' '.join(self._ask('version'))}",
             2,
             self._own_grid(),
             self._correction(),
-            (_LOWEST, highest_frequency(self.settings, _HIGHEST)),
-            401,
+            (_LOWEST, highest_frequency(self.settings, highest)),
+            most,
             one_path=True,
             tells_interpolation=False,
+            coverage=self._coverage(),
+            min_points=least,
         )
+
+    def ping(self) -> None:
+        self._get_in_step()
 
     def prepare(self, ports: Sequence[int], grid: Grid | None) -> Setup:
         own, notes = self._own_grid(), []
@@ -85,7 +108,13 @@ class NanoVna:
         time = self._grid.points * (2 / self._set_bandwidth(notes) + _POINT_TIME)
         self._patience = 2 * time
         time *= self.settings.averages or 1
-        return Setup(self._grid.frequencies, time, self._correction(), notes=tuple(notes))
+        return Setup(
+            self._grid.frequencies,
+            time,
+            self._correction(),
+            notes=tuple(notes),
+            coverage=self._coverage(),
+        )
 
     def sweep(self, cancel: threading.Event) -> Reading:
         check_cancel(cancel)
@@ -109,20 +138,28 @@ class NanoVna:
                 self._run(command)
             self._undo.clear()
 
-    def _get_in_step(self) -> None:
+    def _get_in_step(self, end_line: bool = True) -> None:
         """End any half-typed line, then skip to the complaint about a word that is new."""
         word = f"fca{secrets.token_hex(3)}"
-        self.link.write("", word)
-        self.link.read_until(f"{word}?\r\n".encode() + _PROMPT, "a test word")
+        self.link.write(*[""] * end_line, word)
+        self.link.read_match(rf"{word}\s+[^\r\n]*\s+".encode() + _PROMPT, "a test word")
 
-    def _run(self, command: str, extra_time: float = 0.0) -> list[str]:
-        """The lines of the reply; none if the firmware does not know the command."""
+    def _reply(self, command: str, extra_time: float = 0.0) -> list[str]:
         self.link.write(command)
         reply = self.link.read_until(_PROMPT, command, extra_time).decode("latin-1")
         echo, *lines = [line.strip() for line in reply.split("\n")]
         if echo != command:
             raise self.link.confused(command, f"the echo {echo[:40]!r}")
-        return [line for line in lines if line and line != f"{command.split()[0]}?"]
+        return [line for line in lines if line]
+
+    def _run(self, command: str, extra_time: float = 0.0) -> list[str]:
+        """The lines of the reply; none if the firmware does not know the command."""
+        lines = self._reply(command, extra_time)
+        return [line for line in lines if not _is_complaint(line, command)]
+
+    def _lacks(self, command: str) -> bool:
+        """For a command that, without arguments, only prints its usage."""
+        return any(_is_complaint(line, command) for line in self._reply(command))
 
     def _ask(self, command: str) -> list[str]:
         """Three times, since a round number is the same whichever of its zeros is lost."""
@@ -139,6 +176,7 @@ class NanoVna:
 
     def _own_grid(self) -> Grid:
         start, stop, points = self._table("sweep", self._ask("sweep"), (1, 3))[0]
+        start, stop = _unsigned(np.array([start, stop]))
         if not (0 < start <= stop < 1e12 and 1 <= points <= 100_000):
             raise self.link.confused("sweep", f"{start:g} to {stop:g} Hz in {points:g} points")
         return Grid(float(start), float(stop), int(points))
@@ -146,6 +184,14 @@ class NanoVna:
     def _correction(self) -> Correction:
         words = " ".join(self._ask("cal")).split()
         return "on" if "cal'ed" in words else "off"
+
+    def _coverage(self) -> Coverage:
+        """Beyond its band the firmware uses the nearest error terms, and still says cal'ed."""
+        words = " ".join(self._ask("cal")).split()
+        ports = [1] if {"load", "Es", "Er"} <= set(words) else []
+        if ports and "Et" in words:
+            ports.append(2)
+        return Coverage.of([ports], (1, 2), " ".join(words))
 
     def _bandwidth(self) -> tuple[int, int] | None:
         """The divider and the hertz that it gives, if the firmware tells."""
@@ -172,11 +218,11 @@ class NanoVna:
         lines = self._run(command, self._patience)
         if lines and re.match(r"usage|sweep points exceeds|frequency range is", lines[0]):
             raise InputError(
-                f"The NanoVNA refused `{command}`: {lines[0][:80]}. Lower vna.points, or install "
+                f"The NanoVNA refused `{command}`: {lines[0][:80]}. Change vna.points, or install "
                 "firmware whose scan takes an output mask."
             )
         table = self._table(command, lines, (grid.points, 1 + 2 * self._ports))
-        if not same_frequencies(table[:, 0], grid.frequencies):
+        if not same_frequencies(_unsigned(table[:, 0]), grid.frequencies):
             raise self.link.confused(command, "other frequencies")
         for n in range(self._ports):
             # Some firmware gives its whole buffer here, and other digits.
@@ -185,3 +231,12 @@ class NanoVna:
             if not np.allclose(again, table[:, 1 + 2 * n : 3 + 2 * n], 0, 2e-6, equal_nan=True):
                 raise self.link.confused(query, "other numbers than the scan's")
         return np.asarray(table[:, 1::2] + 1j * table[:, 2::2])
+
+
+def _is_complaint(line: str, command: str) -> bool:
+    return line == f"{command.split()[0]}?" or line.startswith("Command not recogni")
+
+
+def _unsigned(frequencies: Real) -> Real:
+    """Some firmware prints those above 2.147 GHz as negative 32-bit numbers."""
+    return np.where(frequencies < 0, frequencies + 2**32, frequencies)

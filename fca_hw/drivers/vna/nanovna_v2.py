@@ -18,12 +18,15 @@ END_ANY_COMMAND = bytes(10)  # zeros do nothing, and the longest command has ten
 
 _INDICATE, _READ, _READ_FIFO, _WRITE, _WRITE_2, _WRITE_8 = 0x0D, 0x10, 0x18, 0x20, 0x21, 0x23
 _START, _STEP, _POINTS, _VALUES_PER_POINT, _DATA_MODE, _FIFO = 0x00, 0x10, 0x20, 0x22, 0x26, 0x30
-_VARIANT, _PROTOCOL, _BOARD, _FIRMWARE_MAJOR, _FIRMWARE_MINOR = range(0xF0, 0xF5)
+_VARIANT, _BOARD, _FIRMWARE_MAJOR, _FIRMWARE_MINOR = 0xF0, 0xF2, 0xF3, 0xF4
 _RECORD = np.dtype([("waves", "<i4", (3, 2)), ("index", "<u2"), ("spare", "V6")])
 _LOWEST = 50e3  # Hz
 _MAX_POINTS = 1023
 _POINT_TIME = 0.03  # s, on the slowest model
 _MAX_PASSES = 8  # beyond those asked for, to make up for points that the FIFO dropped
+_NO_OWN_SWEEP = (
+    'vna.sweep: a NanoVNA V2 or LiteVNA does not share the sweep on its screen. Use "configured".'
+)
 
 
 class NanoVnaV2:
@@ -44,6 +47,8 @@ class NanoVnaV2:
 
     def describe(self) -> AnalyserInfo:
         """The rest of `connect`. Reading registers leaves the screen as it is."""
+        if self.settings.sweep == "instrument":
+            raise InputError(_NO_OWN_SWEEP)
         self._confirm(END_ANY_COMMAND, "a test pattern")
         registers = (_BOARD, _FIRMWARE_MAJOR, _FIRMWARE_MINOR)
         question = b"".join(bytes([_READ, register]) for register in registers)
@@ -71,10 +76,7 @@ class NanoVnaV2:
 
     def prepare(self, ports: Sequence[int], grid: Grid | None) -> Setup:
         if grid is None:
-            raise InputError(
-                "vna.sweep: a NanoVNA V2 or LiteVNA does not share the sweep on its screen. "
-                'Set it to "configured".'
-            )
+            raise InputError(_NO_OWN_SWEEP)
         # Steps are whole hertz. The middle point is the carrier, so it is the one kept in place.
         step = round((grid.stop - grid.start) / max(grid.points - 1, 1))
         start = round((grid.start + grid.stop - step * (grid.points - 1)) / 2)
@@ -109,6 +111,9 @@ class NanoVnaV2:
         s = np.zeros((self._points, self._ports, self._ports), dtype=complex)
         s[:, :, 0] = traces[self._lead :, : self._ports]
         return Reading(s, "off")
+
+    def ping(self) -> None:
+        self._confirm(b"", "a test pattern")
 
     def close(self) -> None:
         link = self.link

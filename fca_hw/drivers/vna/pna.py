@@ -1,11 +1,12 @@
 """Keysight PNA and Streamline."""
 
 import itertools
+import re
 
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
-from fca_hw.drivers.vna.base import AnalyserInfo, Correction
+from fca_hw.drivers.vna.base import AnalyserInfo, Correction, Coverage, TermCalibration
 from fca_hw.drivers.vna.scpi import same_setting
 from fca_hw.drivers.vna.standard import LayoutFinder, StandardAnalyser
 
@@ -22,6 +23,7 @@ class Pna(StandardAnalyser):
 
     _finder: LayoutFinder | None = None  # None: trace by trace
     _selected = False
+    _covered = False  # our own traces were all corrected when they were set up
 
     def set_up(self) -> None:
         scpi, link = self.scpi, self.link
@@ -35,8 +37,7 @@ class Pna(StandardAnalyser):
         if self.averages > 1:
             scpi.ensure("SENS1:SWE:GRO:COUN", self.averages)
         # Traces of our own, never displayed: the user's stay as they are.
-        catalogue = link.query("CALC1:PAR:CAT:EXT?").strip("\"'").split(",")
-        existing = dict(zip(catalogue[::2], catalogue[1::2], strict=False))
+        existing = self._catalogue()
         for i, j in itertools.product(self.ports, repeat=2):
             parameter = _parameter(i, j)
             name = f"fca_{parameter}"
@@ -47,7 +48,7 @@ class Pna(StandardAnalyser):
                 link.write(f"CALC1:PAR:EXT '{name}',{parameter}")
             scpi.on_close(name, f"CALC1:PAR:DEL '{name}'")
         self._select(self.ports[-1], self.ports[0])
-        self._selected = True
+        self._selected, self._covered = True, False
         self._finder = LayoutFinder([self._by_rows, lambda v: self._by_rows(v).swapaxes(1, 2)])
 
     def trigger(self, patience: float) -> None:
@@ -69,14 +70,46 @@ class Pna(StandardAnalyser):
 
     def describe(self, identity: str) -> AnalyserInfo:
         self._selected = bool((self.scpi.ask("CALC1:PAR:SEL?") or "").strip("\"'"))
+        self._covered = False
         return super().describe(identity)
 
     def correction_in_detail(self) -> Correction:
         # The indicator belongs to the selected trace, and there may be none before `set_up`.
         state = (self.scpi.ask("CALC1:CORR:IND?") or "") if self._selected else ""
         if same_setting(state, "NONE") or same_setting(state, "INV"):
-            return "off" if self.ports else "on"  # the user's own trace may be on another port
+            return "off" if self._covered else "on"  # else `coverage` tells what is missing
         return "interpolated" if same_setting(state, "INT") else "on"
+
+    def coverage(self, swept: tuple[float, float] | None) -> Coverage:
+        # Correction goes off outside the calibrated band, so the present sweep lies within it.
+        found = []
+        for port in self.ports:
+            self._select(port, port)
+            found.append(self._calibration_of((port, port)))
+        if self._selected and not self.ports:  # only the user's trace can be asked, as yet
+            name = (self.scpi.ask("CALC1:PAR:SEL?") or "").strip("\"'")
+            if match := re.fullmatch(r"S(\d)_?(\d)", self._catalogue().get(name, "").upper()):
+                found.append(self._calibration_of((int(match[1]), int(match[2]))))
+        coverage = Coverage(tuple(filter(None, found)), swept, tentative=not self.ports)
+        self._covered = bool(self.ports) and coverage.covers(self.ports) is not False
+        return coverage
+
+    def _calibration_of(self, term: tuple[int, int]) -> TermCalibration | None:
+        """Of the selected trace, which shows `term`; None if it is not told."""
+        state = self.scpi.ask("CALC1:CORR:IND?") or ""
+        if same_setting(state, "NONE") or same_setting(state, "INV"):
+            return TermCalibration(term, frozenset())
+        name = (self.scpi.ask("CALC1:CORR:TYPE?") or "").strip("\"'")
+        if full := re.match(r"(?i)full \d+ port[^(]*\(([\d, ]+)\)", name):
+            return TermCalibration(term, frozenset(map(int, re.findall(r"\d+", full[1]))), name)
+        if name.lower().startswith("enhancedresp"):  # a full one-port at its source
+            return TermCalibration(term, frozenset(term if term[0] == term[1] else ()), name)
+        return TermCalibration(term, frozenset(), name) if "response" in name.lower() else None
+
+    def _catalogue(self) -> dict[str, str]:
+        """The parameter of each trace, by its name."""
+        words = self.link.query("CALC1:PAR:CAT:EXT?").strip("\"'").split(",")
+        return dict(zip(words[::2], words[1::2], strict=False))
 
     def _by_rows(self, numbers: Real) -> Complex:
         points, n = len(self.frequencies), len(self.ports)

@@ -87,6 +87,9 @@ class Identified:
     def send(self, commands: Sequence[str]) -> None:
         self._driver.send(commands)
 
+    def ping(self) -> None:
+        self._driver.ping()
+
     def close(self) -> None:
         self._scpi.close()
 
@@ -105,7 +108,7 @@ class AnyNanoVna:
         link.open()
         # Harmless to both: a shell ignores zeros and prompts, and a V2 answers each return with 2.
         link.send(END_ANY_COMMAND + b"\r" * 6)
-        reply = link.read_match(rb"ch>|not recogni|(?P<binary>2{6}\Z)", "an empty line")
+        reply = link.read_match(rb"ch> |(?P<binary>2{6}\Z)", "an empty line")
         self._driver = self._binary if reply["binary"] else self._shell
         return self._driver.describe()
 
@@ -114,6 +117,9 @@ class AnyNanoVna:
 
     def sweep(self, cancel: threading.Event) -> Reading:
         return self._driver.sweep(cancel)
+
+    def ping(self) -> None:
+        self._driver.ping()
 
     def close(self) -> None:
         self._driver.close()

@@ -1,13 +1,18 @@
 """Rohde & Schwarz ZNA, ZNB, ZNL, ZVA and their relatives."""
 
+import itertools
 import re
 
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
-from fca_hw.drivers.vna.base import Correction
+from fca_hw.drivers.vna.base import Correction, Coverage, TermCalibration
 from fca_hw.drivers.vna.standard import LayoutFinder, StandardAnalyser
 from fca_hw.errors import InputError
+
+# Types of calibration, as CORR:DATA:PAR? TYPE names them.
+_FULL = re.compile(r"P?(TOSM|UOSM|TRL|TOM|TSM|TRM|TNA)")
+_NORMALISATION = re.compile(r"REFL|RSH|(FR|F|R)TR")
 
 
 class RohdeSchwarz(StandardAnalyser):
@@ -63,6 +68,26 @@ class RohdeSchwarz(StandardAnalyser):
             return "off"
         return "interpolated" if re.search("cai|int", label) else "on"
 
+    def coverage(self, swept: tuple[float, float] | None) -> Coverage:
+        scpi = self.scpi
+        if (count := scpi.ask_number("SENS1:CORR:DATA:PAR:COUN?")) is None:
+            return Coverage()
+        terms, starts, stops = [], [], []
+        bare = set(range(1, self.port_count + 1))
+        for number in range(1, int(count) + 1):  # a channel may hold one for each group of ports
+            query = f"SENS1:CORR:DATA:PAR{number}?"
+            ports = set(map(int, re.findall(r"\d+", scpi.ask(f"{query} PORT") or "")))
+            if not ports:
+                return Coverage()
+            bare -= ports
+            terms += _terms((scpi.ask(f"{query} TYPE") or "").strip("'\"").upper(), ports)
+            if not self.ports or ports & set(self.ports):
+                starts.append(scpi.ask_number(f"{query} STAR") or 0.0)
+                stops.append(scpi.ask_number(f"{query} STOP") or 0.0)
+        terms += Coverage.of([], sorted(bare)).terms
+        told = starts and all(starts + stops)
+        return Coverage(tuple(terms), (max(starts), min(stops)) if told else None)
+
     def references(self) -> tuple[float, ...]:
         found = []
         for port in self.ports:
@@ -99,3 +124,17 @@ class RohdeSchwarz(StandardAnalyser):
             raise self.link.confused("CALC1:PAR:CAT?", f"no trace of {wanted[0]}")
         self.link.write(f"CALC1:PAR:SEL '{names[-1]}'")
         return self.trace("CALC1:DATA? SDAT")
+
+
+def _terms(kind: str, ports: set[int]) -> tuple[TermCalibration, ...]:
+    """What a calibration of that type does for its ports; nothing is said of an unknown type."""
+    if _FULL.match(kind):
+        return Coverage.of([ports], ports, kind).terms
+    if kind.startswith("FOP"):
+        return Coverage.of([[port] for port in ports], ports, kind).terms
+    if kind.startswith(
+        "OPTP"
+    ):  # one path: one of its ports is corrected, but we are not told which
+        pairs = itertools.permutations(ports, 2)
+        return tuple(TermCalibration((i, j), frozenset(), kind) for i, j in pairs)
+    return Coverage.of([], ports, kind).terms if _NORMALISATION.match(kind) else ()

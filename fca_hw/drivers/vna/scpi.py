@@ -13,6 +13,7 @@ from fca_hw.errors import BenchFault, InputError
 
 _IDENTITY = re.compile(r"[A-Za-z][ -+\--~]+,[ -+\--~]*[A-Za-z0-9][ -+\--~]*,[ -~]*,[ -~]*$")
 _ERROR = re.compile(r"([+-]?\d+)\s*(,.*)?")
+_OLD_LIBREVNA = r",v?(0\.|1\.[0-5]\.|1\.6\.0(?!\d))[^,]*$"
 _MAX_STRAY_LINES = 5000  # an unread binary block holds a line feed in every 256 bytes
 _TRUTHS = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
 
@@ -34,7 +35,7 @@ class Scpi:
         self.link = VisaLink(settings.resource or "", settings.visa_library, settings.timeout)
         self.identity = ""
         self.has_error_queue = True
-        self._unknown: set[str] = set()
+        self._known: dict[str, bool] = {}  # whether each optional query is answered
         # Kept over a lost link, so that what goes back is the user's state and not our own.
         self._undo: dict[str, str] = {}
 
@@ -43,14 +44,14 @@ class Scpi:
         link = self.link
         link.cancel = None
         link.open()
-        self._unknown.clear()
+        self._known.clear()
         link.write("*IDN?")
         first = self._skip_to(_IDENTITY, "*IDN?")
         # That line may itself be an old one, so a question with another kind of answer follows.
         self.has_error_queue = "librevna" not in first.lower()
-        if not self.has_error_queue and re.search(r",v?(0|1\.[0-5])\.[^,]*$", first):
+        if not self.has_error_queue and re.search(_OLD_LIBREVNA, first):
             raise InputError(
-                "This LibreVNA program cannot say when a sweep has ended. Install 1.6.0 or later."
+                "This LibreVNA program lacks commands that are needed. Install 1.6.1 or later."
             )
         marker = "SYST:ERR?" if self.has_error_queue else "*ESR?"
         link.write(marker)
@@ -80,23 +81,11 @@ class Scpi:
 
     def ask(self, query: str) -> str | None:
         """The reply to a query that this model may not know, or None."""
-        link = self.link
-        if query in self._unknown:
+        if self._known.get(query) is False:
             return None
-        for _ in range(2):  # silence without an error may be a lost reply
-            link.write(query)
-            reply = link.poll(min(link.timeout, 0.1 if link.raw_socket else 1.0))
-            if reply is not None:
-                return reply
-            # A refusal is silent. A slow reply still comes, ahead of the identity.
-            if (reply := link.query("*IDN?")) != self.identity:
-                if link.read("*IDN?") != self.identity:
-                    raise link.confused(query, "more than one line")
-                return reply
-            if any(not error.startswith("-4") for error in self.errors()):  # -4xx: query errors
-                break
-        self._unknown.add(query)
-        return None
+        reply = self._try(query, answered_before=query in self._known)
+        self._known.setdefault(query, reply is not None)
+        return reply
 
     def ask_number(self, query: str) -> float | None:
         reply = self.ask(query)
@@ -189,6 +178,27 @@ class Scpi:
             check_cancel(self.link.cancel, wait)
         else:
             time.sleep(wait)
+
+    def _try(self, query: str, answered_before: bool) -> str | None:
+        """A refusal is silent, so only the error queue tells it from a slow or lost reply."""
+        link = self.link
+        # On a socket a slow reply still comes. On other links the next command discards it.
+        first = link.timeout if answered_before else 1.0
+        for wait in (0.1, 0.1) if link.raw_socket else (first, link.timeout):
+            link.write(query)
+            if (reply := link.poll(min(link.timeout, wait))) is not None:
+                return reply
+            if (reply := link.query("*IDN?")) != self.identity:
+                if link.read("*IDN?") != self.identity:
+                    raise link.confused(query, "more than one line")
+                return reply
+            errors = self.errors()
+            interrupted = any(error.startswith("-410") for error in errors)
+            if not interrupted and any(not error.startswith("-4") for error in errors):
+                return None  # -4xx are errors of the exchange, not of the command
+        if interrupted or answered_before:
+            raise link.silent(query, link.timeout)
+        return None
 
     def _as_number(self, query: str, reply: str) -> float:
         with contextlib.suppress(ValueError):

@@ -12,6 +12,7 @@ from fca_hw.config.vna import Vna
 from fca_hw.drivers.vna.base import (
     AnalyserInfo,
     Correction,
+    Coverage,
     Grid,
     Reading,
     Setup,
@@ -20,6 +21,7 @@ from fca_hw.drivers.vna.base import (
     settings_changed,
 )
 from fca_hw.drivers.vna.scpi import Scpi, same_setting
+from fca_hw.errors import BenchFault
 
 Layout = Callable[[Real], Complex]  # from the numbers of one reply to (P, n, n)
 
@@ -38,7 +40,7 @@ class ScpiAnalyser(abc.ABC):
         self.averages = 1
         self.notes: list[str] = []
         self._patience = 0.0  # s that a sweep may take
-        self._port_count = 0
+        self.port_count = 0
 
     @abc.abstractmethod
     def describe(self, identity: str) -> AnalyserInfo:
@@ -66,12 +68,25 @@ class ScpiAnalyser(abc.ABC):
     def send(self, commands: Sequence[str]) -> None:
         """Run the user's own commands, such as those that recall a calibration."""
         for command in commands:
-            if "?" in command.split()[0]:
-                self.link.query(command, _RECALL_TIME)
-            else:
+            refusals = []
+            if "?" not in command.split()[0]:
                 self.link.write(command)
-        self.scpi.complete(_RECALL_TIME)
-        self.scpi.check_errors(commands[0])
+            elif (reply := self.link.query(command, _RECALL_TIME)).upper() in ("FALSE", "ERROR"):
+                refusals.append(reply)
+            self.scpi.complete(_RECALL_TIME)
+            if refusals := refusals + self.scpi.errors():
+                raise BenchFault(
+                    "recall_failed",
+                    f"A recall failed: the analyser answered {command} with {refusals[0]}, so "
+                    "another path's calibration may still be in use.",
+                    "Check vna.switch.recall, and that the file is on the analyser or on the "
+                    "computer that runs its program.",
+                )
+
+    def ping(self) -> None:
+        """Raise a `BenchFault` unless the instrument is still there."""
+        if (reply := self.link.query("*IDN?")) != self.scpi.identity:
+            raise self.link.confused("*IDN?", repr(reply[:40]))
 
     def close(self) -> None:
         self.scpi.close()
@@ -123,6 +138,10 @@ class StandardAnalyser(ScpiAnalyser):
     def fetch(self) -> Complex:
         """(P, n, n), having checked that the frequencies are still the same."""
 
+    @abc.abstractmethod
+    def coverage(self, swept: tuple[float, float] | None) -> Coverage:
+        """Asked while correction is on. `swept` is the present band in hertz, if that is known."""
+
     def correction_in_detail(self) -> Correction:
         """Asked only while correction is switched on."""
         return "on"
@@ -132,16 +151,18 @@ class StandardAnalyser(ScpiAnalyser):
 
     def describe(self, identity: str) -> AnalyserInfo:
         scpi = self.scpi
-        self._port_count = int(scpi.ask_number(self.PORT_COUNT) or 2)  # old two-port models
+        self.port_count = int(scpi.ask_number(self.PORT_COUNT) or 2)  # old two-port models
         linear = same_setting(scpi.ask("SENS1:SWE:TYPE?") or "LIN", "LIN")
         low, high = (scpi.ask_number(query) for query in self.LIMITS)
+        grid, correction = self._grid() if linear else None, self.correction()
         return AnalyserInfo(
             identity,
-            self._port_count,
-            self._grid() if linear else None,
-            self.correction(),
+            self.port_count,
+            grid,
+            correction,
             (low or 0.0, high or math.inf),
             tells_interpolation=self.TELLS_INTERPOLATION,
+            coverage=self._coverage(correction, (grid.start, grid.stop) if grid else None),
         )
 
     def prepare(self, ports: Sequence[int], grid: Grid | None) -> Setup:
@@ -165,12 +186,14 @@ class StandardAnalyser(ScpiAnalyser):
                 "The analyser's own port extension or fixture removal is on as well as vna.feeds "
                 "or vna.delays. Check that no feed is removed twice."
             )
+        correction = self.correction()
         return Setup(
             self.frequencies,
             self._time_sweep(),
-            self.correction(),
+            correction,
             self.references(),
             tuple(self.notes),
+            self._coverage(correction, (self.frequencies.min(), self.frequencies.max())),
         )
 
     def measure(self) -> Reading:
@@ -201,6 +224,9 @@ class StandardAnalyser(ScpiAnalyser):
         if not same_frequencies(found, self.frequencies):
             raise settings_changed("sweep")
 
+    def _coverage(self, correction: Correction, swept: tuple[float, float] | None) -> Coverage:
+        return self.coverage(swept) if correction in ("on", "interpolated") else Coverage()
+
     def _grid(self) -> Grid:
         start, stop, points = (
             self.scpi.number(f"SENS1:{name}?") for name in ("FREQ:STAR", "FREQ:STOP", "SWE:POIN")
@@ -208,12 +234,12 @@ class StandardAnalyser(ScpiAnalyser):
         return Grid(start, stop, int(points))
 
     def _set_grid(self, grid: Grid) -> None:
-        scpi, before = self.scpi, self._grid()
+        scpi = self.scpi
         if self.correction() in ("on", "interpolated"):
             # A sweep beyond the calibration switches it off, and going back does not undo that.
             scpi.on_close("correction", "SENS1:CORR:STAT ON")
-        scpi.ensure("SENS1:SWE:TYPE", "LIN")
-        self.set_ends("SENS1:FREQ:STAR", "SENS1:FREQ:STOP", before, grid)
+        scpi.ensure("SENS1:SWE:TYPE", "LIN")  # first, since in CW a ZNB does not tell its ends
+        self.set_ends("SENS1:FREQ:STAR", "SENS1:FREQ:STOP", self._grid(), grid)
         scpi.ensure("SENS1:SWE:POIN", grid.points, exact=False)
 
     def _set_averages(self) -> int:
@@ -232,7 +258,7 @@ class StandardAnalyser(ScpiAnalyser):
         least = len(self.frequencies) / bandwidth
         one_port = max(self.scpi.ask_number("SENS1:SWE:TIME?") or 0.0, least)
         # A calibration drives all its ports, whichever of them are asked for.
-        self._patience = 2 * one_port * self._port_count * self.averages
+        self._patience = 2 * one_port * self.port_count * self.averages
         return one_port * len(self.ports) * self.averages
 
 

@@ -5,6 +5,7 @@ import functools
 import re
 import select
 import socket
+import sys
 import warnings
 from typing import Any
 
@@ -56,7 +57,8 @@ class VisaLink(Link):
 
         manager = _manager(self._library)
         try:
-            with warnings.catch_warnings():
+            # pyvisa-py prints a remark on some HiSLIP devices, and standard output may be JSON.
+            with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
                 warnings.simplefilter("ignore")
                 session = manager.open_resource(
                     self.resource, open_timeout=int(1000 * min(self.timeout, 5.0))
@@ -92,6 +94,8 @@ class VisaLink(Link):
             session.close()
 
     def _send(self, data: bytes) -> None:
+        if not self.raw_socket:  # one timeout serves both directions, and a read has shortened it
+            self._session.timeout = 1000 * self.timeout
         self._session.write_raw(data)
 
     def _take(self, patience: float) -> bytes:

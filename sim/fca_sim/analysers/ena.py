@@ -15,6 +15,7 @@ class EnaEmulator(StandardEmulator):
     IDENTITY = "Agilent Technologies,E5071C,SIMULATED,B.13.30"
     RANGE = (100e3, 20e9)
     POINTS = 20_001
+    PADS_PORTS = True  # of a calibration's type, with zeros
 
     def __init__(self, hardware: Hardware) -> None:
         limits = frequency_range(hardware, *self.RANGE)
@@ -81,6 +82,7 @@ class EnaEmulator(StandardEmulator):
         self.setting("CALCulate#:PARameter:COUNt", "traces", Number(1, _TRACES, True), 1)
         on("CALCulate#:PARameter#:DEFine", lambda c: self._define(c, self.parameter(c[0])))
         on("CALCulate#:PARameter#:DEFine?", lambda c: "S{}{}".format(*self._of(c)))
+        on("[SENSe#]:CORRection:TYPE#?", lambda c: self._calibration_type(self._of(c)))
         on("CALCulate#:PARameter#:SPORt", lambda _: None)
         on("CALCulate#:PARameter#:SPORt?", lambda c: self._of(c)[1])
         on("CALCulate#:PARameter#:SELect", lambda c: setattr(self, "_selected", self._trace(c)))
@@ -90,6 +92,11 @@ class EnaEmulator(StandardEmulator):
         on("CALCulate#[:SELected]:DATA:FDATa?", lambda _: self._formatted(self._current()))
         on("CALCulate#:TRACe#:DATA:SDATa?", lambda c: self.traces([self._of(c)]))
         on("CALCulate#:TRACe#:DATA:FDATa?", lambda c: self._formatted(self._of(c)))
+
+    def _calibration_type(self, parameter: Parameter) -> str:
+        ports = self.sweeper.calibration_of(*parameter)
+        filled = (*ports, 0, 0, 0, 0)[:4] if self.PADS_PORTS else ports
+        return ",".join([f"SOLT{len(ports)}" if ports else "NONE", *map(self.text, filled)])
 
     def _set_format(self, call: Call) -> None:
         self.state["bits"] = {"ASC": 0, "REAL32": 32, "REAL": 64}[_FORMATS.read(call[0])]
@@ -135,6 +142,7 @@ class CopperMountainEmulator(EnaEmulator):
     IDENTITY = "CMT, C1{ports}09, SIMULATED, 25.3.1/2"
     RANGE = (100e3, 9e9)
     POINTS = 200_001
+    PADS_PORTS = False
 
     def __init__(self, hardware: Hardware) -> None:
         super().__init__(hardware)

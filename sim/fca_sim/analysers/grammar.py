@@ -22,7 +22,9 @@ _MESSAGES = {
     -222: "Data out of range",
     -223: "Too much data",
     -224: "Illegal parameter value",
+    -256: "File name not found",
     -350: "Queue overflow",
+    -410: "Query INTERRUPTED",
 }
 
 

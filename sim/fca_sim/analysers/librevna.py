@@ -1,8 +1,11 @@
 """The SCPI server of the LibreVNA program."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
-from fca_hw.arrays import Real
+from fca_hw.arrays import Complex, Real
 from fca_sim.analysers.grammar import Call, Choice, Flag, Number, Refusal
 from fca_sim.analysers.scpi import ScpiInstrument
 from fca_sim.analysers.standard import frequency_range
@@ -20,6 +23,10 @@ class LibreVnaEmulator(ScpiInstrument):
         on, setting, grid = self.on, self.setting, hardware.grid
         self.attached = True  # False: the program runs without its analyser
         self.traces = {name: name for name in _PARAMETERS.keywords.split("|")}  # name to parameter
+        self.deembedding: Callable[[Complex], Complex] | None = None  # the user's, on (P, 2, 2)
+        self.status: set[str] = set()  # the error flags that are raised
+        self._deembedded: set[str] = set()  # traces; never one that is new
+        self._made_at: dict[str, int] = {}  # the count of sweeps when a trace was made
         self._stopped = self._cut = False
         limits = frequency_range(hardware, 100e3, 6e9)
         hertz = Number(limits.low, limits.high, True)
@@ -47,8 +54,14 @@ class LibreVnaEmulator(ScpiInstrument):
         on("VNA:ACQuisition:STOP", lambda _: self._stop())
         on("VNA:ACQuisition:FINished?", lambda _: self._complete())
         on("VNA:ACQuisition:AVGLEVel?", lambda _: self.state["averages"] * self._complete())
-        on("VNA:CALibration:ACTIVE?", lambda _: "SOLT_12" if self.sweeper.corrected else "None")
-        on("VNA:DEEMBedding:NUMber?", lambda _: 0)
+        on("VNA:CALibration:ACTIVE?", lambda _: self._calibration_type())
+        on("VNA:CALibration:LOAD?", lambda _: False)  # only the files of `Hardware.recalls` exist
+        for flag in ("UNLOcked", "ADCOVERload", "UNLEVel"):
+            on(f"DEVice:STAtus:{flag}?", functools.partial(self._is_raised, flag))
+        on("VNA:DEEMBedding:NUMber?", lambda _: int(self.deembedding is not None))
+        on("VNA:TRACe:DEEMBedding:AVAILable?", lambda c: self._can_deembed(self._named(c)))
+        on("VNA:TRACe:DEEMBedding:ACTive", self._set_deembedding)
+        on("VNA:TRACe:DEEMBedding:ACTive?", lambda c: self._named(c) in self._deembedded)
         on("VNA:TRACe:LIST?", lambda _: ",".join(self.traces))
         on("VNA:TRACe:NEW", self._new_trace)
         on("VNA:TRACe:DELete", lambda c: self.traces.__delitem__(self._named(c)))
@@ -114,7 +127,35 @@ class LibreVnaEmulator(ScpiInstrument):
     def _new_trace(self, call: Call) -> None:
         if len(self.traces) >= _MAX_TRACES:
             raise Refusal(-223)
-        self.traces[call[0].upper()] = "S11"
+        name = call[0].upper()
+        self.traces[name], self._made_at[name] = "S11", self.sweeper.sweeps
+        self._deembedded.discard(name)
+
+    def _is_raised(self, flag: str, _: Call) -> bool:
+        return flag in self.status
+
+    def _calibration_type(self) -> str:
+        groups = self.sweeper.calibrated_ports
+        if not self.sweeper.corrected:
+            return "None"
+        if not groups:
+            return "ThroughNormalization_12"
+        ports = "".join(str(port) for group in groups for port in group)
+        return f"{'SOLT' if len(groups[0]) > 1 else 'OSL'}_{ports}"
+
+    def _can_deembed(self, name: str) -> bool:
+        """Only once a sweep has given the trace de-embedded data."""
+        swept = self._free_running or self.sweeper.sweeps > self._made_at.get(name, -1)
+        return self.deembedding is not None and swept
+
+    def _set_deembedding(self, call: Call) -> None:
+        name = self._named(call)
+        if not Flag().read(call[0].rpartition(" ")[2]):
+            self._deembedded.discard(name)
+        elif self._can_deembed(name):
+            self._deembedded.add(name)
+        else:
+            raise Refusal(-221)
 
     def _set_parameter(self, call: Call) -> None:
         self.traces[self._named(call)] = _PARAMETERS.read(call[0].rpartition(" ")[2])
@@ -124,9 +165,14 @@ class LibreVnaEmulator(ScpiInstrument):
         frequencies = self.frequencies
         if self._free_running:
             self.sweeper.run_freely(frequencies)
-        trace = self.sweeper.data(frequencies)[:, row, column]
+        s = self.sweeper.data(frequencies)
+        if self.deembedding and self._named(call) in self._deembedded:
+            s = self.deembedding(s)
+        trace = s[:, row, column]
+        if self._span == 0:  # the axis is then time
+            frequencies = np.arange(len(frequencies)) / self.state["bandwidth"]
         trace = np.where(trace.real == NOT_A_NUMBER, complex(np.nan, np.nan), trace)
         points = zip(frequencies.tolist(), trace.tolist(), strict=True)
-        reply = ",".join(f"[{f:.0f},{s.real:.6g},{s.imag:.6g}]" for f, s in points)
+        reply = ",".join(f"[{f:.12g},{s.real:.6g},{s.imag:.6g}]" for f, s in points)
         cut, self._cut = self._cut, False
         return reply[: 2 * len(reply) // 3] if cut else reply

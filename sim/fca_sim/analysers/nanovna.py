@@ -1,7 +1,8 @@
-"""The text shell of a NanoVNA-H."""
+"""The text shell of a NanoVNA-H, and of its relatives."""
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,10 +11,21 @@ from fca_sim.analysers.sweeper import NOT_A_NUMBER, Hardware, Sweeper
 
 _PROMPT = "ch> "
 _MAX_LINE = 63
-_MAX_POINTS = 101
 _WIDEST = 4000  # Hz of bandwidth with a divider of 0
 _SCALES = {"k": 10**3, "M": 10**6, "G": 10**9}
 _USAGE = "usage: scan {start(Hz)} {stop(Hz)} [points] [outmask]"
+
+
+@dataclass(frozen=True)
+class ShellFirmware:
+    """Where the forks differ. The defaults are NanoVNA-D's."""
+
+    board: str = "NanoVNA-H"
+    min_points: int = 1
+    max_points: int = 101
+    signed: bool = False  # `sweep` prints frequencies as signed 32-bit numbers, as ttrftech's does
+    has_scan: bool = True
+    complaint: str = "{}?"  # about an unknown command
 
 
 def _whole(word: str) -> int:
@@ -29,18 +41,19 @@ def _whole(word: str) -> int:
 class NanoVnaEmulator:
     """A `Device` for the server."""
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: Hardware, firmware: ShellFirmware | None = None) -> None:
         grid = hardware.grid
+        self.firmware = firmware = firmware or ShellFirmware()
         self.hardware, self.sweeper = hardware, Sweeper(hardware)
         self.state = {"start": round(grid.start), "stop": round(grid.stop), "divider": 3}
-        self.state |= {"points": min(grid.points, _MAX_POINTS), "paused": 0}
+        self.state |= {"points": min(grid.points, firmware.max_points), "paused": 0}
         self.heard: deque[str] = deque(maxlen=2000)  # the latest commands, for tests
         self._frequencies = self._spread(self.state["start"], self.state["stop"])
         self._input, self._line, self._output = bytearray(), "", ""
         self._mask: int | None = None  # of the scan under way
         self._commands: dict[str, Callable[[list[str]], list[str]]] = {
             "help": lambda _: [f"Commands: {' '.join(self._commands)}"],
-            "info": lambda _: ["Board: NanoVNA-H", "SIMULATED"],
+            "info": lambda _: [f"Board: {firmware.board}", "SIMULATED"],
             "version": lambda _: ["1.2.40"],
             "sweep": self._sweep,
             "scan": self._scan,
@@ -51,6 +64,8 @@ class NanoVnaEmulator:
             "pause": lambda _: self._pause(True),
             "resume": lambda _: self._pause(False),
         }
+        if not firmware.has_scan:
+            del self._commands["scan"]
 
     @property
     def busy(self) -> bool:
@@ -84,7 +99,9 @@ class NanoVnaEmulator:
     def _run(self, line: str) -> None:
         self.heard.append(line)
         if words := line.split():
-            handler = self._commands.get(words[0], lambda _: [f"{words[0]}?"])
+            handler = self._commands.get(
+                words[0], lambda _: [self.firmware.complaint.format(words[0])]
+            )
             self._output += "".join(f"{text}\r\n" for text in handler(words[1:]))
         if not self.busy:
             self._output += _PROMPT
@@ -95,10 +112,13 @@ class NanoVnaEmulator:
     def _sweep(self, words: list[str]) -> list[str]:
         state = self.state
         if not words:
-            return [f"{state['start']} {state['stop']} {state['points']}"]
+            start, stop = state["start"], state["stop"]
+            if self.firmware.signed:
+                start, stop = ((end + 2**31) % 2**32 - 2**31 for end in (start, stop))
+            return [f"{start} {stop} {state['points']}"]
         keys = words[:1] if words[0] in ("start", "stop") else ["start", "stop", "points"]
         for key, value in zip(keys, map(_whole, words[len(keys) == 1 :]), strict=False):
-            if value and (key != "points" or value <= _MAX_POINTS):
+            if value and (key != "points" or value <= self.firmware.max_points):
                 state[key] = value
         state["stop"] = max(state["start"], state["stop"])
         self._frequencies = self._spread(state["start"], state["stop"])
@@ -111,8 +131,8 @@ class NanoVnaEmulator:
         start, stop, points, mask = numbers + [0, 0, self.state["points"], 0][len(numbers) :]
         if not 0 < start <= stop:
             return ["frequency range is invalid"]
-        if not 0 < points <= _MAX_POINTS:
-            return [f"sweep points exceeds range {_MAX_POINTS}"]
+        if not self.firmware.min_points <= points <= self.firmware.max_points:
+            return [f"sweep points exceeds range {self.firmware.max_points}"]
         self.state |= {"points": points, "paused": 1}
         self._frequencies, self._mask = self._spread(start, stop), mask
         self.sweeper.start(self._frequencies, 2 * points * (self.state["divider"] + 1) / _WIDEST)
@@ -151,7 +171,10 @@ class NanoVnaEmulator:
         if words:
             self.sweeper.corrected = words[0] == "on"
             return []
-        return ["load isoln Es Er Et " + ("cal'ed " if self.sweeper.corrected else "")]
+        # Nothing here tells the calibration's band.
+        ports = max(self.sweeper.calibrated_ports, key=len, default=())
+        terms = {0: "Et ", 1: "load Es Er "}.get(len(ports), "load isoln Es Er Et ")
+        return [terms + "cal'ed " * self.sweeper.corrected]
 
     def _bandwidth(self, words: list[str]) -> list[str]:
         if words:

@@ -20,6 +20,7 @@ class PnaEmulator(StandardEmulator):
         identity = "Keysight Technologies,N5222B,SIMULATED,A.15.20.07"
         super().__init__(hardware, identity, frequency_range(hardware, 10e6, 26.5e9))
         on, setting, constant = self.on, self.setting, self.constant
+        self.sweeper.extrapolates = False
         self.measurements: dict[str, Parameter] = {"CH1_S11_1": (1, 1)}
         self._numbers = {"CH1_S11_1": 1}
         self._selected: str | None = "CH1_S11_1"
@@ -35,6 +36,7 @@ class PnaEmulator(StandardEmulator):
         setting("[SENSe#]:CORRection:IMPedance:INPut:MAGNitude", "z0", Number(1e-3, 1e3), 50.0)
         on("CALCulate#[:MEASure#]:CORRection[:STATe]:INDicator?", lambda _: self._indicator())
         on("CALCulate#[:MEASure#]:CORRection[:STATe]?", lambda _: self.sweeper.corrected)
+        on("CALCulate#[:MEASure#]:CORRection:TYPE?", lambda _: self._calibration_type())
         setting("[SENSe#]:CORRection:INTerpolate[:STATe]", "interpolate", Flag(), True)
         setting("[SENSe#]:AVERage:MODE", "average_mode", Choice("POINt|SWEep"), "SWE")
         setting("MMEMory:STORe:TRACe:FORMat:SNP", "snp", Choice("MA|DB|RI|AUTO"), "RI")
@@ -126,9 +128,13 @@ class PnaEmulator(StandardEmulator):
         self.start(self.state["groups"] if mode == "GRO" else 1)
 
     def _indicator(self) -> str:
-        self._current()
-        correction = self.sweeper.correction(self.frequencies)
-        return {"on": "MAST", "interpolated": "INT"}.get(correction, "NONE")
+        if not self.sweeper.calibration_of(*self.measurements[self._current()]):
+            return "NONE"
+        return {"on": "MAST", "interpolated": "INT"}.get(self.correction, "NONE")
+
+    def _calibration_type(self) -> str:
+        ports = self.sweeper.calibration_of(*self.measurements[self._current()])
+        return f'"Full {len(ports)} Port({",".join(map(str, ports))})"' if ports else '""'
 
     def _known(self, name: str) -> str:
         if name not in self.measurements:

@@ -33,6 +33,14 @@ class RohdeSchwarzEmulator(StandardEmulator):
         self.state["z0"] = 50.0
         setting("[SENSe#]:CORRection:EDELay#:STATe", "extension", Flag(), False)
         on("[SENSe#]:CORRection:SSTate?", lambda _: self._label())
+        self.sweeper.extrapolates = False
+        on(
+            "[SENSe#]:CORRection:DATA:PARameter:COUNt?",
+            lambda _: len(self.sweeper.calibrated_ports),
+        )
+        on("[SENSe#]:CORRection:DATA:PARameter#?", self._calibration_setting)
+        on("[SENSe#]:FREQuency:STARt?", lambda call: self._end("start", call))
+        on("[SENSe#]:FREQuency:STOP?", lambda call: self._end("stop", call))
         modes = Choice("AUTO|FLATten|REDuce|MOVing")
         setting("[SENSe#]:AVERage:MODE", "average_mode", modes, "AUTO")
         setting("[SENSe#]:SWEep:COUNt", "sweeps", Number(1, 100_000, True), 1)
@@ -92,9 +100,26 @@ class RohdeSchwarzEmulator(StandardEmulator):
             self._counted = self.state["sweeps"]
             self.start(self._counted)
 
+    def _end(self, key: str, call: Call) -> float:
+        if self.state["type"] == "CW":
+            raise Refusal(-221)
+        return float(self.limits.read(call[0]) if call.arguments else self.state[key])
+
+    def _calibration_setting(self, call: Call) -> str | float:
+        groups, (low, high) = self.sweeper.calibrated_ports, self.sweeper.calibrated_band
+        if not 1 <= call.suffixes[1] <= len(groups):
+            raise Refusal(-114)
+        ports = groups[call.suffixes[1] - 1]
+        settings: dict[str, str | float] = {
+            "STAR": max(low, self.limits.low),
+            "STOP": min(high, self.limits.high),
+            "TYPE": "TOSM" if len(ports) > 1 else "FOP",
+            "PORT": ",".join(map(str, ports)),
+        }
+        return settings[Choice("STARt|STOP|TYPE|PORTs").read(call[0])]
+
     def _label(self) -> str:
-        correction = self.sweeper.correction(self.frequencies)
-        return {"on": "'Cal'", "interpolated": "'Cal int'"}.get(correction, "'Cal Off'")
+        return {"on": "'Cal'", "interpolated": "'Cal int'"}.get(self.correction, "'Cal Off'")
 
     def _known(self, name: str) -> str:
         for known in self.measurements:

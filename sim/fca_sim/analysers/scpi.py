@@ -95,6 +95,10 @@ class ScpiInstrument:
     def leave_untidy(self) -> None:
         """Be as another program may have left it."""
 
+    def interrupt_query(self) -> None:
+        """A message has come before the last reply was read, on a link that can tell."""
+        self._refuse(Refusal(-410))
+
     def check_channel(self, channel: int, query: bool) -> None:
         if channel != 1:
             raise Refusal(-114)
@@ -146,7 +150,10 @@ class ScpiInstrument:
             self._replies, self._branch, self.unterminated = [], "", False
             return
         if recall := self.hardware.recalls.get(command.upper()):
-            return recall()
+            recall()
+            if "?" in command:
+                self._replies.append(self.text(True).encode())
+            return
         header, rest = re.findall(r"(?s)([^\s?'\"]*\??)(.*)", command)[0]
         header = header.upper()
         # After a semicolon, a header continues in the branch of the one before.

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.drivers.vna.base import Correction
 from fca_sim.analysers.grammar import Call, Choice, Flag, Number, Refusal
 from fca_sim.analysers.scpi import ScpiInstrument
 from fca_sim.analysers.sweeper import Hardware
@@ -21,6 +22,11 @@ def frequency_range(hardware: Hardware, low: float, high: float) -> Number:
     """The model's own range, widened if the bench's carrier lies outside it."""
     grid = hardware.grid
     return Number(min(low, grid.start), high if grid.stop <= high else 2 * grid.stop)
+
+
+def _no_such_file(_: Call) -> None:
+    """The files that exist are those of `Hardware.recalls`."""
+    raise Refusal(-256)
 
 
 class StandardEmulator(ScpiInstrument, abc.ABC):
@@ -52,7 +58,8 @@ class StandardEmulator(ScpiInstrument, abc.ABC):
         setting("[SENSe#]:AVERage[:STATe]", "averaging", Flag(), False)
         setting("[SENSe#]:AVERage:COUNt", "averages", Number(1, 65536, True), 1)
         on("[SENSe#]:AVERage:CLEar", lambda _: sweeper.clear_average())
-        on("[SENSe#]:CORRection[:STATe]?", lambda _: sweeper.corrected)
+        on("[SENSe#]:CORRection[:STATe]?", lambda _: self.correction != "off")
+        on("MMEMory:LOAD[:STATe|CORRection|CSARchive|FILE]", _no_such_file)
         on(
             "[SENSe#]:CORRection[:STATe]",
             lambda c: setattr(sweeper, "corrected", Flag().read(c[0])),
@@ -95,6 +102,10 @@ class StandardEmulator(ScpiInstrument, abc.ABC):
             return np.full(state["points"], state["fixed"])
         spaced = np.geomspace if state["type"] == "LOG" else np.linspace
         return np.asarray(spaced(state["start"], state["stop"], state["points"]))
+
+    @property
+    def correction(self) -> Correction:
+        return self.sweeper.correction(self.frequencies)
 
     @property
     def sweep_time(self) -> float:
@@ -142,10 +153,10 @@ class StandardEmulator(ScpiInstrument, abc.ABC):
         if self.free_running and not self.sweeper.sweeping:
             self.sweeper.run_freely(frequencies)
         s = self.sweeper.data(frequencies) * self.state["output"]
-        if not self.sweeper.corrected:  # only a calibration makes it drive every port
-            driven = {j for _, j in self.parameters()}
-            s = s * [port in driven for port in range(1, self.hardware.ports + 1)]
-        return np.asarray(s)
+        driven = {j for _, j in self.parameters()}
+        if self.correction != "off":  # a calibration makes it drive all of its ports
+            driven.update(*self.sweeper.calibrated_ports)
+        return np.asarray(s * [port in driven for port in range(1, self.hardware.ports + 1)])
 
     def parameter(self, text: str) -> Parameter:
         """From S21, S2_1 or S0201."""

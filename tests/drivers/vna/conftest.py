@@ -1,4 +1,5 @@
 import contextlib
+import functools
 
 import pytest
 
@@ -19,9 +20,10 @@ def held():
 def serve(held):
     """Starts an emulator, calibrated around 2.4 GHz, with a hidden network on its ports."""
 
-    def start(dialect="pna", ports=4, grid=None):
+    def start(dialect="pna", ports=4, grid=None, front=None, **options):
         grid = grid or Grid(2.376e9, 2.424e9, 5)
-        stand = Stand(emulator_class(dialect), ports, grid, dialect in SERIAL_DIALECTS)
+        emulator = functools.partial(emulator_class(dialect), **options)
+        stand = Stand(emulator, ports, grid, dialect in SERIAL_DIALECTS, front)
         held.enter_context(stand.server)
         held.callback(lambda: stand.server.error and pytest.fail(repr(stand.server.error)))
         return stand

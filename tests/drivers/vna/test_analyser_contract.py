@@ -25,6 +25,14 @@ class TestCopperMountain(EmulatedAnalyserContract):
     emulator, binary = CopperMountainEmulator, False
 
 
+class TestEnaOverVxi11(EmulatedAnalyserContract):
+    emulator, front = EnaEmulator, "vxi11"
+
+
+class TestPnaOverHislip(EmulatedAnalyserContract):
+    emulator, front = PnaEmulator, "hislip"
+
+
 class TestLibreVna(EmulatedAnalyserContract):
     emulator, ports, binary = LibreVnaEmulator, 2, False
 

@@ -12,13 +12,12 @@ from fca_hw.config import ConfigError, parse_config
 from fca_hw.control import experiments
 from fca_hw.drivers.vna.base import Grid
 from fca_hw.drivers.vna.pna import Pna
-from fca_hw.drivers.vna.registry import driver_for
+from fca_hw.drivers.vna.registry import create_analyser, driver_for
 from fca_hw.errors import BenchFault, InputError
 from fca_sim import SimulatedBench
 from fca_sim.analysers.contract import AnalyserContract
 from fca_sim.analysers.contract.basics import read_table
-from fca_sim.analysers.contract.stand import TOLERANCE, Stand
-from fca_sim.analysers.librevna import LibreVnaEmulator
+from fca_sim.analysers.contract.stand import TOLERANCE
 from fca_sim.server import Server
 from tests.support import ROOT
 
@@ -99,7 +98,7 @@ def test_the_analyser_is_left_as_it_was_found(serve, chain_to, dialect):
     keys = {"span": "10 MHz", "points": 9, "averages": 2, "if_bandwidth": "2 kHz"}
     chain, before = chain_to(stand, power="-5 dBm", **keys, **SMALL.get(dialect, {})), snapshot()
     assert not [each for each in chain.diagnose() if each.level == "error"]
-    looks = r".*\?.*|\*CLS|fca\w+|info|version|sweep|cal|"
+    looks = r".*\?.*|\*CLS|fca\w+|info|version|sweep|cal|scan|"
     assert [said for said in emulator.heard if not re.fullmatch(looks, said)] == []
     assert chain.measure().sweep.frequencies == pytest.approx(np.linspace(2.395e9, 2.405e9, 9))
     assert snapshot() != before
@@ -141,6 +140,23 @@ def test_the_doctor_finds_what_a_run_refuses(serve, chain_to, dialect, keys, wor
         chain.connect()
 
 
+@pytest.mark.parametrize("dialect", [*DIALECTS, "litevna"])
+def test_a_ping_notices_an_analyser_that_has_gone(serve, held, dialect):
+    stand = serve(dialect, 2)
+    table = {"resource": stand.resource, "timeout": "30 s", "visa_library": "@py"}
+    analyser = create_analyser(read_table(table))
+    held.callback(analyser.close)
+    analyser.connect()
+    analyser.ping()
+    if dialect in ("cmt", "librevna"):  # their programs stay
+        stand.emulator.ready = stand.emulator.attached = False
+    else:
+        stand.server.unplug()
+    with pytest.raises(BenchFault):
+        for _ in range(100):  # the cable comes out in the server's own time
+            analyser.ping()
+
+
 def test_a_program_without_its_analyser_is_absent(serve, chain_to):
     cmt, libre = serve("cmt"), serve("librevna", 2)
     cmt.emulator.ready = libre.emulator.attached = False
@@ -149,12 +165,70 @@ def test_a_program_without_its_analyser_is_absent(serve, chain_to):
             chain_to(stand, couplers=1).connect()
 
 
-def test_an_old_librevna_program_is_refused(chain_to):
-    stand = Stand(
-        lambda hardware: LibreVnaEmulator(hardware, "1.5.1"), 2, Grid(2e9, 3e9, 11), False
-    )
-    with stand.server, pytest.raises(InputError, match=r"1\.6\.0 or later"):
-        chain_to(stand, couplers=1).connect()
+@pytest.mark.parametrize("version", ["1.5.1", "1.6.0", "v1.6.0-3f2a1"])
+def test_an_old_librevna_program_is_refused(serve, chain_to, version):
+    with pytest.raises(InputError, match=r"1\.6\.1 or later"):
+        chain_to(serve("librevna", 2, version=version), couplers=1).connect()
+
+
+def test_librevnas_own_deembedding_is_kept(serve, chain_to):
+    stand = serve("librevna", 2)
+    stand.emulator.deembedding = lambda s: 1j * s
+    chain = chain_to(stand, couplers=1)
+    assert not [note for note in chain.connect().notes if "twice" in note]
+    for _ in range(2):
+        sweep = chain.measure().sweep
+        assert sweep.s == pytest.approx(1j * stand.truth(sweep.frequencies), abs=TOLERANCE)
+    chain.close()
+    assert "twice" in " ".join(chain_to(stand, couplers=1, delays="5 ps").connect().notes)
+
+
+@pytest.mark.parametrize(
+    ("raised", "flag"),
+    [("ADCOVERload", "overload"), ("UNLOcked", "unlocked"), ("UNLEVel", "unlevelled")],
+)
+def test_librevnas_error_flags_are_read(serve, chain_to, raised, flag):
+    stand = serve("librevna", 2)
+    chain = chain_to(stand, couplers=1)
+    assert chain.measure().flags == ()
+    stand.emulator.status.add(raised)
+    assert chain.measure().flags == (flag,)
+
+
+@pytest.mark.parametrize("dialect", ["pna", "ena", "rs", "cmt"])
+def test_an_analyser_left_in_cw_measures_and_goes_back(serve, chain_to, dialect):
+    stand = serve(dialect)
+    stand.emulator.state.update(type="CW", start=1e9, stop=2e9)
+    chain, before = chain_to(stand, timeout="5 s"), dict(stand.emulator.state)
+    assert stand.error(chain.measure(), False) < TOLERANCE
+    chain.close()
+    assert stand.emulator.state == before
+
+
+@pytest.mark.parametrize("sweep", ["auto", "instrument", "configured"])
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_an_analyser_left_at_zero_span_on_the_carrier_measures(serve, chain_to, dialect, sweep):
+    stand = serve(dialect, 2 if dialect in SMALL else 4, Grid(2.4e9, 2.4e9, 11))
+    taken = chain_to(stand, sweep=sweep, **SMALL.get(dialect, {})).measure()
+    assert stand.error(taken, dialect == "nanovna") < TOLERANCE
+    if sweep == "instrument" or (
+        sweep == "auto" and dialect != "librevna"
+    ):  # its calibration is kept as it is
+        assert taken.sweep.frequencies.tolist() == [2.4e9] and taken.flags == ()
+
+
+@pytest.mark.parametrize("value", [40.0, np.nan])
+def test_a_wild_point_is_fatal_only_near_the_carrier(serve, chain_to, value):
+    stand = serve("nanovna", 2, Grid(2.1e9, 2.7e9, 101))
+    truth, chain = stand.truth, chain_to(stand, wiring="feed")
+    stand.truth = lambda f: np.where((f == 2.7e9)[:, None, None], value, truth(f))
+    taken = chain.measure()
+    assert taken.flags == ("wild_points",)
+    expected = truth(taken.sweep.frequencies)[:-1, :1, :1]
+    assert taken.sweep.s[:-1] == pytest.approx(expected, abs=TOLERANCE)
+    stand.truth = lambda f: np.where((f == 2.406e9)[:, None, None], value, truth(f))
+    with pytest.raises(BenchFault, match=r"refused.*2\.406 GHz"):
+        chain.measure()
 
 
 def test_copper_mountain_gets_no_binary_on_a_socket(serve, chain_to):

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import sys
 import threading
 
 import numpy as np
@@ -15,6 +16,7 @@ from fca_hw.drivers.vna.registry import create_analyser
 from fca_sim.analysers.contract.basics import read_table
 from fca_sim.analysers.rig import emulator_class
 from fca_sim.analysers.sweeper import Hardware
+from fca_sim.server import Server
 
 CLOSE = {"abs": 3e-5}
 
@@ -55,6 +57,32 @@ def test_scikit_rf_reads_the_same_non_reciprocal_matrix(serve, dialect, module, 
     assert np.abs(s - s.swapaxes(1, 2)).max() > 0.1
     assert network.f == pytest.approx(frequencies) and network.s == pytest.approx(s, **CLOSE)
     assert s == pytest.approx(stand.truth(frequencies)[:, : len(ports), : len(ports)], **CLOSE)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs ptys")
+@pytest.mark.parametrize("dialect", ["nanovna-v2", "litevna"])
+def test_scikit_rf_reads_the_same_from_a_nanovna_v2(serve, dialect):
+    from skrf import Frequency
+    from skrf.vi.vna.nanovna import NanoVNAv2
+
+    stand = serve(dialect, 2)
+    stand.drop_errors()
+    stand.change(reciprocal=False)
+    stand.server.close()
+    with Server(stand.emulator, pty=True) as server:
+        settings = read_table({"resource": server.url, "timeout": "30 s"})
+        with contextlib.closing(create_analyser(settings)) as ours:
+            ours.connect()
+            frequencies = ours.prepare([1, 2], Grid(2.1e9, 2.7e9, 301)).frequencies
+            s = ours.sweep(threading.Event()).s
+        theirs = NanoVNAv2(f"ASRL{server.url}::INSTR")
+        with theirs._resource:
+            theirs.timeout = 30_000
+            theirs.frequency = Frequency(2.1, 2.7, 301, "GHz")
+            assert "Variant:2" in theirs.device_info
+            network = theirs.get_snp_network((1, 2))
+    assert network.f == pytest.approx(frequencies) and network.s == pytest.approx(s, **CLOSE)
+    assert s[:, :, 0] == pytest.approx(stand.truth(frequencies)[:, :, 0], **CLOSE)
 
 
 @pytest.mark.parametrize(

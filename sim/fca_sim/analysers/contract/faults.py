@@ -38,11 +38,12 @@ class EmulatedAnalyserContract(AnalyserContract):
     serial = False  # it is reached through pyserial, on a line that can lose characters
     one_path = False  # it drives port 1 only
     binary = True  # it sends binary blocks
+    front: str | None = None  # "vxi11" or "hislip" in place of a raw socket
     raw_only = False  # it never corrects what it sends
 
     @pytest.fixture
     def stand(self) -> Iterator[Stand]:
-        stand = Stand(type(self).emulator, self.ports, self.grid, self.serial)
+        stand = Stand(type(self).emulator, self.ports, self.grid, self.serial, self.front)
         if self.raw_only:
             stand.drop_errors()
         with stand.server:

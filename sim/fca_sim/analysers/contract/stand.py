@@ -10,6 +10,7 @@ from fca_hw.arrays import Complex, Real
 from fca_hw.drivers.vna.base import Grid
 from fca_hw.drivers.vna.chain import Acquisition, MeasurementChain
 from fca_hw.errors import BenchFault
+from fca_sim.analysers.fronts import FRONTS, Front
 from fca_sim.analysers.sweeper import Hardware
 from fca_sim.clock import Clock
 from fca_sim.faults import Faults
@@ -24,7 +25,12 @@ _TRIES = 20  # more than the bench's, since a busy computer adds timeouts of its
 
 class Stand:
     def __init__(
-        self, emulator: Callable[[Hardware], Device], ports: int, grid: Grid, serial: bool
+        self,
+        emulator: Callable[[Hardware], Device],
+        ports: int,
+        grid: Grid,
+        serial: bool,
+        front: str | None = None,
     ) -> None:
         self.clock, self.faults = Clock(1000), Faults()
         self.looked = threading.Event()  # set whenever the emulator looks at the network
@@ -33,8 +39,13 @@ class Stand:
         self._random = np.random.default_rng(0)
         self.change()
         self.emulator = emulator(Hardware(self._noisy, ports, grid, self.clock, self.faults))
-        self.server = Server(self.emulator, self.faults, serial=serial)
-        self.resource = self.server.url if serial else self.server.resource
+        self.server: Server | Front
+        if front:
+            self.server = FRONTS[front](self.emulator, self.faults)
+            self.resource = self.server.resource
+        else:
+            self.server = Server(self.emulator, self.faults, serial=serial)
+            self.resource = self.server.url if serial else self.server.resource
 
     def change(self, reciprocal: bool = True) -> None:
         """Put another passive network on the ports, as moving the couplers would."""
