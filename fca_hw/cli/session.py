@@ -1,6 +1,7 @@
 """A bench for the length of one command: simulated or real, narrated, and stopped by signals."""
 
 import contextlib
+import functools
 import signal
 import sys
 import threading
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
+from fca_hw.cli import keys
 from fca_hw.cli.narrator import Narrator
 from fca_hw.config import Config
 from fca_hw.control.bench import Bench
@@ -20,6 +22,8 @@ from fca_hw.errors import BenchFault, Interrupted
 
 if TYPE_CHECKING:
     from fca_sim.world import World
+
+_ON_WINDOWS = sys.platform == "win32"
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,11 @@ def open_session(
             session = Session(Bench(config), None)
         bench, narrator = session.bench, Narrator(out)
         if sys.stdin and sys.stdin.isatty():
-            bench.ask = _ask
+            keyboard = threading.Lock()
+            bench.ask = functools.partial(_ask, keyboard=keyboard)
+            if _ON_WINDOWS:
+                stack.enter_context(keys.pause_key(bench, keyboard))
+                out.print(keys.HINT)
         bench.subscribe(narrator)
         stack.enter_context(_signals(bench))
         stack.callback(bench.close)
@@ -76,10 +84,11 @@ def _last_word(error: BaseException, bench: Bench, way_back: str) -> BaseExcepti
     return error
 
 
-def _ask(question: str) -> bool:
-    sys.stderr.write(f"{question} [y/N] ")
-    sys.stderr.flush()
-    return sys.stdin.readline().strip().lower() in ("y", "yes")
+def _ask(question: str, keyboard: threading.Lock) -> bool:
+    with keyboard:
+        sys.stderr.write(f"{question} [y/N] ")
+        sys.stderr.flush()
+        return sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
 @contextlib.contextmanager
