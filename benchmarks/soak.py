@@ -193,9 +193,6 @@ class Operator:
         self.tables = simulator.tables()
         controllers = self.tables["stages"]["controllers"]
         self.pins = [each.pop("identity", None) for each in controllers]  # until told to pin
-        for each in controllers:
-            if each["driver"] in ("grbl", "grblhal", "fluidnc"):
-                each.setdefault("options", {})["lift_soft_limits"] = True
         if chance.random() < 0.5:
             for each in (each for each in controllers if each["driver"] in ARDUINOS):
                 simulator.faults.inject("stage.restart_on_open", times=10**6, device=each["name"])
