@@ -23,7 +23,7 @@ def remove_two_ports(s: Complex, two_ports: Complex) -> Complex:
     eye = np.eye(s.shape[-1])
     e11, e12, e21, e22 = (two_ports[..., i, j] for i in (0, 1) for j in (0, 1))
     x = (s - e11[:, :, None] * eye) / (e12[:, :, None] * e21[:, None, :])
-    return _solve(eye + x * e22[:, None, :], x)
+    return solve(eye + x * e22[:, None, :], x)
 
 
 def renormalise(s: Complex, references: Real) -> Complex:
@@ -47,7 +47,7 @@ def assemble(pairs: Mapping[tuple[int, int], Complex], loads: Complex) -> tuple[
     reflections: list[list[Complex]] = [[] for _ in range(n)]
     for (a, b), measured in pairs.items():
         i, j = a - 1, b - 1
-        block = _solve(np.eye(2) - measured * loads[:, None, [i, j]], measured)
+        block = solve(np.eye(2) - measured * loads[:, None, [i, j]], measured)
         whole[:, i, j], whole[:, j, i] = block[:, 0, 1], block[:, 1, 0]
         reflections[i].append(block[:, 0, 0])
         reflections[j].append(block[:, 1, 1])
@@ -55,7 +55,7 @@ def assemble(pairs: Mapping[tuple[int, int], Complex], loads: Complex) -> tuple[
     mean = found.mean(axis=1)
     whole[:, range(n), range(n)] = mean.T
     spread = np.abs(found - mean[:, None]).max(axis=(0, 1))
-    return _solve(np.eye(n) + whole * loads[:, None, :], whole), spread
+    return solve(np.eye(n) + whole * loads[:, None, :], whole), spread
 
 
 def resample(sweep: Sweep, frequencies: Real) -> Complex:
@@ -85,7 +85,7 @@ def largest_phase_step(sweep: Sweep, frequency: float) -> float:
     return float(abs(np.angle(sweep.s[after, 1, 0] * sweep.s[after - 1, 1, 0].conjugate())))
 
 
-def _solve(matrix: Complex, right: Complex) -> Complex:
+def solve(matrix: Complex, right: Complex) -> Complex:
     """Where there is no solution, NaN stands in for the checks of a sweep to find."""
     try:
         return np.asarray(np.linalg.solve(matrix, right), dtype=complex)

@@ -1,0 +1,238 @@
+"""Whether the readings can be those of the right standards, well connected.
+
+Three standards always give a solution, so each check brings in something more: a bare port is
+nearly an open, a source is passive, a thru fixes one more number than the terms need, and a
+connection that is made again must read the same.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fca_hw.arrays import Complex
+from fca_hw.calibration.kit import REFLECTS
+from fca_hw.calibration.solving import PortTerms, Solver
+from fca_hw.calibration.steps import Ports, Step
+from fca_hw.rf.checks import TOLERANCE, asymmetry, check_sweep, largest_gain
+from fca_hw.rf.sweep import Sweep
+
+_ALIKE = 0.05  # of a full reflection: two readings this close are of one standard
+_WORST_MATCH = 0.7  # a return loss of 3 dB
+_THRU_LIMIT = 0.05  # 3 degrees or 0.4 dB, there and back
+_UNSTEADY = 0.004  # of a full reflection
+_SAME_ARM = 0.003  # likewise
+
+
+@dataclass(frozen=True)
+class Problem:
+    kind: str  # "left_off", "alike", "exchanged", "loose", "implausible", "thru" or "check"
+    text: str
+    steps: tuple[str, ...]  # the names of those to repeat, the likeliest first
+
+
+@dataclass
+class Report:
+    problems: list[Problem] = field(default_factory=list)
+    passed: list[str] = field(default_factory=list)  # the checks that held, with their figures
+    unchecked: list[str] = field(default_factory=list)
+
+
+def examine(solver: Solver, steps: Sequence[Step], complete: bool) -> Report:
+    """Judge the steps that have been read; `complete` if they are enough for a calibration.
+
+    A later check waits until the earlier ones hold.
+    """
+    report, done = Report(), [step for step in steps if step.name in solver.raw]
+    with np.errstate(all="ignore"):
+        report.problems += _loose(solver, done)
+        for port in solver.port_map.driven:
+            found = (_port(solver, path, port) for path in solver.port_map.through(port))
+            report.problems += next(filter(None, found), [])
+        for check in (_thrus, _reconnections, *[_antenna] * complete):
+            if not report.problems:
+                check(solver, done, report)
+    if "bare" not in solver.raw:
+        report.unchecked.append(
+            "Without a sweep of the bare ports, a short and an open exchanged on every port "
+            "cannot be noticed."
+        )
+    if not any(step.check and step.ports for step in done):
+        report.unchecked.append("No standard was connected again, so repeatability is not known.")
+    return report
+
+
+def arms_are_shared(solver: Solver) -> bool:
+    """Whether each arm of a switch reads the same on all its paths, so that thrus can be saved."""
+    for port in solver.port_map.driven:
+        for first, second in itertools.combinations(solver.port_map.through(port), 2):
+            if first.index(port) == second.index(port):
+                one, other = solver.reflects(first, port), solver.reflects(second, port)
+                for name in one.keys() & other.keys():
+                    slack = _SAME_ARM * _scale(solver, first, port) + 3 * _noise(solver)
+                    if _rms(one[name] - other[name]) > slack:
+                        return False
+    return True
+
+
+def _rms(values: Complex) -> float:
+    """Infinite if a value is not a number, so that it passes no limit."""
+    return float(np.nan_to_num(np.sqrt(np.mean(np.abs(values) ** 2)), nan=np.inf))
+
+
+def _noise(solver: Solver) -> float:
+    """Of one raw sweep. Bare ports have no contact that could be loose."""
+    return solver.raw["bare"].scatter if "bare" in solver.raw else 0.0
+
+
+def _scale(solver: Solver, path: Ports, port: int) -> float:
+    """About what a full reflection reads."""
+    read = [solver.reflection("bare", path, port), *solver.reflects(path, port).values()]
+    return max((_rms(each) for each in read if each is not None), default=1.0)
+
+
+def _loose(solver: Solver, done: Sequence[Step]) -> Iterator[Problem]:
+    for step in done:
+        if step.ports:
+            scatter, port = solver.raw[step.name].scatter, step.ports[0]
+            scale = _scale(solver, step.paths[0], port)
+            if scatter > max(_UNSTEADY * scale, 3 * _noise(solver)):
+                text = (
+                    f"The {step.standard} on port {port} is loose: its sweeps differ by "
+                    f"{scatter / scale:.2g}. Tighten it, and keep the cable still."
+                )
+                yield Problem("loose", text, (step.name,))
+
+
+def _port(solver: Solver, path: Ports, port: int) -> list[Problem]:
+    read, bare = solver.reflects(path, port), solver.reflection("bare", path, port)
+    scale, ideal = _scale(solver, path, port), solver.standards
+    names = {name: f"{name}-{port}" for name in REFLECTS}
+
+    def plausible(terms: PortTerms) -> bool:
+        return _rms(terms.match) < _WORST_MATCH and (bare is None or _rms(terms.correct(bare) - 1) < 1.4)
+
+    for first, second in itertools.combinations(read, 2):
+        if _rms(read[first] - read[second]) <= _ALIKE * scale:
+            if problems := _left_off(solver, path, port):
+                return problems
+            text = f"The {second} on port {port} reads like the {first}: one of them is wrong."
+            return [Problem("alike", text, (names[second], names[first]))]
+    if (terms := solver.ports.get((path, port))) is None or plausible(terms):
+        return _left_off(solver, path, port)
+    orders = sorted(itertools.permutations(REFLECTS), key=lambda o: len(_moved(o)))[1:]
+    fits = [o for o in orders if plausible(solver.one_port([read[name] for name in o]))]
+    if fits:
+        moved = _moved(fits[0])
+        text = f"The {' and the '.join(moved)} on port {port} were exchanged."
+        if bare is None and "load" in moved:  # which of the other two cannot be told
+            moved, text = REFLECTS, f"The load on port {port} was exchanged with another standard."
+        elif "load" not in moved and _rms(ideal["open"] - 1) < 0.1:
+            text += " Or they have offsets, which [kit] must state."
+        return [Problem("exchanged", text, tuple(names[name] for name in moved))]
+    text = (
+        f"The standards on port {port} give a source match of {_rms(terms.match):.2f}, or a bare "
+        "port that is no open. One of them is wrong or loose, or [kit] is another kit's."
+    )
+    return _left_off(solver, path, port) or [Problem("implausible", text, tuple(names.values()))]
+
+
+def _moved(order: Sequence[str]) -> tuple[str, ...]:
+    return tuple(name for name, taken in zip(REFLECTS, order, strict=True) if name != taken)
+
+
+def _left_off(solver: Solver, path: Ports, port: int) -> list[Problem]:
+    bare, scale = solver.reflection("bare", path, port), _scale(solver, path, port)
+    if bare is None:
+        return []
+    problems = []
+    for name, raw in solver.reflects(path, port).items():
+        # An open without an offset is nearly a bare port, but never the same to within the noise.
+        like_bare = _rms(solver.standards[name] - 1) < 0.5
+        limit = min(max(2 * _noise(solver), 1e-5 * scale), 0.01 * scale) if like_bare else _ALIKE * scale
+        if _rms(raw - bare) <= limit:
+            other = "" if name == "open" else ", or exchanged with the open"
+            text = f"The {name} on port {port} reads like the bare port: it was left off{other}."
+            problems.append(Problem("left_off", text, (f"{name}-{port}", "bare")))
+    return problems
+
+
+def _thrus(solver: Solver, done: Sequence[Step], report: Report) -> None:
+    errors = []
+    for step in (step for step in done if step.standard == "thru"):
+        (a, b), path = step.ports, step.paths[0]
+        where = f"The thru from port {a} to port {b}"
+        passed = solver.raw[step.name].s[path][:, path.index(b), path.index(a)]
+        if _rms(passed) < 0.03 * _scale(solver, path, a) * _rms(solver.standards["thru"][:, 1, 0]):
+            text = f"{where} passes nothing: it was left off, or is on other ports."
+            report.problems.append(Problem("left_off", text, (step.name,)))
+        elif not (terms := solver.thru(path, a, b)):
+            continue
+        elif (match := max(_rms(each.match) for each in terms.values())) > _WORST_MATCH:
+            text = f"{where} gives a load match of {match:.2f}: it is loose, or no thru."
+            report.problems.append(Problem("thru", text, (step.name,)))
+        elif not solver.port_map.one_path:
+            ratio = terms[a, b].tracking * terms[b, a].tracking
+            ratio /= solver.ports[path, a].round_trip(terms[b, a].match)
+            ratio /= solver.ports[path, b].round_trip(terms[a, b].match)
+            errors.append(error := _rms(ratio - 1))
+            suspects = tuple(f"{name}-{port}" for port in (b, a) for name in ("short", "open"))
+            if _rms(ratio + 1) < 0.3:
+                text = (
+                    f"{where} is half a turn from their reflections: on one of the two, the short "
+                    "and the open were exchanged. Or kit.thru.delay is wrong."
+                )
+                report.problems.append(Problem("exchanged", text, suspects))
+            elif error > _THRU_LIMIT + 6 * _noise(solver) / _scale(solver, path, a):
+                text = (
+                    f"{where} disagrees with their shorts and opens by {error:.2g} "
+                    f"({np.degrees(np.angle(ratio.mean())):.0f} degrees there and back). "
+                    "One of them is loose, or a delay in [kit] is wrong."
+                )
+                report.problems.append(Problem("thru", text, (step.name, *suspects)))
+    if errors and not report.problems:
+        report.passed.append(f"Each thru agrees with the shorts and opens to {max(errors):.2g}.")
+
+
+def _reconnections(solver: Solver, done: Sequence[Step], report: Report) -> None:
+    for step in (step for step in done if step.check and step.ports):
+        (port,), path = step.ports, step.paths[0]
+        raw, terms = solver.reflection(step.name, path, port), solver.ports.get((path, port))
+        if raw is None or terms is None:
+            continue
+        error = _rms(terms.correct(raw) - solver.standards[step.standard])
+        text = f"Connected again, the {step.standard} on port {port} reads {error:.2g} from its value."
+        if error <= TOLERANCE + 2 * _noise(solver) / _rms(terms.tracking):
+            report.passed.append(text)
+        else:
+            text += " It was loose or wrong one of the two times, or the analyser has drifted."
+            report.problems.append(Problem("check", text, (step.name, f"{step.standard}-{port}")))
+
+
+def _antenna(solver: Solver, done: Sequence[Step], report: Report) -> None:
+    port_map = solver.port_map
+    if "antenna" not in solver.raw:
+        report.unchecked.append("The antenna was not measured, so it is not known to read passive.")
+        return
+    for step, port in [*(("antenna", port) for port in port_map.driven), ("reversed", 1)]:
+        path = port_map.through(port)[0]
+        raw, terms = solver.reflection(step, path, port), solver.ports[path, port]
+        known = {"the bare port": solver.reflection("bare", path, port)}
+        known |= {f"the {name}": solver.reflects(path, port)[name] for name in ("short", "open")}
+        for what, other in known.items():
+            if raw is not None and other is not None and _rms(raw - other) < 0.02 * _rms(terms.tracking):
+                text = f"Port {port} reads like {what}: the antenna was left off."
+                report.problems.append(Problem("left_off", text, (step,)))
+                return
+    raws = np.array([solver.raw["antenna"].s[path] for path in port_map.paths])
+    sweeps = [Sweep(solver.frequencies, s) for s in solver.calibration().correct(raws)]
+    findings = [f for sweep in sweeps for f in check_sweep(sweep) if f.kind != "not_measured"]
+    if findings:
+        text = f"The corrected antenna cannot be right. {findings[0].message}"
+        report.problems.append(Problem("check", text, ("antenna",)))
+        return
+    text = f"The antenna is passive (largest gain {max(largest_gain(s).max() for s in sweeps):.3f})"
+    if len(port_map.driven) > 1:
+        text += f" and reciprocal to {max(asymmetry(s).max() for s in sweeps):.2g}"
+    report.passed.append(f"{text}.")
