@@ -135,7 +135,7 @@ def _port(solver: Solver, path: Ports, port: int) -> list[Problem]:
         f"The standards on port {port} give a source match of {_rms(terms.match):.2f}, or a bare "
         "port that is no open. One of them is wrong or loose, or [kit] is another kit's."
     )
-    return _left_off(solver, path, port) or [Problem("implausible", text, tuple(names.values()))]
+    return _left_off(solver, path, port) or [Problem("implausible", text, (*names.values(), *["bare"] * (bare is not None)))]
 
 
 def _moved(order: Sequence[str]) -> tuple[str, ...]:
@@ -154,7 +154,7 @@ def _left_off(solver: Solver, path: Ports, port: int) -> list[Problem]:
         if _rms(raw - bare) <= limit:
             other = "" if name == "open" else ", or exchanged with the open"
             text = f"The {name} on port {port} reads like the bare port: it was left off{other}."
-            problems.append(Problem("left_off", text, (f"{name}-{port}", "bare")))
+            problems.append(Problem("left_off", text, (f"{name}-{port}",)))
     return problems
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fca_hw.cli.common import ConfigArgument, JsonOption, console, print_json
+from fca_hw.errors import InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -48,6 +49,10 @@ def serve(
     speed: Annotated[
         float | None, typer.Option(help="Simulated seconds per real second; 1 is real time.")
     ] = None,
+    uncalibrated: Annotated[
+        bool,
+        typer.Option("--uncalibrated", help="Give raw sweeps, and connect standards that you type."),
+    ] = False,
     pty: Annotated[
         bool, typer.Option("--pty", help="Put the stages on pseudo-terminals (not on Windows).")
     ] = False,
@@ -71,6 +76,7 @@ def serve(
         "simulation.vna_dialect": vna,
         "simulation.faults": fault and [*([armed] if isinstance(armed, str) else armed), *fault],
         "simulation.speed": speed,
+        "simulation.calibrated": False if uncalibrated else None,
     }
     if config_file is None and (vna or "").strip().lower().startswith(("nanovna", "litevna")):
         changes |= {"frequency": "2.4 GHz", "vna.wiring": "feed"}  # what it can measure
@@ -86,6 +92,10 @@ def serve(
         if as_json:
             print_json(_addresses(simulator) | {"config_file": path})
         _announce(terminal, simulator, path)
+        if uncalibrated:
+            terminal.print(f'To rehearse, run there: fca calibrate "{path}"')
+            terminal.print('Type here what it asks for: "bare", "short 1", "thru 1 2" or "antenna".')
+            threading.Thread(target=_connect_typed, args=(terminal, simulator), daemon=True).start()
         reported = looks = 0
         while not ended:
             time.sleep(_LOOK)  # Windows cannot interrupt a wait on an event
@@ -136,6 +146,17 @@ def _announce(terminal: "Console", simulator: "SimulatedBench", path: Path) -> N
         terminal.print(f"  {controller.name} ({controller.driver}): {controller.port}")
     terminal.print(f'The couplers are parked. In another terminal: fca run --yes "{path}"')
     terminal.print("Ctrl-C ends it.")
+
+
+def _connect_typed(terminal: "Console", simulator: "SimulatedBench") -> None:
+    """Unbuffered, since a thread that holds the buffer of standard input would block the exit."""
+    with contextlib.suppress(OSError), open(0, "rb", buffering=0, closefd=False) as typed:
+        for line in filter(None, (each.decode(errors="replace").strip() for each in typed)):
+            try:
+                simulator.connect(line)
+                terminal.print(f"Connected: {line}")
+            except InputError as error:
+                terminal.print(str(error), style="yellow")
 
 
 def _report_collisions(terminal: "Console", simulator: "SimulatedBench", reported: int) -> int:

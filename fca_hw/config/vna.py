@@ -157,6 +157,14 @@ class Switch(Section):
             raise KeyProblem("commands", "is missing; the switch must be told what to join")
         return self
 
+    def own_correction(self) -> str | None:
+        """The key that corrects each path, if one does."""
+        tables: list[Switch | SwitchPath] = [self, *self.paths]
+        if any(table.recall for table in tables):
+            return "recall"
+        arms = self.kind != "manual" and any(any(table.corrections or ()) for table in tables)
+        return "corrections" if arms else None
+
     def routes(self, ports: int) -> list[Route]:
         """One for each pair of that many antenna ports."""
         stated = {frozenset(path.ports): path for path in self.paths}
@@ -229,6 +237,9 @@ class Vna(Section):
         "Refuse to measure, rather than warn, unless the calibration is known to cover every "
         "port and frequency",
     )
+    calibration: File = setting(
+        "", "The file of `fca calibrate`, to apply; the analyser's own correction must then be off"
+    )
     calibrated_band: tuple[Frequency, Frequency] | None = setting(
         None,
         "Where the analyser cannot tell, vouches that it is fully calibrated on the ports in use "
@@ -267,6 +278,8 @@ class Vna(Section):
             raise KeyProblem("calibrated_band", "must be the lowest frequency, then the highest")
         if len(set(self.ports)) < len(self.ports):
             raise KeyProblem("ports", "must name each of the analyser's ports at most once")
+        if self.calibration and self.switch and (key := self.switch.own_correction()):
+            raise KeyProblem(f"switch.{key}", "would correct twice, since vna.calibration is set")
         if self.switch and len(self.ports) not in (0, 2):
             raise KeyProblem("ports", "must name the two ports that go to the switch")
         if self.switch and self.switch.kind != "manual":

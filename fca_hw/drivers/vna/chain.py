@@ -1,4 +1,4 @@
-"""From the analyser's ports to the antenna's terminals: sweep, switch, de-embed and check."""
+"""From the analyser's ports to the antenna's terminals: sweep, switch, correct and check."""
 
 import contextlib
 import itertools
@@ -9,10 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.calibration.steps import PortMap, Ports
+from fca_hw.calibration.terms import Calibration
 from fca_hw.config.vna import Route, Vna
 from fca_hw.drivers.diagnosis import Diagnosis
 from fca_hw.drivers.switches import create_switch
-from fca_hw.drivers.vna import planning
+from fca_hw.drivers.vna import correcting, planning
 from fca_hw.drivers.vna.base import (
     AnalyserInfo,
     Grid,
@@ -28,10 +30,9 @@ from fca_hw.drivers.vna.points import is_zero_span, without_wild_points
 from fca_hw.drivers.vna.registry import create_analyser
 from fca_hw.errors import BenchFault, InputError
 from fca_hw.rf.checks import check_sweep
-from fca_hw.rf.deembedding import assemble, remove_delays, remove_two_ports, renormalise
+from fca_hw.rf.deembedding import renormalise
 from fca_hw.rf.sweep import Sweep
 
-_PATHS_AGREE = 0.05  # how far one port's reflection may differ from path to path
 _TRIES_BY_HAND = 3
 _STALE_TIME = 0.4  # s for which "finished" has been seen to stay true
 
@@ -46,15 +47,17 @@ class ChainInfo:
 @dataclass(frozen=True, eq=False)
 class Acquisition:
     sweep: Sweep  # at the antenna's terminals, in the port order of the wiring
-    raw: Sweep | None  # before feeds and delays were removed; None if there are none
+    raw: Sweep | None  # as read, or with a switch as assembled; None if that is `sweep`
     flags: tuple[str, ...]  # reasons for doubt
+    paths: Complex | None = None  # (K, P, 2, 2) as read through a switch, in the order of its routes
 
 
 class MeasurementChain:
     """Measures an antenna with that many `ports` around the carrier `frequency` in hertz.
 
     `prompt` asks the operator to recable, and returns when that is done. Waits of our own are
-    divided by `time_scale`. One thread at a time uses it.
+    divided by `time_scale`. A `raw` chain is for making a calibration, so it applies none and
+    refuses an analyser that does. One thread at a time uses it.
     """
 
     def __init__(
@@ -64,9 +67,12 @@ class MeasurementChain:
         ports: int,
         prompt: Callable[[str], None] | None = None,
         time_scale: float = 1.0,
+        raw: bool = False,
     ) -> None:
         self.sweep_time = 0.0  # s for one measurement, once connected
         self.calibration: CalibrationState | None = None  # as last seen
+        self.applied: Calibration | None = None  # that of vna.calibration, once connected
+        self._raw = raw
         self._settings, self._carrier, self._ports = vna, frequency, ports
         self._time_scale = time_scale
         self._analyser = create_analyser(vna)
@@ -81,6 +87,15 @@ class MeasurementChain:
         self._zero_span = False  # its points are then averaged into one
         self._last: Complex | None = None
 
+    @property
+    def frequencies(self) -> Real:
+        """(P,) of each measurement, in hertz."""
+        return self._ready()[0].frequencies[self._kept]
+
+    @property
+    def port_map(self) -> PortMap:
+        return PortMap.of(self._settings, self._ports, bool(self._info and self._info.one_path))
+
     def connect(self) -> ChainInfo:
         """Open the instruments and set them up, or raise what stands against measuring."""
         settings, carrier = self._settings, self._carrier
@@ -88,10 +103,16 @@ class MeasurementChain:
         with self._closing_on_error():
             self._fixtures = fixtures = self._fixtures or Fixtures(settings, self._ports)
             notes = _accept(fixtures.check(carrier))
+            if not (self._raw or self.applied):
+                self.applied = correcting.read_calibration(settings)
             self._info = info = self._same_analyser(self._analyser.connect())
             _accept([planning.check_ports(settings, self._ports, info)])
             _accept(planning.check_frequencies(settings, carrier, info))
             self._grid = planning.choose_grid(settings, carrier, info)
+            if self.applied:
+                self._grid = correcting.grid_for(self.applied, settings, carrier, self._ports, info)
+            if self._raw or self.applied:
+                correcting.state_with(self.applied, info.correction)
             self._found = self._found or info
             routes = list(fixtures.routes.values())
             setup = self._prepare(routes[0] if routes else None)
@@ -100,8 +121,10 @@ class MeasurementChain:
             if self._switch and settings.switch:
                 self._switch.connect()
                 self.sweep_time = len(routes) * (setup.sweep_time + settings.switch.settle)
-        if info.one_path and self._ports > 1:
-            notes.append("The analyser drives port 1 only: S12 is taken as S21, and S22 as zero.")
+        if info.one_path and self._ports > 1 and not self._raw:
+            known = self.applied and self.applied.receiver_match is not None
+            s22 = "as it was at the calibration" if known else "as zero"
+            notes.append(f"The analyser drives port 1 only: S12 is taken as S21, and S22 {s22}.")
         self._setup = setup
         return ChainInfo(info.identity, tuple(notes), self.calibration)
 
@@ -111,21 +134,37 @@ class MeasurementChain:
         self._setup = None  # whatever cuts this short leaves the link out of step
         frequencies, flags = setup.frequencies[self._kept], list[str]()
         cancel = cancel or threading.Event()
-        if self._switch:
-            s = self._through_switch(setup, fixtures, cancel, flags)
-        else:
-            s = self._read(setup, cancel, flags)
+        routes = list(fixtures.routes.values())
+        if self._switch and self._switch.joined == routes[-1].ports:
+            routes.reverse()  # saves a change of path
+        read: dict[Ports, Complex] = {}
+        for route in routes:
+            self._join(route, cancel)
+            read[route.ports] = self._read_path(route, setup, cancel, flags)
+        read = read or {self.port_map.paths[0]: self._read(setup, cancel, flags)}
         self._setup = setup
-        raw = sweep = Sweep(frequencies, s)
-        if (feeds := fixtures.feeds(frequencies)) is not None:
-            sweep = Sweep(frequencies, remove_two_ports(sweep.s, feeds))
-        if fixtures.delays.any():
-            sweep = Sweep(frequencies, remove_delays(sweep.s, frequencies, fixtures.delays))
+        found = correcting.at_terminals(frequencies, read, self.applied, fixtures, self._carrier)
+        flags += found.flags
         if self._info and self._info.one_path and self._ports > 1:
-            flags += _judge(Sweep(frequencies, sweep.s[:, :1, :1]))
+            flags += _judge(Sweep(frequencies, found.sweep.s[:, :1, :1]))
         else:
-            flags += _judge(sweep)
-        return Acquisition(sweep, None if raw is sweep else raw, tuple(dict.fromkeys(flags)))
+            flags += _judge(found.sweep)
+        paths = np.array([read[pair] for pair in fixtures.routes]) if routes else None
+        return Acquisition(found.sweep, found.raw, tuple(dict.fromkeys(flags)), paths)
+
+    def read_raw(self, path: Ports, sweeps: int, cancel: threading.Event) -> Complex:
+        """(sweeps, P, m, m) as the analyser reads them on one path of `port_map`."""
+        setup, fixtures = self._ready()
+        self._setup = None
+        if routes := list(fixtures.routes.values()):
+            self._join(routes[self.port_map.paths.index(path)], cancel)
+        flags = list[str]()
+        s = np.array([self._read(setup, cancel, flags) for _ in range(sweeps)])
+        self._setup = setup
+        if doubts := [flag for flag in ("overload", "unlocked") if flag in flags]:
+            cause = f"The analyser doubts its own sweep ({doubts[0]})."
+            raise BenchFault("bad_sweep", cause, "Lower vna.power, and check its reference.", True)
+        return s
 
     def close(self) -> None:
         """Put the analyser's settings back and release the instruments."""
@@ -184,6 +223,9 @@ class MeasurementChain:
                 "The files in [vna] do not cover the sweep's points around the carrier. "
                 'Measure them over a wider band, or set vna.sweep = "configured".'
             )
+        if self.applied:
+            with correcting.naming(self._settings):
+                self.applied = self.applied.at(frequencies)
         notes = _accept([self._check_calibration(setup).diagnosis(required=False)])
         if not kept.all():
             notes.append(
@@ -195,9 +237,12 @@ class MeasurementChain:
         """Judge the analyser's calibration, and refuse it if it must be trusted and is not."""
         assert self._found
         settings = self._settings
-        state = judge_calibration(settings, self._found, setup, setup.frequencies, self._used)
+        if self._raw or self.applied:
+            state = correcting.state_with(self.applied, setup.correction)
+        else:
+            state = judge_calibration(settings, self._found, setup, setup.frequencies, self._used)
         self.calibration = state
-        if settings.require_correction and not state.trusted:
+        if settings.require_correction and not (state.trusted or self._raw):
             raise BenchFault("correction_off", state.text, state.remedy)
         return state
 
@@ -227,30 +272,16 @@ class MeasurementChain:
         _judge(Sweep(setup.frequencies[self._kept], s))  # while zeros are still zeros
         if one_path:
             s[:, 1, 1] = 0
-        if any(reference != 50 for reference in setup.references):
+        if any(z != 50 for z in setup.references) and not (self._raw or self.applied):
             s = renormalise(s, np.resize(setup.references, len(self._used)))
         order = np.argsort(np.argsort(self._used))
         return s[:, order[:, None], order]
 
-    def _through_switch(
-        self, setup: Setup, fixtures: Fixtures, cancel: threading.Event, flags: list[str]
-    ) -> Complex:
+    def _join(self, route: Route, cancel: threading.Event) -> None:
         assert self._switch and self._settings.switch
-        frequencies: Real = setup.frequencies[self._kept]
-        routes, pairs = list(fixtures.routes.values()), {}
-        if self._switch.joined == routes[-1].ports:
-            routes.reverse()  # saves a change of path
-        for route in routes:
-            check_cancel(cancel)
-            self._switch.join(route)
-            check_cancel(cancel, self._settings.switch.settle / self._time_scale)
-            s = self._read_path(route, setup, cancel, flags)
-            arms = fixtures.arms(route.ports, frequencies)
-            pairs[route.ports] = s if arms is None else remove_two_ports(s, arms)
-        s, spread = assemble(pairs, fixtures.idle_loads(frequencies))
-        if spread[np.abs(frequencies - self._carrier).argmin()] > _PATHS_AGREE:
-            flags.append("paths_disagree")
-        return s
+        check_cancel(cancel)
+        self._switch.join(route)
+        check_cancel(cancel, self._settings.switch.settle / self._time_scale)
 
     def _read_path(
         self, route: Route, setup: Setup, cancel: threading.Event, flags: list[str]

@@ -3,7 +3,7 @@
 from fca_hw.config.vna import Vna
 from fca_hw.drivers.diagnosis import Diagnosis, noting
 from fca_hw.drivers.switches import SwitchDriver
-from fca_hw.drivers.vna import planning
+from fca_hw.drivers.vna import correcting, planning
 from fca_hw.drivers.vna.base import Analyser, Grid
 from fca_hw.drivers.vna.coverage import judge_calibration
 from fca_hw.drivers.vna.fixtures import Fixtures
@@ -19,11 +19,14 @@ def examine(
         found.append(Diagnosis("ok", f"{info.identity}, at {settings.resource}."))
         found.append(planning.check_ports(settings, ports, info))
         found += planning.check_frequencies(settings, carrier, info)
-        grid = (
-            planning.choose_grid(settings, carrier, info) or info.grid or Grid(carrier, carrier, 1)
-        )
-        used = settings.analyser_ports(ports)
-        state = judge_calibration(settings, info, None, grid.frequencies, used)
+        if calibration := correcting.read_calibration(settings):
+            correcting.grid_for(calibration, settings, carrier, ports, info)
+            state = correcting.state_with(calibration, info.correction)
+        else:
+            grid = planning.choose_grid(settings, carrier, info) or info.grid
+            frequencies = (grid or Grid(carrier, carrier, 1)).frequencies
+            used = settings.analyser_ports(ports)
+            state = judge_calibration(settings, info, None, frequencies, used)
         found.append(state.diagnosis(settings.require_correction))
     with noting(found, "Correct the key, or supply the file."):
         fixtures = Fixtures(settings, ports)
@@ -34,5 +37,6 @@ def examine(
     if switch and settings.switch:
         with noting(found, "Correct the table [vna.switch]."):
             found.append(Diagnosis("ok", f"Switch: {switch.connect()}."))
-        found += planning.check_paths(settings.switch, ports)
+        if not settings.calibration:
+            found += planning.check_paths(settings.switch, ports)
     return found

@@ -58,7 +58,7 @@ class AnalyserRig:
             _make_audible(switch)
         vna = read(table)
         size = min(max(*vna.analyser_ports(ports), 2 if vna.switch else 4), most)
-        self.cabling = cabling = Cabling(vna, network, ports, size)
+        self.cabling = cabling = Cabling(config, vna, network, size)
         routes = vna.switch.routes(ports) if vna.switch else []
         recalls = {
             command.upper(): functools.partial(self._recall, command)
@@ -67,7 +67,9 @@ class AnalyserRig:
         }
         self._routes, self._recalled = routes, list[str]()
         grid = configured_grid(vna, config.frequency)
-        hardware = Hardware(cabling.network, size, grid, clock, faults, dict(recalls))
+        hardware = Hardware(
+            cabling.network, size, grid, clock, faults, dict(recalls), cabling.calibrated, cabling.test_set.raw
+        )
         self.emulator = emulator_class(dialect)(hardware)
         with contextlib.ExitStack() as self._held:
             self.server = self._held.enter_context(Server(self.emulator, faults, serial=serial))
@@ -120,7 +122,7 @@ def _portable(config: Config) -> dict[str, Any]:
             return [copied(item, key) for item in value]
         name = str(value).strip().replace("\\", "/")
         is_load = key == "idle_loads" and name.lower().endswith((".s1p", ".ts"))
-        if name and (key in ("feeds", "corrections") or is_load):
+        if name and (key in ("feeds", "corrections", "calibration") or is_load):
             return Path(config.folder, name).absolute().as_posix()
         return value
 
