@@ -11,11 +11,14 @@ from fca_hw.errors import BenchFault, FcaError, InputError, Interrupted
 from fca_hw.version import __version__
 
 if TYPE_CHECKING:
+    from fca_hw.calibration.files import load_calibration
     from fca_hw.config import Config, load_config, parse_config, with_values
     from fca_hw.control.bench import Bench
+    from fca_hw.control.calibrating import Calibrator, calibrate_from_files
     from fca_hw.control.doctor import examine
     from fca_hw.control.experiments import resume, run, scan
     from fca_hw.control.recording import recording
+    from fca_hw.control.recorrecting import correct_run
     from fca_hw.offline.fitting import fit_run, fit_table
     from fca_hw.offline.placing import evaluate, optimize
     from fca_hw.offline.twin_file import load_twin, save_twin
@@ -24,11 +27,14 @@ if TYPE_CHECKING:
     from fca_hw.runs.reading import open_run
 
 _HOMES = {
+    "calibration.files": ("load_calibration",),
     "config": ("Config", "load_config", "parse_config", "with_values"),
     "control.bench": ("Bench",),
+    "control.calibrating": ("Calibrator", "calibrate_from_files"),
     "control.doctor": ("examine",),
     "control.experiments": ("resume", "run", "scan"),
     "control.recording": ("recording",),
+    "control.recorrecting": ("correct_run",),
     "offline.fitting": ("fit_run", "fit_table"),
     "offline.placing": ("evaluate", "optimize"),
     "offline.twin_file": ("load_twin", "save_twin"),
@@ -40,16 +46,20 @@ _HOMES = {
 __all__ = [
     "Bench",
     "BenchFault",
+    "Calibrator",
     "Config",
     "FcaError",
     "InputError",
     "Interrupted",
     "__version__",
+    "calibrate_from_files",
+    "correct_run",
     "evaluate",
     "examine",
     "export_run",
     "fit_run",
     "fit_table",
+    "load_calibration",
     "load_config",
     "load_twin",
     "open_run",

@@ -12,6 +12,7 @@ import typer
 
 from fca_hw.cli import (
     by_hand,
+    calibrate,
     doctor,
     export,
     files,
@@ -59,13 +60,14 @@ for panel, commands in {
         run.run,
         init.init,
         doctor.doctor,
+        calibrate.calibrate,
         by_hand.home,
         by_hand.move,
         by_hand.measure,
         scan.scan,
         gui.gui,
     ),
-    "With files": (show.show, export.export, files.inspect, files.fit),
+    "With files": (show.show, export.export, calibrate.correct, files.inspect, files.fit),
     "Offline": (placement.optimize, placement.evaluate),
 }.items():
     for command in commands:

@@ -90,6 +90,22 @@ def calibrate(
     _summarise(terminal, config, result, as_json)
 
 
+def correct(
+    run_file: Annotated[Path, typer.Argument(metavar="RUN", help="A run file with raw sweeps.")],
+    calibration: Annotated[Path, typer.Argument(help="A file that `fca calibrate` wrote.")],
+    out: Annotated[Path, typer.Option(metavar="RUN", help="The new run file.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Correct a run's raw sweeps again, with another calibration, into a new run file."""
+    from fca_hw.control.recorrecting import correct_run
+
+    run = correct_run(run_file, calibration, out)
+    count = len(run.measurements)
+    console(as_json).print(f"Wrote {count} measurements to {out}. `fca fit` fits the twin to them.")
+    if as_json:
+        print_json(run.result)
+
+
 class _Guide:
     """Takes the operator through the steps. `hands` connects things on the simulated bench."""
 

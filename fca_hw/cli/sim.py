@@ -83,6 +83,9 @@ def serve(
     config = with_values(
         config, {k: value for k, value in changes.items() if value not in (None, [])}
     )
+    if uncalibrated and not config.vna.calibration:
+        name = (out.parent if out else Path()).resolve() / "rehearsal.json"
+        config = with_values(config, {"vna.calibration": name.as_posix()})
     terminal = console(as_json)
     with (
         _until_a_signal() as ended,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fca_hw.arrays import Real
+from fca_hw.arrays import Complex, Real
 from fca_hw.rf.network import spell_band
 from fca_hw.rf.sweep import Sweep
 
@@ -27,13 +27,13 @@ def check_sweep(sweep: Sweep) -> list[Finding]:
     findings = []
     if not size.max() <= MAX_MAGNITUDE:
         point, row, column = np.unravel_index(size.argmax(), size.shape)  # the first NaN, if any
-        where = f"{_entry(row, column)} at {spell_band(frequencies[point, None])}"
+        where = f"{entry_name(row, column)} at {spell_band(frequencies[point, None])}"
         if not size.max() < 1e30:
             return [Finding("missing_values", f"{where} is not a number.", True)]
         text = f"{where} has a magnitude of {size.max():.3g}, which no antenna has."
         findings.append(Finding("absurd_values", text, True))
     if len(unmeasured := np.argwhere(size.max(axis=0) < 2e-10)):  # some write zero as -200 dB
-        names = ", ".join(_entry(*pair) for pair in unmeasured[:4]) + ", ..." * (
+        names = ", ".join(entry_name(*pair) for pair in unmeasured[:4]) + ", ..." * (
             len(unmeasured) > 4
         )
         text = f"Zero at every frequency, so probably not measured: {names}."
@@ -51,7 +51,7 @@ def check_sweep(sweep: Sweep) -> list[Finding]:
     if skew.max() > 1.5 * slack:
         point, row, column = np.unravel_index(skew.argmax(), skew.shape)
         text = (
-            f"{_entry(row, column)} and {_entry(column, row)} differ by {skew.max():.2g} at "
+            f"{entry_name(row, column)} and {entry_name(column, row)} differ by {skew.max():.2g} at "
             f"{spell_band(frequencies[point, None])}."
         )
         findings.append(Finding("not_reciprocal", text, False))
@@ -71,13 +71,18 @@ def asymmetry(sweep: Sweep) -> Real:
 def _noise(sweep: Sweep) -> float:
     """The rms noise in S, from how roughly Sij - Sji (for one port, |S11|) runs along the sweep."""
     s = sweep.s
-    if len(s) < 3:
-        return 0.0
     rows, columns = np.triu_indices(s.shape[-1], 1)
     smooth = s[:, rows, columns] - s[:, columns, rows] if len(rows) else 2 * np.abs(s)
-    roughness = np.sqrt(np.mean(np.abs(np.diff(smooth, 2, axis=0)) ** 2) / 12)
-    return min(float(roughness), _MAX_NOISE)
+    return min(roughness(smooth) / 2**0.5, _MAX_NOISE)
 
 
-def _entry(row: int | np.integer, column: int | np.integer) -> str:
+def roughness(values: Real | Complex) -> float:
+    """The rms noise on values (P, ...) that would otherwise run smoothly; 0 for under 3 points."""
+    if len(values) < 3:
+        return 0.0
+    return float(np.sqrt(np.mean(np.abs(np.diff(values, 2, axis=0)) ** 2) / 6))
+
+
+def entry_name(row: int | np.integer, column: int | np.integer) -> str:
+    """Such as "S21", for indices from 0."""
     return f"S{row + 1}{',' * (max(int(row), int(column)) > 8)}{column + 1}"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from fca_hw.arrays import Real
+from fca_hw.arrays import Complex, Real
 from fca_hw.rf.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -33,6 +33,13 @@ _FLAGS = {
     "not_reciprocal": "The sweep differs between the two directions; check the calibration",
     "correction_off": "Error correction is off, so the impedances are wrong",
     "correction_interpolated": "The calibration is interpolated",
+    "correction_partial": "The calibration misses ports or frequencies, so impedances are wrong",
+    "correction_extrapolated": "The analyser may be calibrated for another band",
+    "wild_points": "Impossible points far from the carrier were replaced by interpolation",
+    "overload": "The analyser's receiver was overloaded; lower vna.power",
+    "unlocked": "The analyser's synthesiser was not locked; check its reference",
+    "unlevelled": "The analyser's source did not reach its level; lower vna.power",
+    "calibration_doubtful": "The calibration was kept although one of its checks failed",
     "repeated_sweep": "The sweep is the last one over again; check the analyser's trigger",
     "paths_disagree": "The switch's paths disagree; check their corrections and the idle loads",
 }
@@ -51,8 +58,9 @@ class Measurement:
     commanded: Real
     read_back: Real  # the same before and after the sweep
     sweep: Sweep  # at the antenna's reference plane, in the port order of the wiring
-    raw: Sweep | None = None  # as the analyser gave it, if that differs
+    raw: Sweep | None = None  # as the analyser gave it or `paths` assemble, if that differs
     flags: tuple[str, ...] = ()
+    paths: Complex | None = None  # (K, P, 2, 2) as the analyser gave each path of a switch
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +73,28 @@ class Started:
     instruments: Mapping[str, str]  # name to identity
     release: str
     run_file: str
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """What is known of the calibration, as an experiment begins or is resumed."""
+
+    state: str  # "covered", "vouched", "unknown", "partial" or "off"
+    text: str
+    calibration: Mapping[str, Any] | None = None  # as in its file, if the bench applies one
+
+
+@dataclass(frozen=True)
+class DriftChecked:
+    """The first placement was swept again, and compared at the carrier."""
+
+    time: float  # s since 1970, UTC
+    seconds: float  # since the first measurement
+    measurements: int  # taken so far
+    change: float  # the largest of any S-parameter
+    parameter: str  # that one, such as "S22"
+    phase_deg: float  # by which S has turned as a whole
+    exceeded: bool  # drift.limit, beyond the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +187,6 @@ class Progress:
 
 Event = (
     Started | Scheduled | Planned | Measured | Fitted | Proposed | Note | Finished
-    | StateChanged | StopChecked | Moving | Progress
+    | Calibrated | DriftChecked | StateChanged | StopChecked | Moving | Progress
 )  # fmt: skip
 Listener = Callable[[Event], None]

@@ -1,6 +1,7 @@
 """The run file's layout, and events to and from its rows. docs/run-file.md describes it."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
@@ -10,6 +11,8 @@ import numpy as np
 from fca_hw.arrays import Real
 from fca_hw.rf.sweep import Sweep
 from fca_hw.runs.events import (
+    Calibrated,
+    DriftChecked,
     Event,
     Finished,
     Fitted,
@@ -24,10 +27,14 @@ from fca_hw.runs.events import (
 from fca_hw.twin.fit_format import fit_from_dict, fit_to_dict
 
 APPLICATION_ID = 0x46434152  # "FCAR"
-VERSION = 1
+VERSION = 2
+# From version 1, before a run is resumed.
+UPGRADE = f"""
+CREATE TABLE IF NOT EXISTS paths (id INTEGER PRIMARY KEY, s BLOB NOT NULL);
+PRAGMA user_version = {VERSION};
+"""
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {VERSION};
 CREATE TABLE events (
     id INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, body TEXT NOT NULL
 );
@@ -37,11 +44,13 @@ CREATE TABLE measurements (
     commanded_m TEXT NOT NULL, read_back_m TEXT NOT NULL, flags TEXT NOT NULL,
     frequencies_hz BLOB NOT NULL, s BLOB NOT NULL, raw_frequencies_hz BLOB, raw_s BLOB
 );
-"""
+{UPGRADE}"""
 
 # Events whose fields are stored as they are, by the name in the `kind` column.
 _PLAIN: dict[str, type[Any]] = {
     "started": Started,
+    "calibrated": Calibrated,
+    "drift": DriftChecked,
     "scheduled": Scheduled,
     "planned": Planned,
     "proposed": Proposed,
@@ -77,8 +86,11 @@ def event_from(kind: str, text: str) -> Event:
     arrays = {name: np.array(body[name], dtype=float) for name in _ARRAYS if name in body}
     event: Event = _PLAIN[kind](**{**body, **arrays})
     for field in fields(event):
-        if field.type is str and not isinstance(getattr(event, field.name), str):
+        value = getattr(event, field.name)
+        if field.type is str and not isinstance(value, str):
             raise TypeError(f"the {field.name} of an event is not text")
+        if kind == "drift" and field.type is not str and not math.isfinite(value):
+            raise ValueError(f"the {field.name} of a drift check is not a number")
     return event
 
 
@@ -104,15 +116,18 @@ def _positions(text: str) -> Real:
     return np.array(json.loads(text), dtype=float)
 
 
-def measurement_from(row: Sequence[Any]) -> Measurement:
+def measurement_from(row: Sequence[Any], paths: bytes | None = None) -> Measurement:
     index, purpose, time, commanded, read_back, flags, frequencies, s, raw_frequencies, raw_s = row
+    sweep = _sweep(frequencies, s)
+    shape = (-1, len(sweep.frequencies), 2, 2)
     return Measurement(
         index,
         purpose,
         time,
         _positions(commanded),
         _positions(read_back),
-        _sweep(frequencies, s),
+        sweep,
         None if raw_s is None else _sweep(raw_frequencies, raw_s),
         tuple(json.loads(flags)),
+        None if paths is None else np.frombuffer(paths, "<c16").astype(complex).reshape(shape),
     )

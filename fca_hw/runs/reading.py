@@ -13,11 +13,15 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from fca_hw.arrays import Real
+from fca_hw.calibration.files import calibration_from_dict
+from fca_hw.calibration.terms import Calibration
 from fca_hw.config import Config, parse_config
 from fca_hw.errors import InputError
 from fca_hw.rf.network import to_network
 from fca_hw.runs import format
 from fca_hw.runs.events import (
+    Calibrated,
+    DriftChecked,
     Event,
     Finished,
     Fitted,
@@ -100,12 +104,15 @@ class Measurements(Sequence[Measurement]):
             yield from self._between(first, min(first + _ROWS_AT_ONCE, self._count))
 
     def _between(self, first: int, end: int) -> list[Measurement]:
-        query = "SELECT * FROM measurements WHERE id >= ? AND id < ? ORDER BY id"
+        query = "SELECT * FROM {} WHERE id >= ? AND id < ? ORDER BY id"
         with _reading(self._path) as database:
-            rows = database.execute(query, (first, end)).fetchall()
+            rows = database.execute(query.format("measurements"), (first, end)).fetchall()
             if len(rows) != end - first:
                 raise LookupError("measurements are missing")
-            return [self._checked(format.measurement_from(row)) for row in rows]
+            paths = {}
+            if database.execute("PRAGMA user_version").fetchone()[0] > 1:
+                paths = dict(database.execute(query.format("paths"), (first, end)))
+            return [self._checked(format.measurement_from(row, paths.get(row[0]))) for row in rows]
 
     def _checked(self, m: Measurement) -> Measurement:
         frequencies, s = m.sweep.frequencies, m.sweep.s
@@ -172,6 +179,22 @@ class Run:
     @cached_property
     def notes(self) -> list[Note]:
         return cast(list[Note], self._of_kind("note"))
+
+    @cached_property
+    def calibrated(self) -> Calibrated | None:
+        """What was known of the calibration when the run last began or was resumed."""
+        return cast(Calibrated | None, self._latest("calibrated"))
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        """The one that the bench applied then, if it was not left to the analyser."""
+        stored = self.calibrated and self.calibrated.calibration
+        with _reading(self.path):  # which turns a garbled one into a sentence
+            return calibration_from_dict(stored) if stored else None
+
+    @cached_property
+    def drift(self) -> list[DriftChecked]:
+        return cast(list[DriftChecked], self._of_kind("drift"))
 
     @property
     def schedule(self) -> Real | None:
@@ -246,7 +269,7 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     with _reading(file) as database:
         if database.execute("PRAGMA application_id").fetchone()[0] != format.APPLICATION_ID:
             raise foreign
-        if (version := database.execute("PRAGMA user_version").fetchone()[0]) != format.VERSION:
+        if not 1 <= (version := database.execute("PRAGMA user_version").fetchone()[0]) <= format.VERSION:
             raise InputError(
                 f"{file} has format version {version}, and this release reads up to "
                 f"{format.VERSION}. Upgrade fca-hw."

@@ -53,6 +53,9 @@ def _store(database: sqlite3.Connection, event: Event) -> None:
         if isinstance(event, Measured):
             values = format.measurement_row(event.measurement)
             database.execute("INSERT INTO measurements VALUES (?,?,?,?,?,?,?,?,?,?)", values)
+            if (paths := event.measurement.paths) is not None:
+                blob = paths.astype("<c16").tobytes()
+                database.execute("INSERT INTO paths VALUES (?,?)", (event.measurement.index, blob))
             row = "measured", json.dumps({"index": event.measurement.index})
         if row:
             database.execute("INSERT INTO events VALUES (NULL,?,?,?)", (time.time(), *row))
@@ -81,6 +84,8 @@ class RunWriter:
                 timeout=_READER_PATIENCE,
                 check_same_thread=False,
             )
+            if self._database.execute("PRAGMA user_version").fetchone()[0] < format.VERSION:
+                self._database.executescript(format.UPGRADE)
 
     def __call__(self, event: Event) -> None:
         if format.is_stored(event):
