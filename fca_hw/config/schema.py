@@ -9,6 +9,7 @@ from pydantic import PrivateAttr, model_validator
 from fca_hw.arrays import Complex
 from fca_hw.config import units
 from fca_hw.config.antenna import Couplers, Elements, KeepOut
+from fca_hw.config.calibration import Drift, Kit
 from fca_hw.config.channel import ChannelSettings, InterfererSettings, Link, UserSettings
 from fca_hw.config.fields import Frequency, KeyProblem, Section, setting, within
 from fca_hw.config.loop import Loop
@@ -48,6 +49,8 @@ class Config(Section):
     loop: Loop = setting({}, "The closed loop of `fca run`")
     stages: Stages = setting({}, "What moves the couplers")
     vna: Vna = setting({}, "The network analyser")
+    kit: Kit = setting({}, "The standards of `fca calibrate`")
+    drift: Drift = setting({}, "How a long run or scan watches for drift")
     simulation: Simulation = setting({}, "The hidden truth of the simulated bench")
 
     _source: dict[str, Any] = PrivateAttr(default_factory=dict)
