@@ -4,16 +4,18 @@
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from fca_hw.arrays import Real
 from fca_hw.control.bench import Bench
 from fca_hw.control.closed_loop import ClosedLoop
+from fca_hw.control.drift import watching_drift
 from fca_hw.control.recording import PathLike, new_run_path, recording, resuming
 from fca_hw.control.schedule import measure_remaining, prepare
 from fca_hw.errors import InputError
 from fca_hw.placement.objective import ObjectiveLike
-from fca_hw.runs.events import Finished, Note
+from fca_hw.runs.events import Finished, Measurement, Note
 from fca_hw.runs.reading import Run, open_run
 from fca_hw.runs.result import LoopResult, ScanResult
 
@@ -41,9 +43,7 @@ def run(
             if objective is not None:
                 bench.emit(Note("info", _OWN_OBJECTIVE))
             bench.ensure_homed(confirmed)
-            result = loop.carry_out(survey, [], path)
-            _finish(bench, result)
-            return result
+            return _loop(bench, loop, survey, [], path)
 
 
 def scan(
@@ -94,11 +94,8 @@ def resume(
         bench.ensure_homed(confirmed)
         if stored.kind == "scan":
             return _scan(bench, schedule, stored.path)
-        result = ClosedLoop(bench, objective).carry_out(
-            schedule, list(stored.measurements), stored.path
-        )
-        _finish(bench, result)
-        return result
+        loop = ClosedLoop(bench, objective)
+        return _loop(bench, loop, schedule, list(stored.measurements), stored.path)
 
 
 def stored_result(stored: Run) -> LoopResult | ScanResult | None:
@@ -107,7 +104,7 @@ def stored_result(stored: Run) -> LoopResult | ScanResult | None:
         return None
     if stored.kind == "loop":
         return LoopResult.from_dict(stored.result, stored.path)
-    return ScanResult(stored.path, len(stored.measurements))
+    return ScanResult(stored.path, len(stored.measurements), stored.result.get("drift"))
 
 
 def _connect(bench: Bench) -> None:
@@ -115,10 +112,22 @@ def _connect(bench: Bench) -> None:
     bench.analyser()  # refuse a bench without one before anything moves
 
 
+def _loop(
+    bench: Bench, loop: ClosedLoop, survey: Real, stored: list[Measurement], path: Path
+) -> LoopResult:
+    with watching_drift(bench, path) as watch:
+        result = loop.carry_out(survey, stored, path)
+        suspect = result.verdict == "mismatch" or not result.agreed
+        result = replace(result, drift=watch.finish(suspect))
+    _finish(bench, result)
+    return result
+
+
 def _scan(bench: Bench, schedule: Real, path: Path) -> ScanResult:
-    for _ in measure_remaining(bench, schedule, "scan"):
-        pass
-    result = ScanResult(path, bench.measured)
+    with watching_drift(bench, path) as watch:
+        for _ in measure_remaining(bench, schedule, "scan"):
+            pass
+        result = ScanResult(path, bench.measured, watch.finish())
     _finish(bench, result)
     return result
 

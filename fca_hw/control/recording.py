@@ -9,12 +9,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from fca_hw.arrays import Real
+from fca_hw.calibration.files import calibration_to_dict
+from fca_hw.calibration.terms import Calibration
 from fca_hw.config import Config, ConfigError
 from fca_hw.config.describing import differences, with_defaults
 from fca_hw.control.bench import Bench
 from fca_hw.errors import BenchFault, InputError, Interrupted
 from fca_hw.runs import writing
-from fca_hw.runs.events import Event, Finished, Kind, Measured, Note, Outcome, Scheduled, Started
+from fca_hw.runs.events import Calibrated, Event, Finished, Kind, Measured, Note, Outcome, Scheduled, Started
 from fca_hw.runs.reading import Run, open_run
 from fca_hw.version import __version__
 
@@ -25,6 +27,7 @@ _FREE_KEYS = re.compile(
     r"stages\.controllers\[\d+\]\.(port|identity|baudrate|timeout|boot_time)"
     r"|stages\.controllers\[\d+\]\.options\.lift_soft_limits|stages\.(speed|settle|homing_order)"
     r"|vna\.(resource|timeout|visa_library)|simulation\.(faults|speed)|loop\.budget"
+    r"|vna\.calibration|kit\.|drift\."
 )
 
 
@@ -61,6 +64,17 @@ def _started(bench: Bench, kind: Kind, path: Path) -> Started:
     return Started(kind, source, str(config.folder), bench.instruments, __version__, str(path))
 
 
+def _calibrated(bench: Bench) -> list[Event]:
+    if (state := bench.calibration) is None:
+        return []
+    applied = bench.applied_calibration
+    return [Calibrated(state.kind, state.text, applied and calibration_to_dict(applied))]
+
+
+def _made(calibration: Calibration | None) -> bytes | None:
+    return calibration and calibration.tracking.tobytes()
+
+
 @contextlib.contextmanager
 def recording(
     bench: Bench, out: PathLike | None = None, kind: Kind = "manual", schedule: Real | None = None
@@ -74,7 +88,7 @@ def recording(
     except OSError as error:
         raise InputError(f"Cannot make the folder {path.parent}: {error.strerror}.") from None
     started = _started(bench, kind, path)
-    first: list[Event] = [] if schedule is None else [Scheduled(schedule)]
+    first = [*_calibrated(bench), *([] if schedule is None else [Scheduled(schedule)])]
     with writing.owning(path):
         writing.create(path, started, *first, *(Note("warning", n) for n in bench.notes))
         bench.measured = 0
@@ -101,6 +115,11 @@ def resuming(bench: Bench, path: PathLike) -> Iterator[Run]:
         bench.remember(run.last_whereabouts())
         with _appending(bench, run.path):
             bench.emit(_started(bench, run.kind, run.path))
+            for event in _calibrated(bench):
+                bench.emit(event)
+            if _made(run.calibration) != _made(bench.applied_calibration):
+                text = "The calibration has changed; earlier measurements keep the old one."
+                bench.emit(Note("warning", text))
             said = {note.text for note in run.notes}
             for text in bench.notes:
                 if text not in said:

@@ -46,6 +46,7 @@ class LoopResult:
     objective_db: float | None = None
     users: list[Reception] = field(default_factory=list)  # [channel] first
     interferers: list[Reception] = field(default_factory=list)
+    drift: float | None = None  # the largest change of S at the first placement, if it was checked
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca run --json`."""
@@ -75,6 +76,7 @@ class LoopResult:
 class ScanResult:
     run_file: Path
     measurements: int
+    drift: float | None = None  # as in `LoopResult`
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca scan --json`."""

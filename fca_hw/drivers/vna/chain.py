@@ -152,6 +152,20 @@ class MeasurementChain:
         paths = np.array([read[pair] for pair in fixtures.routes]) if routes else None
         return Acquisition(found.sweep, found.raw, tuple(dict.fromkeys(flags)), paths)
 
+    def prime(self, cancel: threading.Event) -> None:
+        """Take a sweep and drop it, so that a lost trigger shows in the very next one."""
+        setup, _ = self._ready()
+        self._setup = None
+        self._last = np.array(self._analyser.sweep(cancel).s, dtype=complex)
+        self._setup = setup
+
+    def ping(self) -> None:
+        """Raise if a connected analyser no longer answers, where its driver can ask."""
+        if (setup := self._setup) and (ask := getattr(self._analyser, "ping", None)):
+            self._setup = None
+            ask()
+            self._setup = setup
+
     def read_raw(self, path: Ports, sweeps: int, cancel: threading.Event) -> Complex:
         """(sweeps, P, m, m) as the analyser reads them on one path of `port_map`."""
         setup, fixtures = self._ready()
