@@ -111,7 +111,9 @@ def _port(solver: Solver, path: Ports, port: int) -> list[Problem]:
     names = {name: f"{name}-{port}" for name in REFLECTS}
 
     def plausible(terms: PortTerms) -> bool:
-        return _rms(terms.match) < _WORST_MATCH and (bare is None or _rms(terms.correct(bare) - 1) < 1.4)
+        return _rms(terms.match) < _WORST_MATCH and (
+            bare is None or _rms(terms.correct(bare) - 1) < 1.4
+        )
 
     for first, second in itertools.combinations(read, 2):
         if _rms(read[first] - read[second]) <= _ALIKE * scale:
@@ -135,7 +137,9 @@ def _port(solver: Solver, path: Ports, port: int) -> list[Problem]:
         f"The standards on port {port} give a source match of {_rms(terms.match):.2f}, or a bare "
         "port that is no open. One of them is wrong or loose, or [kit] is another kit's."
     )
-    return _left_off(solver, path, port) or [Problem("implausible", text, (*names.values(), *["bare"] * (bare is not None)))]
+    return _left_off(solver, path, port) or [
+        Problem("implausible", text, (*names.values(), *["bare"] * (bare is not None)))
+    ]
 
 
 def _moved(order: Sequence[str]) -> tuple[str, ...]:
@@ -150,7 +154,11 @@ def _left_off(solver: Solver, path: Ports, port: int) -> list[Problem]:
     for name, raw in solver.reflects(path, port).items():
         # An open without an offset is nearly a bare port, but never the same to within the noise.
         like_bare = _rms(solver.standards[name] - 1) < 0.5
-        limit = min(max(2 * _noise(solver), 1e-5 * scale), 0.01 * scale) if like_bare else _ALIKE * scale
+        limit = (
+            min(max(2 * _noise(solver), 1e-5 * scale), 0.01 * scale)
+            if like_bare
+            else _ALIKE * scale
+        )
         if _rms(raw - bare) <= limit:
             other = "" if name == "open" else ", or exchanged with the open"
             text = f"The {name} on port {port} reads like the bare port: it was left off{other}."
@@ -202,7 +210,9 @@ def _reconnections(solver: Solver, done: Sequence[Step], report: Report) -> None
         if raw is None or terms is None:
             continue
         error = _rms(terms.correct(raw) - solver.standards[step.standard])
-        text = f"Connected again, the {step.standard} on port {port} reads {error:.2g} from its value."
+        text = (
+            f"Connected again, the {step.standard} on port {port} reads {error:.2g} from its value."
+        )
         if error <= TOLERANCE + 2 * _noise(solver) / _rms(terms.tracking):
             report.passed.append(text)
         else:
@@ -221,7 +231,11 @@ def _antenna(solver: Solver, done: Sequence[Step], report: Report) -> None:
         known = {"the bare port": solver.reflection("bare", path, port)}
         known |= {f"the {name}": solver.reflects(path, port)[name] for name in ("short", "open")}
         for what, other in known.items():
-            if raw is not None and other is not None and _rms(raw - other) < 0.02 * _rms(terms.tracking):
+            if (
+                raw is not None
+                and other is not None
+                and _rms(raw - other) < 0.02 * _rms(terms.tracking)
+            ):
                 text = f"Port {port} reads like {what}: the antenna was left off."
                 report.problems.append(Problem("left_off", text, (step,)))
                 return

@@ -92,7 +92,11 @@ def calibration_from_dict(source: Mapping[str, Any]) -> Calibration:
 
 def save_journal(journal: Journal, path: Path) -> None:
     steps = {
-        name: {"scatter": step.scatter, "paths": list(step.s), "s": _parts(np.array([*step.s.values()]))}
+        name: {
+            "scatter": step.scatter,
+            "paths": list(step.s),
+            "s": _parts(np.array([*step.s.values()])),
+        }
         for name, step in journal.raw.items()
     }
     source = _heading(_STEPS, journal) | {"finished": journal.finished, "steps": steps}
@@ -107,7 +111,9 @@ def load_journal(path: Path) -> Journal:
             s = _array(step["s"], (len(paths), len(frequencies), size, size))
             raw[name] = RawStep(dict(zip(paths, s, strict=True)), float(step["scatter"]))
         finished = bool(source["finished"])
-        return Journal(str(source["instrument"]), port_map, frequencies, _time(source), raw, finished)
+        return Journal(
+            str(source["instrument"]), port_map, frequencies, _time(source), raw, finished
+        )
 
 
 def _heading(kind: str, of: Calibration | Journal) -> dict[str, Any]:
@@ -143,9 +149,18 @@ def _reading(path: Path, kind: str) -> Iterator[dict[str, Any]]:
         yield source
     except InputError:
         raise
-    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
         why = f"{error} is missing" if isinstance(error, KeyError) else " ".join(str(error).split())
-        raise InputError(f"{path} is damaged ({why[:100]}). Restore it, or calibrate again.") from None
+        raise InputError(
+            f"{path} is damaged ({why[:100]}). Restore it, or calibrate again."
+        ) from None
 
 
 def _port_map(source: Mapping[str, Any]) -> PortMap:

@@ -41,7 +41,9 @@ class RawFolder:
 
     @property
     def unused(self) -> list[Path]:
-        return [file for files in self._files.values() for file in files if file not in self._sweeps]
+        return [
+            file for files in self._files.values() for file in files if file not in self._sweeps
+        ]
 
     def read(self, port_map: PortMap, steps: Sequence[Step]) -> RawSteps:
         """Those of the steps that have files."""

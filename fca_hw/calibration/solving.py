@@ -96,7 +96,9 @@ class Solver:
         ideals = [_diagonal(self.standards[name], self.standards[name]) for name in REFLECTS]
         with _quietly():
             terms = (TwoPortOnePath if one_path else TwelveTerm)(
-                measured=[*map(self._network, [*measured, step.s[path][:, places[:, None], places]])],
+                measured=[
+                    *map(self._network, [*measured, step.s[path][:, places[:, None], places]])
+                ],
                 ideals=[*map(self._network, [*ideals, self.standards["thru"]])],
                 n_thrus=1,
             ).coefs

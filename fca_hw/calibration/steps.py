@@ -108,9 +108,13 @@ def list_steps(
     steps += [reflect(standard, port) for port in driven for standard in REFLECTS]
     for a, b in _thrus(port_map, every_thru):
         # Through the thru, a path that leaves out one of its ends shows that end's idle load.
-        idle = [next((p for p in port_map.through(x) if y not in p), ()) for x, y in ((a, b), (b, a))]
+        idle = [
+            next((p for p in port_map.through(x) if y not in p), ()) for x, y in ((a, b), (b, a))
+        ]
         text = f"Connect the thru from {at(a)} to {at(b)}."
-        steps.append(Step("thru", (a, b), False, (*port_map.through(a, b), *filter(None, idle)), text))
+        steps.append(
+            Step("thru", (a, b), False, (*port_map.through(a, b), *filter(None, idle)), text)
+        )
     checked = itertools.product(driven, REFLECTS) if every_check else [(1, "short")]
     steps += [reflect(standard, port, True) for port, standard in checked]
     if port_map.one_path:

@@ -32,11 +32,15 @@ def calibrate(
     ] = None,
     instrument: Annotated[
         str | None,
-        typer.Option(metavar="IDENTITY", help="With --from: the analyser, as `fca doctor` names it."),
+        typer.Option(
+            metavar="IDENTITY", help="With --from: the analyser, as `fca doctor` names it."
+        ),
     ] = None,
     repeat: Annotated[
         list[str] | None,
-        typer.Option(metavar="STEP", help="Measure a step such as short-2 again, and keep the rest."),
+        typer.Option(
+            metavar="STEP", help="Measure a step such as short-2 again, and keep the rest."
+        ),
     ] = None,
     restart: Annotated[bool, typer.Option("--restart", help="Drop unfinished steps.")] = False,
     thorough: Annotated[
@@ -77,7 +81,9 @@ def calibrate(
             simulator = stack.enter_context(SimulatedBench(raw))
             calibrator, hands = simulator.calibrator(out, thorough=thorough), simulator.connect
         else:
-            calibrator = stack.enter_context(contextlib.closing(Calibrator(config, out, thorough=thorough)))
+            calibrator = stack.enter_context(
+                contextlib.closing(Calibrator(config, out, thorough=thorough))
+            )
         calibrator.connect(restart, repeat or ())
         for line in (f"Analyser: {calibrator.instrument}", *calibrator.notes):
             terminal.print(line)
@@ -124,9 +130,13 @@ class _Guide:
     def carry_out(self, accept: bool) -> "CalibrationResult":
         calibrator, say = self._calibrator, self._terminal.print
         if not self._unattended:
-            say('Enter measures. "repeat STEP" goes back, "skip" passes over a problem, "quit" ends.')
+            say(
+                'Enter measures. "repeat STEP" goes back, "skip" passes over a problem, "quit" ends.'
+            )
         if self._hands and not self._unattended:
-            say('Enter also connects the right thing. To err, type "open 1", "loose load 1" or "bare".')
+            say(
+                'Enter also connects the right thing. To err, type "open 1", "loose load 1" or "bare".'
+            )
         self._review(accept)
         while step := calibrator.step(self._again[0]) if self._again else calibrator.next_step:
             number = calibrator.steps.index(step) + 1
@@ -147,7 +157,9 @@ class _Guide:
         line = "\n" if self._unattended else self._read_line()
         word, _, rest = line.strip().lower().partition(" ")
         if not line or word in ("q", "quit"):
-            hint = " With --yes the simulated bench needs no operator." * bool(self._hands and not line)
+            hint = " With --yes the simulated bench needs no operator." * bool(
+                self._hands and not line
+            )
             raise Interrupted(f"The calibration is not finished. {_KEPT}{hint}")
         if word in ("r", "repeat"):
             self._again.insert(0, self._calibrator.step(rest).name)
@@ -181,7 +193,9 @@ class _Guide:
             self._again = list(problems[0].steps)
 
 
-def _summarise(terminal: "Console", config: "Config", result: "CalibrationResult", as_json: bool) -> None:
+def _summarise(
+    terminal: "Console", config: "Config", result: "CalibrationResult", as_json: bool
+) -> None:
     from fca_hw.rf.network import spell_band
 
     found = result.calibration

@@ -51,7 +51,9 @@ def serve(
     ] = None,
     uncalibrated: Annotated[
         bool,
-        typer.Option("--uncalibrated", help="Give raw sweeps, and connect standards that you type."),
+        typer.Option(
+            "--uncalibrated", help="Give raw sweeps, and connect standards that you type."
+        ),
     ] = False,
     pty: Annotated[
         bool, typer.Option("--pty", help="Put the stages on pseudo-terminals (not on Windows).")
@@ -97,7 +99,9 @@ def serve(
         _announce(terminal, simulator, path)
         if uncalibrated:
             terminal.print(f'To rehearse, run there: fca calibrate "{path}"')
-            terminal.print('Type here what it asks for: "bare", "short 1", "thru 1 2" or "antenna".')
+            terminal.print(
+                'Type here what it asks for: "bare", "short 1", "thru 1 2" or "antenna".'
+            )
             threading.Thread(target=_connect_typed, args=(terminal, simulator), daemon=True).start()
         reported = looks = 0
         while not ended:

@@ -11,6 +11,7 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from fca_hw.arrays import Real
+from fca_hw.calibration.terms import Calibration
 from fca_hw.config import Config, ConfigError
 from fca_hw.config.stages import Stages
 from fca_hw.config.vna import Vna
@@ -23,6 +24,7 @@ from fca_hw.control.rack import Rack
 from fca_hw.control.supervisor import Supervisor
 from fca_hw.drivers.ownership import owning
 from fca_hw.drivers.vna.chain import MeasurementChain
+from fca_hw.drivers.vna.coverage import CalibrationState
 from fca_hw.errors import BenchFault, InputError, Interrupted
 from fca_hw.motion import Plan, plan_move
 from fca_hw.runs.events import (
@@ -69,6 +71,7 @@ class Bench(Supervisor):
         self._chain: MeasurementChain | None = None
         self._held = contextlib.ExitStack()
         self.measured = 0  # the index of the next measurement
+        self.before_measuring: Callable[[Real], None] | None = None  # given each target
         self.run_file: Path | None = None  # while one is being written
         self.last_stored: Measurement | None = None  # the newest in that file
         self.instruments: dict[str, str] = {}  # name to identity
@@ -101,6 +104,16 @@ class Bench(Supervisor):
     def measuring_time(self) -> float:
         """Seconds from arrival to the end of a sweep."""
         return self._stages.settle + (self._chain.sweep_time if self._chain else 0.0)
+
+    @property
+    def calibration(self) -> CalibrationState | None:
+        """What is known of the calibration, once the analyser is connected."""
+        return self._chain.calibration if self._link and self._chain else None
+
+    @property
+    def applied_calibration(self) -> Calibration | None:
+        """That of `vna.calibration`, at the frequencies of the sweep."""
+        return self._chain.applied if self._link and self._chain else None
 
     def connect(self, analyser: bool = True) -> None:
         """Open and check the instruments, unless that is done already. Nothing moves."""
@@ -156,6 +169,8 @@ class Bench(Supervisor):
             if self._state == "idle" and not self.paused:
                 with self.working("idle"):
                     self._driving(self._mover.read)
+                    if chain := self._chain:
+                        self._retrying(chain.ping, lambda: self._reopen(chain))
 
     def plan(self, target: ArrayLike, start: Real | None = None) -> Plan:
         """The path that `move` would take, or an `InputError` that says why there is none.
@@ -242,6 +257,8 @@ class Bench(Supervisor):
                 goal = self._driving(self._mover.at_rest)
             else:
                 goal = self.frame.target(target, self.positions)
+            if self.before_measuring:
+                self.before_measuring(goal)
             measurement = self._driving(lambda: self._sweep_at(chain, goal, purpose))
             try:
                 self.emit(Measured(measurement))
@@ -251,6 +268,18 @@ class Bench(Supervisor):
             self.measured += 1
             self._signals.check()  # or a caller's loop would outlive an abort that came just now
             return measurement
+
+    def sweep(self, target: ArrayLike) -> Measurement:
+        """As `measure`, for a check of the bench: it is neither announced, stored nor counted."""
+        with self.working("measuring"):
+            chain, goal = self.analyser(), self.frame.target(target, self.positions)
+            return self._driving(lambda: self._sweep_at(chain, goal, "manual"))
+
+    def prime_analyser(self) -> None:
+        """Take a sweep and drop it, so that the next one can be told from a stale one."""
+        with self.working("measuring"):
+            chain = self.analyser()
+            self._retrying(lambda: chain.prime(self.cancel), lambda: self._reopen(chain))
 
     def analyser(self) -> MeasurementChain:
         self._connected()
@@ -360,7 +389,15 @@ class Bench(Supervisor):
                 transient=True,
             )
         return Measurement(
-            self.measured, purpose, time.time(), goal, after, taken.sweep, taken.raw, taken.flags
+            self.measured,
+            purpose,
+            time.time(),
+            goal,
+            after,
+            taken.sweep,
+            taken.raw,
+            taken.flags,
+            taken.paths,
         )
 
     @staticmethod

@@ -121,7 +121,9 @@ class Calibrator:
             info, chain = self._chain.connect(), self._chain
             self.notes = list(info.notes)
             self._standards = standards(self.config.kit, chain.frequencies)
-            self._journal = files.Journal(info.identity, chain.port_map, chain.frequencies, time.time())
+            self._journal = files.Journal(
+                info.identity, chain.port_map, chain.frequencies, time.time()
+            )
             if self._journal_path.exists() and not restart:
                 self._take_up(files.load_journal(self._journal_path), bool(repeat))
             self._list_steps()
@@ -160,7 +162,9 @@ class Calibrator:
         if step := self.next_step:
             raise InputError(f"The step {step.name} has not been measured. {step.instruction}")
         journal = self._journal
-        result = _conclude(self._solver(), self.report, accept, self.path, journal.instrument, journal.time)
+        result = _conclude(
+            self._solver(), self.report, accept, self.path, journal.instrument, journal.time
+        )
         journal.finished = True
         files.save_journal(journal, self._journal_path)
         return result
@@ -248,7 +252,9 @@ def calibrate_from_files(
     if not arms_are_shared(solver):
         require(steps)
     report = examine(solver, steps, complete=True)
-    report.unchecked += [f"{file} is named after no step, and was not used." for file in source.unused]
+    report.unchecked += [
+        f"{file} is named after no step, and was not used." for file in source.unused
+    ]
     return _conclude(solver, report, accept, path, instrument, time.time())
 
 
@@ -287,7 +293,9 @@ def _destination(config: Config, out: PathLike | None) -> Path:
     """Refuse now what could not be written after an hour's work."""
     path = Path(out or config.vna.calibration or config.folder / "calibration.json")
     if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-        raise InputError(f"Cannot write {path}: its folder is missing or read-only. Choose another.")
+        raise InputError(
+            f"Cannot write {path}: its folder is missing or read-only. Choose another."
+        )
     if path.exists() and not files.is_calibration_file(path):
         raise InputError(f"{path} exists and is no calibration file. Choose another name.")
     return path

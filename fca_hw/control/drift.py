@@ -68,7 +68,10 @@ class DriftWatch:
     def _is_due(self) -> bool:
         if (first := self._reference()) is None:
             return False
-        marks = [(first.time, 0), *((check.time, check.measurements) for check in self._checks[-1:])]
+        marks = [
+            (first.time, 0),
+            *((check.time, check.measurements) for check in self._checks[-1:]),
+        ]
         then, count = max([*marks, self._skipped or marks[0]])
         settings = self._settings
         waited, measured = time.time() - then, self._bench.measured - count

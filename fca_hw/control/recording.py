@@ -16,7 +16,17 @@ from fca_hw.config.describing import differences, with_defaults
 from fca_hw.control.bench import Bench
 from fca_hw.errors import BenchFault, InputError, Interrupted
 from fca_hw.runs import writing
-from fca_hw.runs.events import Calibrated, Event, Finished, Kind, Measured, Note, Outcome, Scheduled, Started
+from fca_hw.runs.events import (
+    Calibrated,
+    Event,
+    Finished,
+    Kind,
+    Measured,
+    Note,
+    Outcome,
+    Scheduled,
+    Started,
+)
 from fca_hw.runs.reading import Run, open_run
 from fca_hw.version import __version__
 

@@ -269,7 +269,11 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     with _reading(file) as database:
         if database.execute("PRAGMA application_id").fetchone()[0] != format.APPLICATION_ID:
             raise foreign
-        if not 1 <= (version := database.execute("PRAGMA user_version").fetchone()[0]) <= format.VERSION:
+        if (
+            not 1
+            <= (version := database.execute("PRAGMA user_version").fetchone()[0])
+            <= format.VERSION
+        ):
             raise InputError(
                 f"{file} has format version {version}, and this release reads up to "
                 f"{format.VERSION}. Upgrade fca-hw."

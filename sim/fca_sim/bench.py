@@ -10,6 +10,8 @@ from fca_hw.config import Config, ConfigError
 from fca_hw.config.simulation import StageDialect
 from fca_hw.config.stages import Stages
 from fca_hw.control.bench import Bench
+from fca_hw.control.calibrating import Calibrator
+from fca_hw.control.recording import PathLike
 from fca_sim.analysers.rig import AnalyserRig
 from fca_sim.clock import Clock
 from fca_sim.faults import FAULTS, Faults
@@ -62,6 +64,18 @@ class SimulatedBench:
         self._held.callback(bench.close)
         return bench
 
+    def calibrator(self, out: PathLike | None = None, *, thorough: bool = False) -> Calibrator:
+        """A guided calibration of this analyser, not yet connected. See `connect`."""
+        calibrator = Calibrator(
+            self.config, out, thorough=thorough, vna=self.vna, time_scale=self.clock.speed
+        )
+        self._held.callback(calibrator.close)
+        return calibrator
+
+    def connect(self, what: str) -> None:
+        """Put something on the cables: a step's name, "short 2", "loose load 1" or "antenna"."""
+        self.analyser.cabling.connect(what)
+
     def park(self) -> None:
         """Do as an operator would: switch the stages off, park them by hand, and switch on."""
         for name, emulator in self.emulators.items():
@@ -72,6 +86,10 @@ class SimulatedBench:
     def tables(self) -> dict[str, Any]:
         """A configuration, as written in a file, with which another program reaches this bench."""
         tables = {key: value for key, value in self.config.source.items() if key != "simulation"}
+        tables = copy.deepcopy(tables)
+        for name, standard in self.config.kit:
+            if standard.file:
+                tables["kit"][name]["file"] = standard.file.absolute().as_posix()
         return copy.deepcopy(tables | {"stages": self._stage_tables, "vna": self.analyser.table})
 
     def close(self) -> None:

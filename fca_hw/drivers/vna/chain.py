@@ -49,7 +49,9 @@ class Acquisition:
     sweep: Sweep  # at the antenna's terminals, in the port order of the wiring
     raw: Sweep | None  # as read, or with a switch as assembled; None if that is `sweep`
     flags: tuple[str, ...]  # reasons for doubt
-    paths: Complex | None = None  # (K, P, 2, 2) as read through a switch, in the order of its routes
+    paths: Complex | None = (
+        None  # (K, P, 2, 2) as read through a switch, in the order of its routes
+    )
 
 
 class MeasurementChain:

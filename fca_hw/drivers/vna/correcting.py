@@ -130,7 +130,9 @@ def at_terminals(
         for pair, each in zip(fixtures.routes, s, strict=True):
             arms = fixtures.arms(pair, frequencies)
             pairs[pair] = each if arms is None else remove_two_ports(each, arms)
-        whole, spread = assemble(pairs, fixtures.idle_loads(frequencies) if loads is None else loads)
+        whole, spread = assemble(
+            pairs, fixtures.idle_loads(frequencies) if loads is None else loads
+        )
         raw = sweep = Sweep(frequencies, whole)
         if spread[np.abs(frequencies - carrier).argmin()] > _PATHS_AGREE:
             flags.append("paths_disagree")

@@ -68,7 +68,14 @@ class AnalyserRig:
         self._routes, self._recalled = routes, list[str]()
         grid = configured_grid(vna, config.frequency)
         hardware = Hardware(
-            cabling.network, size, grid, clock, faults, dict(recalls), cabling.calibrated, cabling.test_set.raw
+            cabling.network,
+            size,
+            grid,
+            clock,
+            faults,
+            dict(recalls),
+            cabling.calibrated,
+            cabling.test_set.raw,
         )
         self.emulator = emulator_class(dialect)(hardware)
         with contextlib.ExitStack() as self._held:

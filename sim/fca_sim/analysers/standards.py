@@ -45,7 +45,10 @@ class Connection:
         susceptance = 2j * np.pi * frequencies * _FRINGE * 50
         s[:, range(ports), range(ports)] = ((1 - susceptance) / (1 + susceptance))[:, None]
         if self.ports:
-            standard, places = _true(getattr(kit, self.standard), frequencies), np.array(self.ports) - 1
+            standard, places = (
+                _true(getattr(kit, self.standard), frequencies),
+                np.array(self.ports) - 1,
+            )
             if self.loose:
                 contacts = np.array([_bad_contact(rng) for _ in places])
                 standard = behind(standard, np.broadcast_to(contacts, (len(s), *contacts.shape)))

@@ -17,7 +17,9 @@ def behind(s: Complex, two_ports: Complex) -> Complex:
 
 def ended(s: Complex, loads: Complex) -> Complex:
     """The waves (P, n, n) out of S if what leaves each port comes back from `loads` (P, n)."""
-    return np.asarray(np.linalg.solve(np.eye(s.shape[-1]) - s * loads[:, None, :], s), dtype=complex)
+    return np.asarray(
+        np.linalg.solve(np.eye(s.shape[-1]) - s * loads[:, None, :], s), dtype=complex
+    )
 
 
 class TestSet:
