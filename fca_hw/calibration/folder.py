@@ -73,9 +73,8 @@ class RawFolder:
     def _on_path(self, port_map: PortMap, step: Step, path: Ports) -> Complex | None:
         places = np.array([path.index(port) for port in step.ports if port in path], dtype=int)
         names = [step.name]
-        if not step.check and step.ports and set(step.ports) <= set(path):
-            if len(step.ports) == 1 or len(path) == 2:
-                names.append(step.standard)
+        if not step.check and (len(step.ports) == 1 or set(step.ports) == set(path)):
+            names.append(step.standard)
         inside = _folder(path) if port_map.commands else ""
         files = next(filter(None, (self._files.get((inside, name)) for name in names)), None)
         if not files or (step.ports and not len(places)):

@@ -130,13 +130,9 @@ class _Guide:
     def carry_out(self, accept: bool) -> "CalibrationResult":
         calibrator, say = self._calibrator, self._terminal.print
         if not self._unattended:
-            say(
-                'Enter measures. "repeat STEP" goes back, "skip" passes over a problem, "quit" ends.'
-            )
+            say('Enter measures. "repeat STEP" goes back, "skip" ignores a problem, "quit" ends.')
         if self._hands and not self._unattended:
-            say(
-                'Enter also connects the right thing. To err, type "open 1", "loose load 1" or "bare".'
-            )
+            say('It also connects the right thing. To err, type "open 1" or "loose load 1".')
         self._review(accept)
         while step := calibrator.step(self._again[0]) if self._again else calibrator.next_step:
             number = calibrator.steps.index(step) + 1

@@ -78,11 +78,11 @@ def _calibrated(bench: Bench) -> list[Event]:
     if (state := bench.calibration) is None:
         return []
     applied = bench.applied_calibration
-    return [Calibrated(state.kind, state.text, applied and calibration_to_dict(applied))]
+    return [Calibrated(state.kind, state.text, calibration_to_dict(applied) if applied else None)]
 
 
 def _made(calibration: Calibration | None) -> bytes | None:
-    return calibration and calibration.tracking.tobytes()
+    return calibration.tracking.tobytes() if calibration else None
 
 
 @contextlib.contextmanager

@@ -51,8 +51,8 @@ def check_sweep(sweep: Sweep) -> list[Finding]:
     if skew.max() > 1.5 * slack:
         point, row, column = np.unravel_index(skew.argmax(), skew.shape)
         text = (
-            f"{entry_name(row, column)} and {entry_name(column, row)} differ by {skew.max():.2g} at "
-            f"{spell_band(frequencies[point, None])}."
+            f"{entry_name(row, column)} and {entry_name(column, row)} differ by "
+            f"{skew.max():.2g} at {spell_band(frequencies[point, None])}."
         )
         findings.append(Finding("not_reciprocal", text, False))
     return findings

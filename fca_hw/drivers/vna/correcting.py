@@ -60,7 +60,7 @@ def read_calibration(settings: Vna) -> Calibration | None:
 def grid_for(
     calibration: Calibration, settings: Vna, carrier: float, ports: int, info: AnalyserInfo
 ) -> Grid | None:
-    """The sweep to set, if the calibration is this bench's: by default its points near the carrier."""
+    """The sweep to set, if it is this bench's calibration: by default its points at the carrier."""
     own = calibration.frequencies
     with naming(settings):
         calibration.check_bench(PortMap.of(settings, ports, info.one_path), info.identity)
@@ -118,7 +118,7 @@ def at_terminals(
 
     In order: the calibration, a switch's arms and idle loads, the feeds, the delays.
     """
-    paths = list(fixtures.routes) or list(read)
+    paths: list[Ports] = [*fixtures.routes] or [*read]
     s, loads, flags = np.array([read[path] for path in paths]), None, list[str]()
     raw = Sweep(frequencies, s[0])
     if calibration:
