@@ -18,7 +18,8 @@ END_ANY_COMMAND = bytes(10)  # zeros do nothing, and the longest command has ten
 
 _INDICATE, _READ, _READ_FIFO, _WRITE, _WRITE_2, _WRITE_8 = 0x0D, 0x10, 0x18, 0x20, 0x21, 0x23
 _START, _STEP, _POINTS, _VALUES_PER_POINT, _DATA_MODE, _FIFO = 0x00, 0x10, 0x20, 0x22, 0x26, 0x30
-_VARIANT, _BOARD, _FIRMWARE_MAJOR, _FIRMWARE_MINOR = 0xF0, 0xF2, 0xF3, 0xF4
+_PROTOCOL, _BOARD, _FIRMWARE_MAJOR, _FIRMWARE_MINOR = range(0xF1, 0xF5)
+_SERIAL_NUMBER = range(0xD0, 0xDC)
 _RECORD = np.dtype([("waves", "<i4", (3, 2)), ("index", "<u2"), ("spare", "V6")])
 _LOWEST = 50e3  # Hz
 _MAX_POINTS = 1023
@@ -50,9 +51,7 @@ class NanoVnaV2:
         if self.settings.sweep == "instrument":
             raise InputError(_NO_OWN_SWEEP)
         self._confirm(END_ANY_COMMAND, "a test pattern")
-        registers = (_BOARD, _FIRMWARE_MAJOR, _FIRMWARE_MINOR)
-        question = b"".join(bytes([_READ, register]) for register in registers)
-        board, major, minor = self._exchange(question, len(registers), "its version")
+        board, major, minor = self._read([_BOARD, _FIRMWARE_MAJOR, _FIRMWARE_MINOR], "its version")
         if major == 0xFF:
             raise BenchFault(
                 "analyser_absent",
@@ -64,8 +63,10 @@ class NanoVnaV2:
             model, highest = "LiteVNA", 6.3e9
         else:
             model, highest = "NanoVNA V2", 4.4e9 if board >= 4 else 3e9
+        has_serial_number = major == 1 and minor >= 2
+        serial = self._read(_SERIAL_NUMBER, "its serial number").hex() if has_serial_number else "0"
         return AnalyserInfo(
-            f"{model},board {board},firmware {major}.{minor}",
+            f"{model},board {board},{serial},{major}.{minor}",
             2,
             correction="off",
             frequency_range=(_LOWEST, highest_frequency(self.settings, highest)),
@@ -127,10 +128,15 @@ class NanoVnaV2:
 
     def _confirm(self, commands: bytes, what: str) -> None:
         """Send commands that have no reply, and skip all input up to a pattern that is new."""
+        # Not the variant's register: on early firmware, clearing the FIFO overwrites that.
         bits = f"{secrets.randbits(24):024b}"
-        question = b"".join(bytes([_READ, _VARIANT] if b == "1" else [_INDICATE]) for b in bits)
+        question = b"".join(bytes([_READ, _PROTOCOL] if b == "1" else [_INDICATE]) for b in bits)
         self.link.send(commands + question)
-        self.link.read_until(b"".join(b"\x02" if b == "1" else b"2" for b in bits), what)
+        self.link.read_until(b"".join(b"\x01" if b == "1" else b"2" for b in bits), what)
+
+    def _read(self, registers: Sequence[int], what: str) -> bytes:
+        question = b"".join(bytes([_READ, register]) for register in registers)
+        return self._exchange(question, len(registers), what)
 
     def _exchange(self, question: bytes, size: int, what: str, extra_time: float = 0.0) -> bytes:
         """A reply of `size` bytes. It has no frame, so a mark must follow at just that place."""
@@ -156,7 +162,7 @@ class NanoVnaV2:
                 np.add.at(sums, records["index"], waves[:, 1:] / waves[:, :1])
             np.add.at(counts, records["index"], 1)
         with np.errstate(invalid="ignore"):
-            return sums / counts[:, None]
+            return np.asarray(sums / counts[:, None], dtype=complex)
 
     def _records(self, count: int) -> np.ndarray[tuple[int, ...], np.dtype[np.void]]:
         # After a change of sweep, the first record may wait for a whole pass.

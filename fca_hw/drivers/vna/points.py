@@ -20,7 +20,7 @@ def without_wild_points(frequencies: Real, s: Complex, carrier: float) -> Comple
     None if there is nothing to mend, or if they are too many or too near the `carrier` in hertz.
     Cheap analysers give such points at the ends of their range and where they change harmonic.
     """
-    wild = ~(np.abs(s) <= MAX_MAGNITUDE).all(axis=(1, 2))
+    wild = ~(np.abs(s).max(axis=(1, 2)) <= MAX_MAGNITUDE)  # NaN too
     near = np.abs(frequencies - carrier) <= _NEAR * carrier
     if not 0 < wild.mean() <= _MOST_WILD or wild[near].any():
         return None

@@ -72,7 +72,7 @@ class RohdeSchwarz(StandardAnalyser):
         scpi = self.scpi
         if (count := scpi.ask_number("SENS1:CORR:DATA:PAR:COUN?")) is None:
             return Coverage()
-        terms, starts, stops = [], [], []
+        terms, starts, stops = list[TermCalibration](), [], []
         bare = set(range(1, self.port_count + 1))
         for number in range(1, int(count) + 1):  # a channel may hold one for each group of ports
             query = f"SENS1:CORR:DATA:PAR{number}?"

@@ -22,11 +22,16 @@ class NanoVnaV2Emulator:
 
     VERSION = (2, 1, 4, 1, 3)  # variant, protocol, board, firmware major and minor
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: Hardware, version: tuple[int, ...] | None = None) -> None:
         self.hardware, self.sweeper = hardware, Sweeper(hardware)
         self.sweeper.corrected = False
         self.registers = bytearray(256 + 8)
-        self.registers[0xF0:0xF5] = self.VERSION
+        version = version or self.VERSION
+        # Early firmware has 64 registers, so that 0xF0 and the FIFO's 0x30 are one.
+        self._mask = 0x3F if version[3:] <= (1, 1) else 0xFF
+        self.registers[0xF0 & self._mask : 0xF5 & self._mask] = version
+        if self._mask == 0xFF:
+            self.registers[0xD0:0xDC] = b"SIMULATED..."  # the processor's serial number
         self.state = {"usb_mode": False}  # in which the screen is locked
         self.heard: deque[str] = deque(maxlen=2000)  # the latest commands in hex, for tests
         self.drops_every = 0  # records; as when the FIFO overflows
@@ -80,9 +85,10 @@ class NanoVnaV2Emulator:
         if opcode == _INDICATE:
             self._output += b"2"
         elif opcode in _READS:
-            self._output += self.registers[command[1] : command[1] + _READS[opcode]]
+            address = command[1] & self._mask
+            self._output += self.registers[address : address + _READS[opcode]]
         elif opcode in _WRITES:
-            address, value = command[1], command[2:]
+            address, value = command[1] & self._mask, command[2:]
             self.registers[address : address + len(value)] = value
             self.state["usb_mode"] = (address, value) != (_DATA_MODE, b"\x02")
             if address == _FIFO:

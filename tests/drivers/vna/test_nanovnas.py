@@ -70,11 +70,20 @@ def test_a_litevna_is_found_and_reaches_5_8_ghz(serve, chain_to, driver):
     [((4, 1, 3), "to 4.4 GHz"), ((2, 1, 2), "to 3 GHz"), ((2, 255, 0), "DFU")],
 )
 def test_the_doctor_reads_a_v2s_board_and_leaves_its_screen(serve, chain_to, version, words):
-    stand = serve("nanovna-v2", 2)
-    stand.emulator.registers[0xF2:0xF5] = version
+    stand = serve("nanovna-v2", 2, version=(2, 1, *version))
     found = chain_to(stand, frequency="5.8 GHz", **FEED).diagnose()
     assert words in next(each.text for each in found if each.level == "error")
     assert not [said for said in stand.emulator.heard if said.startswith(("2", "18"))]
+
+
+def test_another_v2_of_the_same_model_is_told_apart(serve, chain_to):
+    stand = serve("nanovna-v2", 2)
+    chain = chain_to(stand, **FEED)
+    chain.connect()
+    chain.close()
+    stand.emulator.registers[0xDB] ^= 1
+    with pytest.raises(BenchFault, match="Another analyser"):
+        chain.connect()
 
 
 def test_a_v2_has_no_sweep_of_its_own(serve, chain_to):
@@ -87,10 +96,9 @@ def test_a_v2_has_no_sweep_of_its_own(serve, chain_to):
 @pytest.mark.parametrize(("minor", "start", "points"), [(3, "00", "05"), (1, "ff", "06")])
 def test_the_bytes_of_a_sweep_are_the_register_maps(serve, held, minor, start, points):
     """Firmware up to 1.1 spoils S21 at its first point, so it gets one more ahead."""
-    stand = serve("nanovna-v2", 2)
+    stand = serve("nanovna-v2", 2, version=(2, 1, 2, 1, minor))
     stand.drop_errors()
-    stand.emulator.registers[0xF4] = minor
-    analyser = create_analyser(read_table({"resource": stand.resource, "timeout": "30 s"}))
+    analyser = create_analyser(read_table({"resource": stand.resource, "timeout": "5 s"}))
     held.callback(analyser.close)
     analyser.connect()
     setup = analyser.prepare([1], Grid(0x8F000000, 0x8F040000, 5))
