@@ -65,7 +65,7 @@ FAULTS: dict[str, tuple[str, str]] = {
 }
 
 StageDialect = Literal["native", "grbl", "grblhal", "fluidnc", "zaber", "pi"]
-VnaDialect = Literal["pna", "ena", "rs", "cmt", "librevna", "nanovna"]
+VnaDialect = Literal["pna", "ena", "rs", "cmt", "librevna", "nanovna", "nanovna-v2", "litevna"]
 
 
 def known_fault(name: str) -> str:
@@ -160,7 +160,7 @@ class Simulation(Section):
         max_length=MAX_COUPLERS,
     )
     vna_dialect: Annotated[VnaDialect, AnyCase] = setting(
-        "pna", '"pna", "ena", "rs", "cmt", "librevna" or "nanovna"'
+        "pna", '"pna", "ena", "rs", "cmt", "librevna", "nanovna", "nanovna-v2" or "litevna"'
     )
     faults: tuple[Fault, ...] = setting(
         (), "Names, or one table per fault; at most 100", max_length=100
