@@ -28,32 +28,42 @@ ToOption = Annotated[
     typer.Option(
         "--to",
         metavar="N=X,Y",
-        help='Where coupler N goes, as in --to "1=-8mm,0.2lambda". Repeat it for others.',
+        help='Where coupler N goes, as in --to "1=-8mm,0.2lambda"; on a ring also "1=90deg", '
+        'on a rail "1=5mm". Repeat it for others.',
     ),
 ]
 
 
-def parse_point(text: str, wavelength: float, option: str) -> tuple[float, float]:
-    """Read "X,Y" or "X;Y", each with its unit, in metres."""
+def parse_place(text: str, config: "Config", coupler: int, option: str) -> tuple[float, ...]:
+    """Read "X,Y" or "X;Y" in metres, or the one coordinate of that coupler's ring or rail."""
     import re
 
     from fca_hw.config import units
 
+    if not 0 <= coupler < config.couplers.count:
+        raise InputError(f"Name a coupler from 1 to {config.couplers.count}, not {coupler + 1}.")
+    mount = config.mechanism().mounts[coupler]
     # A comma after a unit parts the two; one between digits is a decimal comma.
     parts = re.split(r";|(?<=[^\d\s])\s*,", text) if re.search(r"[^\d\s,.+-]", text) else []
     try:
-        if len(parts) != 2:
+        if len(parts) == 2:
+            return tuple(units.length(part, config.wavelength) for part in parts)
+        if mount.kind == "xy":
             raise ValueError('needs x and y, each with its unit, as in "-8mm,0.2lambda"')
-        return units.length(parts[0], wavelength), units.length(parts[1], wavelength)
+        value = units.angle(text) if mount.kind == "ring" else units.length(text, config.wavelength)
+        low, high = mount.bounds[0]
+        if not low - 1e-9 <= value <= high + 1e-9:
+            raise ValueError(f"that {mount.kind} goes from {mount.spell(low, high)}")
     except ValueError as error:
         raise InputError(f"{option} {text}: {error}.") from None
+    return (value,)
 
 
-def _wishes(config: "Config", to: list[str] | None) -> dict[int, tuple[float, float]]:
-    """Coupler (from 0) to position: from --to, or else from couplers.positions."""
+def _wishes(config: "Config", to: list[str] | None) -> dict[int, tuple[float, ...]]:
+    """Coupler (from 0) to place: from --to, or else from couplers.positions."""
     if not to:
         return dict(enumerate(config.couplers.positions or ()))
-    wishes = {}
+    wishes: dict[int, tuple[float, ...]] = {}
     for text in to:
         number, _, point = text.partition("=")
         names = [str(n + 1) for n in range(config.couplers.count)]
@@ -62,14 +72,16 @@ def _wishes(config: "Config", to: list[str] | None) -> dict[int, tuple[float, fl
                 f"--to {text}: begin with a coupler from 1 to {names[-1]}, each at most once, "
                 'as in --to "1=-8mm,0.2lambda".'
             )
-        wishes[int(number) - 1] = parse_point(point, config.wavelength, "--to")
+        wishes[int(number) - 1] = parse_place(point, config, int(number) - 1, "--to")
     return wishes
 
 
-def _target(bench: "Bench", wishes: dict[int, tuple[float, float]]) -> "Real":
-    target = bench.departure.copy()
-    for coupler, point in wishes.items():
-        target[coupler] = point
+def _target(bench: "Bench", wishes: dict[int, tuple[float, ...]]) -> "Real":
+    import numpy as np
+
+    target, mechanism = bench.departure.copy(), bench.frame.mechanism
+    for n, place in wishes.items():
+        target[n] = place if len(place) == 2 else mechanism.positions(np.array([*place, 0.0]), n)
     return target
 
 
@@ -79,19 +91,29 @@ def _show_move(terminal: "Console", bench: "Bench", target: "Real", as_json: boo
     from fca_hw.control.schedule import prepare
 
     plan = describe_plan(terminal, bench, prepare(bench, [target]))
-    waypoints = bench.plan(target).waypoints
+    path = bench.plan(target)
     terminal.print("Waypoints")
-    for waypoint in waypoints:
-        terminal.print(f"      {spell_positions(waypoint)}")
+    for waypoint, coordinates in zip(path.waypoints, path.coordinates, strict=True):
+        terminal.print(f"      {spell_positions(waypoint)}{_along_tracks(bench, coordinates)}")
     if as_json:
-        print_json({**plan, "waypoints_m": waypoints})
+        print_json({**plan, "waypoints_m": path.waypoints})
+
+
+def _along_tracks(bench: "Bench", coordinates: "Real") -> str:
+    """The coordinates of rings and rails, to follow the positions."""
+    mounts = enumerate(bench.frame.mechanism.mounts)
+    return "".join(
+        f"; {n + 1} at {m.spell(coordinates[n, 0])}" for n, m in mounts if m.kind != "xy"
+    )
 
 
 def _show_arrival(terminal: "Console", bench: "Bench", as_json: bool) -> None:
     from fca_hw.cli.narrator import spell_positions
 
     assert bench.positions is not None
-    terminal.print(f"The stages report {spell_positions(bench.positions)}")
+    assert bench.coordinates is not None
+    tracks = _along_tracks(bench, bench.coordinates)
+    terminal.print(f"The stages report {spell_positions(bench.positions)}{tracks}")
     if as_json:
         print_json({"status": "complete", "positions_m": bench.positions})
 

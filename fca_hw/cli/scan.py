@@ -25,10 +25,13 @@ def scan(
     config_file: ConfigArgument = None,
     line: Annotated[
         tuple[str, str] | None,
-        typer.Option(metavar="X,Y X,Y", help="Move one coupler from one point to another."),
+        typer.Option(
+            metavar="X,Y X,Y",
+            help='Move one coupler from one point to another; on a ring also "0deg" "180deg".',
+        ),
     ] = None,
     grid: Annotated[
-        bool, typer.Option("--grid", help="Move one coupler over a grid on its region.")
+        bool, typer.Option("--grid", help="Move one coupler over its region, ring or rail.")
     ] = False,
     table: Annotated[
         Path | None, typer.Option(metavar="PLACEMENTS.csv", help="Visit the rows of a table.")
@@ -51,7 +54,7 @@ def scan(
     as_json: JsonOption = False,
 ) -> None:
     """Measure along a line, over a grid, at a table's placements, or a pair against distance."""
-    from fca_hw.cli.by_hand import parse_point
+    from fca_hw.cli.by_hand import parse_place
     from fca_hw.cli.session import open_session
     from fca_hw.cli.summary import describe_plan
     from fca_hw.config import load_config
@@ -62,7 +65,7 @@ def scan(
     if sum(map(bool, (line, grid, table, pair))) != 1:
         raise InputError("Choose one of --line, --grid, --table and --pair.")
     terminal, config = console(as_json), load_config(config_file)
-    ends = [parse_point(end, config.wavelength, "--line") for end in line or ()]
+    ends = [parse_place(end, config, coupler - 1, "--line") for end in line or ()]
     rows = read_placements(table, config.wavelength, config.couplers.count) if table else None
     for note in rows.notes if rows else ():
         terminal.print(f"Warning: {note}", style="yellow")
@@ -74,7 +77,7 @@ def scan(
             placements = shapes.pair(bench, *pair, points)
         elif grid:
             placements = shapes.grid(bench, coupler, points)
-            if skipped := points**2 - len(placements):
+            if skipped := shapes.grid_size(bench, coupler, points) - len(placements):
                 terminal.print(f"{skipped} points of the grid are not allowed and are left out")
         else:
             placements = shapes.line(bench, coupler, ends[0], ends[1], points)

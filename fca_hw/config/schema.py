@@ -80,6 +80,13 @@ class Config(Section):
                 "stages.couplers",
                 f"has {len(stages.couplers)} tables, but couplers.count is {couplers.count}",
             )
+        for n, (own, kind) in enumerate(zip(stages.couplers, couplers.kinds, strict=False), 1):
+            if own.kind != kind:
+                raise KeyProblem(
+                    f"stages.couplers[{n}].{next(iter(own.axes))}",
+                    f'is the wrong kind of axis: the mount of coupler {n} is "{kind}" in '
+                    f"couplers.mounts, which needs {'x and y' if kind == 'xy' else kind} here",
+                )
         if problem := self.vna.problem(self.wiring.ports(couplers.count), self.frequency):
             raise KeyProblem(f"vna.{problem.key}", str(problem))
         axes = couplers.axis_names

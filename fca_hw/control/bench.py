@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fca_hw.arrays import Real
@@ -15,7 +16,7 @@ from fca_hw.calibration.terms import Calibration
 from fca_hw.config import Config, ConfigError
 from fca_hw.config.stages import Stages
 from fca_hw.config.vna import Vna
-from fca_hw.control.frame import Frame, slot_name
+from fca_hw.control.frame import Frame
 from fca_hw.control.homing import Group, HomingOrder, declared_order, likely_order
 from fca_hw.control.last_seen import LastSeen, is_lasting
 from fca_hw.control.mover import Mover
@@ -88,6 +89,12 @@ class Bench(Supervisor):
     def positions(self) -> Real | None:
         """As last read, or None while they are unknown."""
         return self._link[1].positions if self._link else None
+
+    @property
+    def coordinates(self) -> Real | None:
+        """`positions` as the axes count them: x and y, metres along a rail, or a ring's angle."""
+        link = self._link
+        return link[1].coordinates if link and link[1].positions is not None else None
 
     @property
     def departure(self) -> Real:
@@ -178,23 +185,26 @@ class Bench(Supervisor):
         It begins at `start`, else where the couplers are, else at their homes.
         """
         frame = self.frame
-        if start is None:
-            start = self.departure
-        return plan_move(frame.workspace, start, frame.target(target, start))
+        present = self.coordinates
+        origin = frame.home if present is None else present
+        if start is not None:
+            origin = frame.coordinates(start, origin)
+        goal = frame.target(target, frame.mechanism.positions(origin))
+        return plan_move(frame.workspace, origin, frame.coordinates(goal, origin))
 
     def homing_order(self) -> HomingOrder:
         """How the axes would be homed if their positions are unknown."""
         groups, reading = self._rack.homing_groups(), self._mover.read()
         switchless = tuple(slot for slot in self._rack.switchless() if not reading.homed[slot])
         if self._stages.homing_order and not switchless:
-            return declared_order(self._stages.homing_order, groups)
+            return declared_order(self.frame, self._stages.homing_order, groups)
         seen, assumable = self._mover.whereabouts, tuple(self._rack.assumable())
         return likely_order(self.frame, groups, reading, seen, switchless, assumable)
 
     def remember(self, whereabouts: Real | None) -> None:
         """Say where the couplers were last seen (K, N, 2), unless more is known already."""
-        if self._mover.whereabouts is None and not self._parked:
-            self._mover.whereabouts = whereabouts
+        if self._mover.whereabouts is None and not self._parked and whereabouts is not None:
+            self._mover.whereabouts = self.frame.enclosing(whereabouts)
 
     def home(self, confirmed: bool = False, parked: bool = False) -> None:
         """Home the stages: along planned paths if the positions are known.
@@ -213,7 +223,7 @@ class Bench(Supervisor):
             if parked:
                 mover.whereabouts, groups = None, self._rack.homing_groups()
             elif self._driving(mover.read).homed.all():
-                self._driving(lambda: self._travel(frame.homes))
+                self._driving(self._travel_home)
                 groups = self._rack.homing_groups()
             else:
                 order = self._driving(self.homing_order)
@@ -247,14 +257,14 @@ class Bench(Supervisor):
         """Move without a collision, and give the positions that were read back."""
         with self.working("moving"):
             goal = self.frame.target(target, self.positions)
-            return self._driving(lambda: self._travel(goal))
+            return self.frame.mechanism.positions(self._driving(lambda: self._travel(goal)))
 
     def measure(self, target: ArrayLike | None = None, purpose: Purpose = "manual") -> Measurement:
         """Take a sweep once the stages have settled: at `target`, or where they are."""
         with self.working("measuring"):
             chain = self.analyser()
             if target is None:
-                goal = self._driving(self._mover.at_rest)
+                goal = self.frame.mechanism.positions(self._driving(self._mover.at_rest))
             else:
                 goal = self.frame.target(target, self.positions)
             if self.before_measuring:
@@ -343,17 +353,24 @@ class Bench(Supervisor):
         if not self.ask(instruction):
             raise Interrupted("Recabling was declined.")
 
-    def _travel(self, goal: Real) -> Real:
+    def _travel_home(self) -> None:
+        self._travel(self.frame.homes, homeward=True)
+
+    def _travel(self, goal: Real, homeward: bool = False) -> Real:
+        """Go to positions (N, 2), and give the coordinates that were read back."""
         frame, mover = self._connected()
         start = mover.at_rest()
-        if frame.same(start, goal):
+        end = frame.coordinates(goal, start)
+        if homeward:  # a ring with limits has its home on one turn only
+            end = np.where(frame.endless, end, frame.home)
+        if frame.same(start, end):
             return start
-        plan = plan_move(frame.workspace, start, goal, self.cancel)
-        if plan.short_approaches and not frame.same(goal, frame.homes):
-            axes = ", ".join(map(slot_name, plan.short_approaches))
+        plan = plan_move(frame.workspace, start, end, self.cancel, keep_turn=homeward)
+        if plan.short_approaches and not frame.same(end, frame.coordinates(frame.homes, end)):
+            axes = ", ".join(frame.names[slot] for slot in plan.short_approaches)
             self.emit(Note("info", f"No room for the whole approach against backlash on {axes}."))
-        self.emit(Planned(plan.waypoints))
-        for here, there in itertools.pairwise(plan.waypoints):
+        self.emit(Planned(plan.waypoints, None if frame.mechanism.plain else plan.coordinates))
+        for here, there in itertools.pairwise(plan.coordinates):
             mover.leg(here, there)
         return mover.at_rest()
 
@@ -366,12 +383,12 @@ class Bench(Supervisor):
             raise BenchFault("not_homed", cause, "Home the stages.")
         self._rack.assume(seen[0], [slot for group in groups for slot in group if not told[slot]])
         with self._rack.reckoning():
-            self._travel(frame.homes)
+            self._travel_home()
 
     def _sweep_at(self, chain: MeasurementChain, goal: Real, purpose: Purpose) -> Measurement:
         frame, mover = self._connected()
         self._enter("moving")
-        self._travel(goal)
+        arrived = frame.coordinates(goal, self._travel(goal))
         self._enter("measuring")
         arrival = mover.last_motion
         self._signals.sleep(arrival + self._stages.settle / self._time_scale - time.monotonic())
@@ -380,7 +397,7 @@ class Bench(Supervisor):
         taken = self._retrying(lambda: chain.measure(self.cancel), lambda: self._reopen(chain))
         after = mover.at_rest()
         if mover.last_motion != arrival or not (
-            frame.same(before, goal) and frame.same(after, goal)
+            frame.same(before, arrived) and frame.same(after, arrived)
         ):
             raise BenchFault(
                 "moved_during_sweep",
@@ -393,7 +410,7 @@ class Bench(Supervisor):
             purpose,
             time.time(),
             goal,
-            after,
+            frame.mechanism.positions(after),
             taken.sweep,
             taken.raw,
             taken.flags,

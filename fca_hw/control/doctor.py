@@ -16,10 +16,11 @@ from fca_hw.control.pinning import ambiguities, check_identity, locate, usb_pins
 from fca_hw.control.rack import homing_groups
 from fca_hw.drivers.diagnosis import Diagnosis, noting
 from fca_hw.drivers.ownership import owning
-from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo
+from fca_hw.drivers.stages.base import ControllerInfo
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.drivers.vna.chain import MeasurementChain
 from fca_hw.errors import BenchFault
+from fca_hw.mechanism import XY, Mechanism
 from fca_hw.placement.feasible import random_placement
 
 Findings = list[Diagnosis]
@@ -52,6 +53,14 @@ def examine(
     if alike := ambiguities(stages, infos):
         report["controllers"] = [_diagnosis(warning) for warning in alike]
     with subject("geometry") as findings:
+        if not config.simulated and (sharing := _sharing_without_arms(config.mechanism())):
+            text = (
+                f"Couplers {', '.join(map(str, sharing))} are on XY stages that share an area with "
+                "another's, and have no arm stated. Paths are planned as if they floated, "
+                "so whatever holds them can collide."
+            )
+            remedy = "State each arm in [[couplers.mounts]], or part them with couplers.reach."
+            findings.append(Diagnosis("warning", text, remedy))
         if not stages.controllers:
             text = "No stage controller is named, so nothing can move."
             findings.append(Diagnosis("error", text, "Add [[stages.controllers]]."))
@@ -74,10 +83,10 @@ def examine(
 def _examine_controller(
     settings: Controller, config: Config, stages: Stages, findings: Findings
 ) -> ControllerInfo:
-    used = {
-        axis.axis.lower()
-        for mount in stages.couplers
-        for axis in (mount.x, mount.y)
+    used = {  # with the metres that a coupler goes per unit of that axis
+        axis.axis.lower(): float(scale[0])
+        for mount, scale in zip(stages.couplers, config.mechanism().scale, strict=False)
+        for axis in mount.axes.values()
         if axis.controller == settings.name
     }
     with contextlib.closing(create_controller(settings)) as controller:
@@ -90,14 +99,16 @@ def _examine_controller(
             findings.append(Diagnosis("ok", f"It {how} {names}."))
         axes = {name: axis for name, axis in info.axes.items() if name.lower() in used}
         for name, axis in axes.items():
+            travel = f"{axis.show(axis.minimum)} to {axis.show(axis.maximum)}"
+            travel = "endless" if axis.endless else travel
             text = (
-                f"Axis {name}: {axis.minimum * 1e3:.6g} to {axis.maximum * 1e3:.6g} mm "
-                f"in steps of {axis.resolution * 1e6:.4g} um, home at {axis.home * 1e3:.6g} mm."
+                f"Axis {name}: {travel} in steps of {axis.show(axis.resolution)}, "
+                f"home at {axis.show(axis.home)}."
             )
             findings.append(Diagnosis("ok", text))
         findings += [_diagnosis(error, "error") for error in info.errors]
         findings += [_diagnosis(note) for note in info.notes]
-        findings += _examine_overshoot(info, axes, config, stages)
+        findings += _examine_overshoot(info, {n: used[n.lower()] for n in axes}, config, stages)
         if not info.can_home:
             findings.append(Diagnosis("error", "It cannot be homed.", "See the warning above."))
         if not info.watchdog:
@@ -115,17 +126,17 @@ def _examine_controller(
         text = f"Not homed: axis {', '.join(lost)}."
         findings.append(Diagnosis("warning", text, "Run `fca home`; a run also homes first."))
     else:
-        readings = ", ".join(f"{name} at {status.positions[name] * 1e3:.6g} mm" for name in axes)
+        readings = ", ".join(f"{n} at {axis.show(status.positions[n])}" for n, axis in axes.items())
         findings.append(Diagnosis("ok", f"Homed: axis {readings}."))
     return info
 
 
 def _examine_overshoot(
-    info: ControllerInfo, axes: Mapping[str, AxisInfo], config: Config, stages: Stages
+    info: ControllerInfo, scales: Mapping[str, float], config: Config, stages: Stages
 ) -> Findings:
     """Paths keep `uncertainty` beyond the clearance, and a garbled move must stay within that."""
-    linear = [name for name, axis in axes.items() if not axis.rotary]
-    overshoot = max((info.overshoot(name, stages.speed) for name in linear), default=0.0)
+    each = (scale * info.overshoot(name, stages.speed / scale) for name, scale in scales.items())
+    overshoot = max(each, default=0.0)
     if overshoot <= config.uncertainty:
         return []
     text = (
@@ -134,6 +145,17 @@ def _examine_overshoot(
         f"{config.uncertainty * 1e3:.2g} mm beyond the clearance."
     )
     return [Diagnosis("warning", text, "Lower stages.speed, or raise stages.uncertainty.")]
+
+
+def _sharing_without_arms(mechanism: Mechanism) -> list[int]:
+    """Couplers, from 1, without an arm whose reach overlaps that of another XY stage."""
+    stages = {n: mount for n, mount in enumerate(mechanism.mounts, 1) if isinstance(mount, XY)}
+    return [
+        n
+        for n, mount in stages.items()
+        if not mount.arm
+        and any(mount.reach.intersection(other.reach) for m, other in stages.items() if m != n)
+    ]
 
 
 def _diagnosis(note: str, level: Literal["warning", "error"] = "warning") -> Diagnosis:
@@ -147,26 +169,31 @@ def _examine_geometry(
 ) -> None:
     axes = mount_axes(stages, infos)
     frame = Frame(config, stages, axes)
-    for n, (travel, home) in enumerate(zip(frame.travel * 1e3, frame.homes * 1e3, strict=True), 1):
-        (left, right), (bottom, top) = travel
-        text = (
-            f"Coupler {n}: x from {left:.4g} to {right:.4g} mm, y from {bottom:.4g} to "
-            f"{top:.4g} mm, home at ({home[0]:.4g}, {home[1]:.4g}) mm."
-        )
+    for n, mount in enumerate(frame.mechanism.mounts):
+        ranges = [
+            "endless ring"
+            if frame.endless[n, k]
+            else f"{label} from {mount.spell(*frame.travel[n, k])}"
+            for k, label in enumerate(mount.labels)
+        ]
+        x, y = frame.homes[n] * 1e3
+        own = "" if isinstance(mount, XY) else f"{mount.spell(frame.home[n, 0])}, which is "
+        text = f"Coupler {n + 1}: {', '.join(ranges)}, home at {own}({x:.4g}, {y:.4g}) mm."
         findings.append(Diagnosis("ok", text))
     if why := frame.home_conflict():
         remedy = "Check each axis's origin and direction; the couplers must park apart."
         findings.append(Diagnosis("error", f"At home, {why}.", remedy))
     frame.check_region()
-    findings.append(Diagnosis("ok", "The stages cover the region."))
+    covered = "the region" if frame.mechanism.axes.all() else "their mounts"
+    findings.append(Diagnosis("ok", f"The stages cover {covered}."))
     random_placement(frame.constraints, np.random.default_rng(0))  # raises if they do not fit
-    if (step := float(np.max(frame.step))) > config.uncertainty:
+    if (step := frame.coarsest_step) > config.uncertainty:
         text = f"A step of {step * 1e3:.4g} mm is more than stages.uncertainty allows for."
         findings.append(Diagnosis("warning", text, "Use finer steps, or raise that key."))
     if not all(info.has_switches for info in infos.values()):
         return  # the operator is always asked
     if stages.homing_order:
-        declared_order(stages.homing_order, homing_groups(axes, infos))
+        declared_order(frame, stages.homing_order, homing_groups(axes, infos))
     else:
         text = "Homing from unknown positions will ask first, which an unattended run cannot do."
         findings.append(Diagnosis("warning", text, "Home beforehand, or set stages.homing_order."))

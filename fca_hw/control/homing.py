@@ -7,7 +7,7 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.config import ConfigError
-from fca_hw.control.frame import Frame, Slot, slot_name
+from fca_hw.control.frame import Frame, Slot
 from fca_hw.control.rack import Readback
 from fca_hw.motion import PlanError, plan_homing, plan_move
 
@@ -16,6 +16,7 @@ Group = tuple[Slot, ...]
 
 @dataclass(frozen=True)
 class HomingOrder:
+    frame: Frame
     groups: list[Group]
     question: str | None  # for the operator; None if the configuration vouches for the order
     blocked: bool = False  # it is unsafe if the couplers are where they were last seen
@@ -24,23 +25,26 @@ class HomingOrder:
     reckoned: tuple[Group, ...] = ()
 
     def __str__(self) -> str:
-        return _spelled([*self.groups, *self.reckoned])
+        return _spelled(self.frame, [*self.groups, *self.reckoned])
 
 
-def _spelled(groups: Sequence[Group]) -> str:
-    return ", ".join("+".join(map(slot_name, group)) for group in groups)
+def _spelled(frame: Frame, groups: Sequence[Group]) -> str:
+    return ", ".join("+".join(frame.names[slot] for slot in group) for group in groups)
 
 
-def declared_order(names: Sequence[str], groups: list[Group]) -> HomingOrder:
+def declared_order(frame: Frame, names: Sequence[str], groups: list[Group]) -> HomingOrder:
     """The configuration's order, provided that the controllers can follow it."""
     for group in groups:
-        places = [names.index(slot_name(slot)) for slot in group]
+        places = [names.index(frame.names[slot]) for slot in group]
         if max(places) - min(places) >= len(group):
             problem = (
-                f"must list {_spelled([group])} side by side: one controller homes them at once"
+                f"must list {_spelled(frame, [group])} side by side: "
+                "one controller homes them at once"
             )
             raise ConfigError({"stages.homing_order": problem})
-    return HomingOrder(sorted(groups, key=lambda group: names.index(slot_name(group[0]))), None)
+    return HomingOrder(
+        frame, sorted(groups, key=lambda group: names.index(frame.names[group[0]])), None
+    )
 
 
 def likely_order(
@@ -53,17 +57,17 @@ def likely_order(
 ) -> HomingOrder:
     """An order that is safe if nobody has moved the couplers since they were last seen.
 
-    `whereabouts` (K, N, 2) enclose that place; without them the couplers should be parked.
+    `whereabouts` (K, N, 2) enclose its coordinates; without them the couplers should be parked.
     The `switchless` axes have lost their position, and take wherever they stand for home.
     The `assumable` axes can follow a path before they are homed.
     """
-    seen = frame.homes[None] if whereabouts is None else whereabouts
-    low = np.where(reading.homed, reading.positions, seen.min(axis=0))
-    high = np.where(reading.homed, reading.positions, seen.max(axis=0))
+    seen = frame.home[None] if whereabouts is None else whereabouts
+    low = np.where(reading.homed, reading.coordinates, seen.min(axis=0))
+    high = np.where(reading.homed, reading.coordinates, seen.max(axis=0))
     lost = [group for group in groups if not all(reading.homed[slot] for slot in group)]
-    order = plan_homing(frame.workspace, low, high, frame.homes, lost)
+    order = plan_homing(frame.workspace, low, high, frame.home, lost)
     if order is None:  # homing the other axes too may clear the way
-        order = plan_homing(frame.workspace, low, high, frame.homes, groups)
+        order = plan_homing(frame.workspace, low, high, frame.home, groups)
     stuck = order is None and whereabouts is not None and not switchless
     if stuck and (detour := _by_reckoning(frame, lost, low, high, assumable)):
         return detour
@@ -76,18 +80,22 @@ def likely_order(
         advice = "This is safe if they are still where they were last seen."
     question = (
         "The couplers' positions are unknown. Homing drives these axes to their switches in turn: "
-        f"{_spelled(chosen)}. {advice} Are their paths free?"
+        f"{_spelled(frame, chosen)}. {advice} Are their paths free?"
     )
     if not switchless:
-        return HomingOrder(chosen, question, blocked=order is None)
-    astray = np.abs(seen - frame.homes).max(axis=0) > frame.tolerance
+        return HomingOrder(frame, chosen, question, blocked=order is None)
+    homes = frame.coordinates(frame.homes, seen[0])
+    astray = np.abs(seen - np.where(frame.endless, homes, frame.home)).max(axis=0) > frame.tolerance
     away = any(astray[slot] for slot in switchless)
     by_hand = (
-        f"Axes {_spelled([switchless])} have no switches, so wherever they stand becomes their "
-        f"home{'. They were last seen AWAY from it' if away else ''}. Are they parked by hand?"
+        f"Axes {_spelled(frame, [switchless])} have no switches, so wherever they stand becomes "
+        f"their home{'. They were last seen AWAY from it' if away else ''}. "
+        "Are they parked by hand?"
     )
     only = set(switchless) == {slot for group in chosen for slot in group}
-    return HomingOrder(chosen, by_hand if only else f"{by_hand} {question}", away or order is None)
+    return HomingOrder(
+        frame, chosen, by_hand if only else f"{by_hand} {question}", away or order is None
+    )
 
 
 def _by_reckoning(
@@ -97,19 +105,19 @@ def _by_reckoning(
     resting = high - low <= 2 * frame.tolerance
     led = [group for group in lost if all(slot in assumable and resting[slot] for slot in group)]
     others = [group for group in lost if group not in led]
-    if not led or (first := plan_homing(frame.workspace, low, high, frame.homes, others)) is None:
+    if not led or (first := plan_homing(frame.workspace, low, high, frame.home, others)) is None:
         return None
     start = low.copy()
     for slot in (slot for group in first for slot in group):
-        start[slot] = frame.homes[slot]
+        start[slot] = frame.home[slot]
     try:
-        plan_move(frame.workspace, start, frame.homes)
+        plan_move(frame.workspace, start, frame.home, keep_turn=True)
     except PlanError:
         return None
-    before = f"axes {_spelled(first)} home in turn, then " if first else ""
+    before = f"axes {_spelled(frame, first)} home in turn, then " if first else ""
     question = (
         f"The couplers' positions are unknown, and homing straight away could collide. So {before}"
-        f"axes {_spelled(led)} follow a planned path from where they were last seen, and home at "
-        "its end. This is safe if nobody has moved them since. Are they still there?"
+        f"axes {_spelled(frame, led)} follow a planned path from where they were last seen, and "
+        "home at its end. This is safe if nobody has moved them since. Are they still there?"
     )
-    return HomingOrder(first, question, reckoned=tuple(led))
+    return HomingOrder(frame, first, question, reckoned=tuple(led))

@@ -21,14 +21,14 @@ VERSION = 1
 class LastSeen:
     def __init__(self, stages: Stages) -> None:
         # Not named by the ports: one that gets an earlier name back would find an outdated record.
-        mounts = [mount.model_dump() for mount in stages.couplers]
+        mounts = [mount.model_dump(exclude_none=True) for mount in stages.couplers]
         digest = hashlib.sha256(json.dumps(mounts).encode()).hexdigest()[:24]
         self._heading = {"version": VERSION, "ports": [c.port for c in stages.controllers]}
         self._path = user_state_path("fca-hw") / f"last-seen-{digest}.json"
         self._couplers = len(stages.couplers)
 
     def load(self) -> Real | None:
-        """Positions (K, N, 2) in metres that enclose the couplers, or None."""
+        """Axis coordinates (K, N, 2) that enclose the couplers, or None."""
         with contextlib.suppress(OSError, ValueError, TypeError, LookupError):
             record = json.loads(self._path.read_bytes())
             seen = np.array(record["whereabouts_m"], dtype=float)

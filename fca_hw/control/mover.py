@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fca_hw.arrays import Real
-from fca_hw.control.frame import Frame, Slot, slot_name
+from fca_hw.control.frame import Frame, Slot
 from fca_hw.control.rack import Rack, Readback
 from fca_hw.control.signals import Signals
 from fca_hw.errors import BenchFault
+from fca_hw.mechanism import TURN
 from fca_hw.runs.events import Listener, Moving, Note
 
 _POLL = 0.025  # s of bench time between two looks at the stages
@@ -34,13 +35,14 @@ class Mover:
         self._warned: tuple[str, ...] = ()
         self.last_motion = time.monotonic()
         self.positions: Real | None = None  # as last read; None while any axis is not homed
+        self.coordinates = frame.home  # of the axes at those positions
         self.under_way = False  # motion was commanded, and its end has not been seen
         self.keep: Callable[[Real | None], None] = lambda whereabouts: None  # told of each change
         self._whereabouts: Real | None = None
 
     @property
     def whereabouts(self) -> Real | None:
-        """Placements (K, N, 2) that enclose the couplers, if known. At rest there is one."""
+        """Coordinates (K, N, 2) that enclose the couplers, if known. At rest there is one."""
         return self._whereabouts
 
     @whereabouts.setter
@@ -56,13 +58,15 @@ class Mover:
         if reading.moving:
             return
         if (known := reading.homed | reading.assumed).all():
-            self.whereabouts = reading.positions[None]
+            self.whereabouts = reading.coordinates[None]
         elif self.whereabouts is not None:
-            self.whereabouts = np.where(known, reading.positions, self.whereabouts)
+            self.whereabouts = np.where(known, reading.coordinates, self.whereabouts)
 
     def read(self) -> Readback:
         reading = self._rack.read()
-        self.positions = reading.positions if reading.homed.all() else None
+        positions = self._frame.mechanism.positions(reading.coordinates)
+        self.coordinates = reading.coordinates
+        self.positions = positions if reading.homed.all() else None
         if reading.moving:
             self.last_motion = time.monotonic()
         for warning in reading.warnings:
@@ -70,20 +74,20 @@ class Mover:
                 self._emit(Note("warning", warning))
         self._warned = reading.warnings
         if self.positions is not None:
-            self._emit(Moving(reading.positions))
+            self._emit(Moving(positions))
         return reading
 
     def at_rest(self) -> Real:
-        """The positions (N, 2), once two readings in a row show the stages still and agree."""
+        """The coordinates (N, 2), once two readings in a row show the stages still and agree."""
         end = time.monotonic() + _SPARE_TIME
         previous = self._homed(self.read())
         while True:
             late = time.monotonic() > end
             reading = self._homed(self.read())
             still = not (previous.moving or reading.moving)
-            if still and self._frame.same(reading.positions, previous.positions):
-                self.whereabouts = reading.positions[None]
-                return reading.positions
+            if still and self._frame.same(reading.coordinates, previous.coordinates):
+                self.whereabouts = reading.coordinates[None]
+                return reading.coordinates
             if late:
                 raise BenchFault(
                     "restless",
@@ -95,10 +99,10 @@ class Mover:
             self._wait()
 
     def leg(self, start: Real, target: Real) -> None:
-        """Move from one waypoint to the next; done means idle and at the target."""
-        frame = self._frame
-        distance = np.abs(target - start)
-        slots = [(int(n), int(k)) for n, k in np.argwhere(distance > frame.step / 2)]
+        """Move between coordinates (N, 2); done means idle and at the target."""
+        frame, scale = self._frame, self._frame.mechanism.scale
+        distance = np.abs(target - start) * scale
+        slots = [(int(n), int(k)) for n, k in np.argwhere(distance > frame.step * scale / 2)]
         if not slots:
             return
         # A controller may share the speed between its axes, or move them one after another.
@@ -107,7 +111,7 @@ class Mover:
         low, high = np.minimum(start, target) - margin, np.maximum(start, target) + margin
         self._heed()
         self.whereabouts, self.under_way = np.stack([start, target]), True
-        self._rack.start_move(target, slots, frame.speed)
+        self._rack.start_move(target, slots, frame.speed / scale)
         self.last_motion = time.monotonic()
         end = self._deadline(2 * seconds)
         strayed, nearest = False, float(distance.sum())
@@ -117,37 +121,38 @@ class Mover:
             now = time.monotonic()  # before the reading, so that a slow host is no fault
             gave_up = now - self.last_motion > _IDLE_PATIENCE
             reading = self._homed(self.read())
-            if not reading.moving and frame.same(reading.positions, target):
+            if not reading.moving and frame.same(reading.coordinates, target):
                 self.last_motion, self.whereabouts = time.monotonic(), target[None]
                 self.under_way = False
                 return
-            outside = (reading.positions < low) | (reading.positions > high)
+            outside = (reading.coordinates < low) | (reading.coordinates > high)
             if outside.any() and strayed:  # once can be a garbled report
                 self.whereabouts = None
                 raise BenchFault(
                     "off_path",
-                    f"Axis {_first(outside)} left its planned path.",
+                    f"Axis {frame.first_name(outside)} left its planned path.",
                     "Check its cable, its units and that nothing else drives it, then home.",
                 )
             strayed = bool(outside.any())
-            miss = np.abs(reading.positions - target)
-            if miss.sum() < nearest - 2 * frame.tolerance.sum():  # slow, but getting there
+            miss = np.abs(reading.coordinates - target) * scale
+            if miss.sum() < nearest - 2 * (frame.tolerance * scale).sum():  # slow, but on its way
                 nearest, end = float(miss.sum()), max(end, now + _SPARE_TIME)
             if now > end or (gave_up and not reading.moving):
                 raise BenchFault(
                     "not_arrived",
-                    f"The move did not end at its target: axis {_first(miss == miss.max())} is "
-                    f"{miss.max() * 1e3:.4g} mm away.",
+                    f"The move did not end at its target: axis "
+                    f"{frame.first_name(miss == miss.max())} is {miss.max() * 1e3:.4g} mm away.",
                     "Check that the stage moves freely, and its speed settings.",
                     transient=True,
                 )
 
     def home(self, group: Sequence[Slot]) -> None:
         self._heed()
-        homing = np.zeros(self._frame.homes.shape, dtype=bool)
+        homing = np.zeros(self._frame.home.shape, dtype=bool)
         homing[tuple(np.transpose(group))] = True
         if (seen := self.whereabouts) is not None:
-            seen = np.concatenate([seen, np.where(homing, self._frame.homes, seen[:1])])
+            ends = np.where(self._frame.endless, seen[:1] + TURN, self._frame.home)
+            seen = np.concatenate([seen, np.where(homing, ends, seen[:1])])
             self.whereabouts = np.stack([seen.min(axis=0), seen.max(axis=0)])
         self.under_way = True
         self._rack.start_home(group)
@@ -164,12 +169,12 @@ class Mover:
             if now > end or (gave_up and not reading.moving):
                 raise BenchFault(
                     "homing_failed",
-                    f"Homing of axis {slot_name(group[0])} did not finish.",
+                    f"Homing of axis {self._frame.names[group[0]]} did not finish.",
                     "Check its switch, and that the stage moves freely.",
                 )
         self.last_motion, self.under_way = time.monotonic(), False
         if self.whereabouts is not None:
-            self.whereabouts = np.where(homing, reading.positions, self.whereabouts)
+            self.whereabouts = np.where(homing, reading.coordinates, self.whereabouts)
 
     def _heed(self) -> None:
         self._signals.check()
@@ -182,17 +187,11 @@ class Mover:
     def _deadline(self, bench_seconds: float) -> float:
         return time.monotonic() + bench_seconds / self._time_scale + _SPARE_TIME
 
-    @staticmethod
-    def _homed(reading: Readback) -> Readback:
+    def _homed(self, reading: Readback) -> Readback:
         if not reading.homed.all():
             raise BenchFault(
                 "not_homed",
-                f"The position of axis {_first(~reading.homed)} is unknown.",
+                f"The position of axis {self._frame.first_name(~reading.homed)} is unknown.",
                 "Home the stages.",
             )
         return reading
-
-
-def _first(marked: np.typing.NDArray[np.bool_]) -> str:
-    n, k = np.argwhere(marked)[0]
-    return slot_name((int(n), int(k)))

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from fca_hw.arrays import Real
 from fca_hw.config.stages import Controller, Stages
-from fca_hw.control.frame import MountedAxis, Slot, mount_axes
+from fca_hw.control.frame import MountedAxis, Slot, mount_axes, table
 from fca_hw.control.pinning import check_identity, locate
 from fca_hw.drivers.stages.base import ControllerInfo, StageStatus
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.errors import BenchFault
+from fca_hw.mechanism import TURN
 
 _STOP_PATIENCE = 1.0  # s for a stop to be written
 _REST_PATIENCE = 3.0  # s after which a controller that has not shown rest is reported as overdue
@@ -25,8 +26,8 @@ _REST_TRIES = 4
 
 @dataclass(frozen=True, eq=False)
 class Readback:
-    positions: Real  # (N, 2) m
-    homed: NDArray[np.bool_]  # (N, 2)
+    coordinates: Real  # (N, 2)
+    homed: NDArray[np.bool_]  # (N, 2); true where there is no axis
     moving: bool
     warnings: tuple[str, ...]
     assumed: NDArray[np.bool_]  # (N, 2): counted on from the last rest position, not from a switch
@@ -68,21 +69,24 @@ class Rack:
 
     def read(self) -> Readback:
         states = {name: controller.status() for name, controller in self._controllers.items()}
-        positions = [a.to_antenna(states[a.controller].positions[a.name]) for a in self.axes]
-        known = np.reshape([a.name in states[a.controller].homed for a in self.axes], (-1, 2))
-        assumed = known & np.reshape([a.slot in self._assumed for a in self.axes], (-1, 2))
+        values = [a.to_antenna(states[a.controller].positions[a.name]) for a in self.axes]
+        known = table(self.axes, [a.name not in states[a.controller].homed for a in self.axes]) == 0
+        assumed = known & (table(self.axes, [a.slot in self._assumed for a in self.axes]) > 0)
         return Readback(
-            np.reshape(positions, (-1, 2)),
+            table(self.axes, values),
             known if self._reckoning else known & ~assumed,
             any(state.moving for state in states.values()),
             tuple(f"{name}: {text}" for name, state in states.items() for text in state.warnings),
             assumed,
         )
 
-    def start_move(self, target: Real, slots: Iterable[Slot], speed: float) -> None:
+    def start_move(self, target: Real, slots: Iterable[Slot], speeds: Real) -> None:
+        """`target` and `speeds` are (N, 2), in each axis's own unit."""
         for name, axes in self._by_controller(slots).items():
             targets = {axis.name: axis.to_controller(float(target[axis.slot])) for axis in axes}
-            self._controllers[name].start_move(targets, speed)
+            own = {axis.name: float(speeds[axis.slot]) for axis in axes}
+            turns = any(axis.rotary for axis in self.infos[name].axes.values())
+            self._controllers[name].start_move(targets, own if turns else min(own.values()))
 
     def start_home(self, slots: Iterable[Slot]) -> None:
         for name, axes in self._by_controller(slots).items():
@@ -93,11 +97,11 @@ class Rack:
         """The axes that can move from a position that they are told, without being homed."""
         return [axis.slot for axis in self.axes if self.infos[axis.controller].can_assume]
 
-    def assume(self, positions: Real, slots: Iterable[Slot]) -> None:
+    def assume(self, coordinates: Real, slots: Iterable[Slot]) -> None:
         """Tell these axes where they stand. They count as homed only while `reckoning`."""
         for name, axes in self._by_controller(slots).items():
             self._assumed |= {axis.slot for axis in axes}
-            told = {axis.name: axis.to_controller(float(positions[axis.slot])) for axis in axes}
+            told = {axis.name: axis.to_controller(float(coordinates[axis.slot])) for axis in axes}
             self._controllers[name].assume(told)  # type: ignore[attr-defined]
 
     @contextlib.contextmanager
@@ -117,7 +121,8 @@ class Rack:
     def homing_time(self, slots: Sequence[Slot]) -> float:
         """Seconds that homing can take: a search over 1.5 travels and a slow second touch."""
         axes = [axis.info for axis in self.axes if axis.slot in slots]
-        return 10 + sum(1.5 * (a.maximum - a.minimum) / a.homing_speed + 10 for a in axes)
+        ways = [TURN if a.endless else a.maximum - a.minimum for a in axes]
+        return 10 + sum(1.5 * way / a.homing_speed + 10 for way, a in zip(ways, axes, strict=True))
 
     def stop(self) -> None:
         """Stop every controller at once; a port that blocks holds up no other."""
@@ -213,7 +218,7 @@ class Rack:
 
     def _by_controller(self, slots: Iterable[Slot]) -> dict[str, list[MountedAxis]]:
         chosen: dict[str, list[MountedAxis]] = {}
-        for coupler, k in slots:
-            axis = self.axes[2 * coupler + k]
+        by_slot = {axis.slot: axis for axis in self.axes}
+        for axis in (by_slot[slot] for slot in slots):
             chosen.setdefault(axis.controller, []).append(axis)
         return chosen

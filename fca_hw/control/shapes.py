@@ -5,11 +5,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from fca_hw.arrays import Real
 from fca_hw.control.bench import Bench
+from fca_hw.control.frame import Frame
 from fca_hw.errors import InputError
+from fca_hw.geometry import with_origin
 from fca_hw.placement.feasible import allowed as room
 
 MAX_PLACEMENTS = 100_000
 _DIRECTIONS = 24  # of the lines that a pair may take
+_DRAWS = 20_000  # placements on mounts from which a pair's are picked
 _PROBES = 100  # distances at which each line is tried
 
 
@@ -31,23 +34,43 @@ def _with_others_still(bench: Bench, coupler: int, points: Real) -> Real:
 
 
 def line(bench: Bench, coupler: int, start: ArrayLike, end: ArrayLike, points: int) -> Real:
-    """One coupler along a line."""
+    """One coupler from `start` to `end`, each [x, y], along a line or along its ring or rail.
+
+    On those, an end may also be one number: the angle in radians, or the distance along the rail.
+    """
     _check(bench, (coupler,), points)
-    along = np.linspace(np.asarray(start, dtype=float), np.asarray(end, dtype=float), points)
-    return _with_others_still(bench, coupler, along)
+    frame, n = bench.frame, coupler - 1
+    ends = [frame.home]
+    for place in (np.ravel(start), np.ravel(end)):
+        own = ends[-1].copy()
+        if len(place) == 1 and not frame.mechanism.axes[n, 1]:
+            own[n, 0] = place[0]
+        else:
+            own[n] = frame.coordinates(_with_others_still(bench, coupler, place[None])[0], own)[n]
+            if not frame.mechanism.axes[n, 1]:  # or the way there would hide that it is off track
+                frame.target(_with_others_still(bench, coupler, place[None])[0], bench.positions)
+        ends.append(own)
+    along = np.linspace(ends[1][n], ends[2][n], points)
+    return _with_others_still(bench, coupler, frame.mechanism.positions(along, n))
+
+
+def grid_size(bench: Bench, coupler: int, points: int) -> int:
+    """How many spots `grid` tries."""
+    return points * (abs(points) if bench.frame.mechanism.axes[coupler - 1, 1] else 1)
 
 
 def grid(bench: Bench, coupler: int, points: int) -> Real:
-    """One coupler over `points` x `points` of its region, less the spots that are not allowed."""
-    _check(bench, (coupler,), points * abs(points))
-    constraints = bench.frame.constraints
-    reach = constraints.reach[coupler - 1]
-    xs, ys = (np.linspace(low, high, points) for low, high in reach.bounds)
-    spots = np.stack(np.meshgrid(xs, ys), axis=-1)
+    """One coupler over `points` on each of its axes, less the spots that are not allowed."""
+    _check(bench, (coupler,), 2)
+    _check(bench, (coupler,), grid_size(bench, coupler, points))
+    constraints, mechanism, n = bench.frame.constraints, bench.frame.mechanism, coupler - 1
+    closed = bool(np.isfinite(mechanism.bounds[n]).all())  # an endless ring's ends are one spot
+    lines = (np.unique(np.linspace(a, b, points, endpoint=closed)) for a, b in mechanism.spans[n])
+    spots = np.stack(np.meshgrid(*lines), axis=-1)
     spots[1::2] = spots[1::2, ::-1].copy()  # back and forth
-    placements = _with_others_still(bench, coupler, spots.reshape(-1, 2))
-    others = np.delete(placements[0], coupler - 1, axis=0)
-    allowed = room(constraints, coupler - 1, placements[:, coupler - 1], others) >= 0
+    placements = _with_others_still(bench, coupler, mechanism.positions(spots.reshape(-1, 2), n))
+    others = np.delete(placements[0], n, axis=0)
+    allowed = room(constraints, n, placements[:, n], others) >= 0
     if not allowed.any():
         raise InputError("No point of that grid is allowed. Use more points.")
     return np.asarray(placements[allowed])
@@ -58,11 +81,14 @@ def pair(bench: Bench, first: int, second: int, points: int) -> Real:
 
     One coupler takes the diagonal towards its home. Two part along the region's top edge, as far
     from the active antenna as they can be. Where reach or a keep-out zone forbids that, they take
-    the line that allows the widest range of distances.
+    the line that allows the widest range of distances. On mounts, each placement is the one
+    with its distance that is nearest to the last.
     """
     _check(bench, (first, second), points, lowest=0)
     if not bench.config.wiring.multiport:
         raise InputError('Mutual impedance needs every port: set vna.wiring = "multiport".')
+    if not bench.frame.mechanism.plain:
+        return _pair_on_mounts(bench.frame, first, second, points)
     constraints, homes = bench.frame.constraints, bench.frame.homes
     half = bench.config.couplers.region / 2
     turns = np.arange(_DIRECTIONS) * 2 * np.pi / _DIRECTIONS
@@ -100,3 +126,27 @@ def pair(bench: Bench, first: int, second: int, points: int) -> Real:
         )
     placements, allowed = along(*widest, np.linspace(free[0], free[-1], points))
     return np.asarray(placements[allowed])
+
+
+def _pair_on_mounts(frame: Frame, first: int, second: int, points: int) -> Real:
+    mechanism, spacing = frame.mechanism, frame.constraints.min_spacing
+    moving = [n - 1 for n in (first, second) if n]
+    drawn = np.repeat(frame.homes[None], _DRAWS, axis=0)
+    low, high = np.moveaxis(mechanism.spans, -1, 0)
+    coordinates = np.random.default_rng(0).uniform(low, high, drawn.shape)
+    on_mounts = mechanism.positions(mechanism.coordinates(mechanism.positions(coordinates)))
+    drawn[:, moving] = on_mounts[:, moving]
+    own = mechanism.pairs[np.isin(mechanism.pairs, mechanism.bodies[moving]).any(axis=1)]
+    drawn = drawn[mechanism.margins(drawn, spacing, own).min(axis=1) >= 0]
+    apart = np.linalg.norm(np.diff(with_origin(drawn)[:, [first, second]], axis=1), axis=(1, 2))
+    if len(drawn) < 2 or np.ptp(apart) < 0.01 * spacing:
+        raise InputError(
+            f"Their mounts do not let {first} and {second} change their distance. "
+            "Choose another pair."
+        )
+    placements = [frame.homes]
+    for distance in np.linspace(apart.min(), apart.max(), points):
+        miss = np.abs(apart - distance)
+        near = drawn[miss <= miss.min() + 0.05 * np.ptp(apart) / points]
+        placements.append(near[np.linalg.norm(near - placements[-1], axis=(1, 2)).argmin()])
+    return np.array(placements[1:])

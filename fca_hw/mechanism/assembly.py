@@ -106,6 +106,13 @@ class Mechanism:
         found = np.stack(each, axis=-2)
         return found if near is None else self.nearest_turn(found, near, self.bounds)
 
+    def projected(self, positions: Real) -> Real:
+        """The coordinates that positions would have if no mount had ends. Angles are within ±π."""
+        anchors, slopes, _ = self.terms
+        offsets = positions - anchors
+        angles = np.arctan2(offsets[..., 1:], offsets[..., :1])
+        return np.where(self.rotary, angles, (slopes * offsets[..., None]).sum(axis=-2))
+
     def nearest_turn(self, coordinates: Real, near: Real, bounds: Real) -> Real:
         """Add whole turns to each ring, to come closest to `near` within `bounds` (N, 2, 2)."""
         fewest = np.ceil((bounds[..., 0] - coordinates) / TURN - 1e-9)

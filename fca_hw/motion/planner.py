@@ -16,18 +16,25 @@ from fca_hw.motion.workspace import Workspace
 
 
 def plan_move(
-    workspace: Workspace, start: Real, target: Real, cancel: threading.Event | None = None
+    workspace: Workspace,
+    start: Real,
+    target: Real,
+    cancel: threading.Event | None = None,
+    keep_turn: bool = False,
 ) -> Plan:
     """Legs from `start` to `target`, in coordinates (N, 2), that are safe for any timing.
 
     A ring ends on whichever turn is nearest within its travel, unless that way is blocked.
+    With `keep_turn`, a ring with limits ends at the very angle given, as it must for homing.
     Every waypoint, the first and last included, is on whole steps. The same question always gets
     the same answer. Raises PlanError if no way is found, and Interrupted once `cancel` is set.
     """
     start = workspace.snap(_checked(workspace, start, "present position"))
     mechanism = workspace.mechanism
-    target = mechanism.nearest_turn(_checked(workspace, target, "target"), start, workspace.travel)
-    target = _reachable(workspace, target)
+    exact = _checked(workspace, target, "target")
+    may_turn = mechanism.rotary & (np.isinf(mechanism.bounds[..., 0]) | (not keep_turn))
+    exact = np.where(may_turn, mechanism.nearest_turn(exact, start, workspace.travel), exact)
+    target = _reachable(workspace, exact)
     target = np.where(np.abs(target - start) <= workspace.tolerance, start, target)
     *way_out, clear = separate(workspace, start)
     space = _bound_to_reach(workspace, clear, target)
@@ -41,8 +48,12 @@ def plan_move(
     if not space.is_safe(clear, target) or rise(waypoints).min() < wanted:
         axes = np.isfinite(rise(waypoints))
         while True:
-            trips = _trips(space, clear, target, axes, cancel)
-            waypoints = space.snap(into_legs(space, clear, trips))
+            trips = _trips(space, clear, target, axes, may_turn[:, 0], cancel)
+            waypoints = into_legs(space, clear, trips)
+            # A turn need not be whole steps, so round the target of a ring that took one anew.
+            turned = (np.abs(waypoints - target) > np.pi) & (waypoints == waypoints[-1])
+            turned[0] = False
+            waypoints = space.snap(waypoints + (turned & mechanism.rotary) * (exact - target))
             # An axis that only made way for others needs its run-up too.
             missed = ~axes & (rise(waypoints) < wanted)
             if not missed.any():
@@ -63,10 +74,15 @@ def plan_move(
 
 
 def _trips(
-    space: Workspace, start: Real, target: Real, axes: np.ndarray, cancel: threading.Event | None
+    space: Workspace,
+    start: Real,
+    target: Real,
+    axes: np.ndarray,
+    may_turn: np.ndarray,
+    cancel: threading.Event | None,
 ) -> list[Trip]:
     if space.approach <= 0:
-        return Rearrangement(space, start, target, cancel).solve()
+        return Rearrangement(space, start, target, may_turn, cancel).solve()
     behind, arrival = run_ups(space, target, axes)
     mechanism = space.mechanism
     wanted = (space.approach - space.tolerance) / mechanism.scale
@@ -81,7 +97,7 @@ def _trips(
         other_behind, other_arrival = run_ups(space, target, wider)
         if (target - other_behind >= wanted)[axes].sum() > (target - behind >= wanted).sum():
             behind, arrival = other_behind, other_arrival
-    trips = Rearrangement(space, start, behind, cancel).solve()
+    trips = Rearrangement(space, start, behind, may_turn, cancel).solve()
     reached = start.copy()
     for trip in trips:
         reached[trip.coupler] = trip.path[-1]

@@ -26,8 +26,15 @@ ROADMAPS_AT_LEAST, ROADMAPS_PER_COUPLER = 600, 150
 
 class Rearrangement:
     def __init__(
-        self, workspace: Workspace, start: Real, target: Real, cancel: threading.Event | None
+        self,
+        workspace: Workspace,
+        start: Real,
+        target: Real,
+        may_turn: np.ndarray,
+        cancel: threading.Event | None,
     ) -> None:
+        """`may_turn` (N,) marks the rings that may reach their targets on another turn."""
+        self._may_turn = may_turn
         self._space = workspace
         self._cancel = cancel
         self._place = workspace.mechanism.positions
@@ -115,7 +122,7 @@ class Rearrangement:
 
     def _turns(self, n: int, sides: Real) -> list[Real]:
         """What may be added (2,) to all of coupler n's way from the target; the short way first."""
-        if not self._space.mechanism.rotary[n, 0]:
+        if not self._may_turn[n]:
             return [np.zeros(2)]
         apart = sides[START, n, 0] - sides[TARGET, n, 0]
         turns = TURN * np.unique([0, np.floor(apart / TURN), np.ceil(apart / TURN)])

@@ -80,7 +80,7 @@ class Stretch:
 
     def path_to(self, point: Real) -> Real | None:
         if point[0] == self._start[0]:
-            return self._start[None]
+            return np.array([self._start])
         return np.array([self._start, point]) if self._is_free(point[0]) else None
 
     def _is_free(self, end: float) -> bool:

@@ -109,7 +109,9 @@ class Workspace:
 
     def sweeps(self, before: Real, after: Real, couplers: Index | int | None = None) -> Sweeps:
         """Of all couplers from `before` to `after` (N, 2), or of those named for each of K rows."""
-        rows = np.arange(len(before)) if couplers is None else np.zeros(len(before), int) + couplers
+        rows = (
+            np.arange(len(before)) if couplers is None else np.full(len(before), couplers, np.intp)
+        )
         low, high = np.minimum(before, after), np.maximum(before, after)
         return sweep(self.mechanism, rows, low, high, SAG * self.spacing)
 

@@ -109,6 +109,7 @@ class Planned:
     """A move is about to start along waypoints (K+1, N, 2)."""
 
     waypoints: Real
+    coordinates: Real | None = None  # of the axes at those; None on bare XY stages
 
 
 @dataclass(frozen=True, eq=False)

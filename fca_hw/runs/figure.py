@@ -9,17 +9,14 @@ from typing import cast
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Polygon
 from matplotlib.projections.polar import PolarAxes
 
-from fca_hw.arrays import Real
-from fca_hw.geometry import Zone
 from fca_hw.runs.antenna import FinalAntenna, final_antenna
+from fca_hw.runs.drawing import BLUE, GREEN, GREY, ORANGE, draw_bench
 from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.reading import Run
 from fca_hw.textfile import write_atomically
 
-BLUE, ORANGE, GREEN, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#8a8f98", "#1f2328"
 _MOST_DOTS = 500  # placements drawn behind the final one
 _RANGE_DB = 30
 
@@ -51,39 +48,13 @@ def overview(run: Run) -> Figure:
 
 
 def _draw_layout(axes: Axes, run: Run, antenna: FinalAntenna) -> None:
-    constraints = run.config.constraints()
-    half = run.config.couplers.region / 2 * 1e3
-    square = half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    axes.add_patch(Polygon(square, facecolor="#f3f6f9", edgecolor=GREY, label="Region"))
-    for number, zone in enumerate(constraints.keep_out):
-        label = "" if number else "Keep-out zone"
-        axes.add_patch(Polygon(_outline(zone) * 1e3, color=ORANGE, alpha=0.2, label=label))
     if count := len(run.measurements):
         step = math.ceil(count / _MOST_DOTS)
         shown = itertools.islice(run.measurements, 0, None, step)
         dots = np.concatenate([measurement.read_back for measurement in shown]) * 1e3
         label = "Positions measured" + (f" (1 in {step})" if step > 1 else "")
         axes.plot(*dots.T, ".", color=GREY, markersize=4, label=label)
-    axes.plot(0, 0, "s", color=ORANGE, markersize=9, label="Active antenna")
-    if antenna.positions is not None:
-        points = antenna.positions * 1e3
-        axes.plot(*points.T, "o", color=BLUE, markersize=13, label="Couplers")
-        for number, (x, y) in enumerate(points, 1):
-            axes.add_patch(Circle((x, y), constraints.min_spacing * 500, color=BLUE, alpha=0.12))
-            axes.text(x, y, str(number), color="white", ha="center", va="center_baseline", size=8)
-    edge = 1.12 * half
-    axes.set(xlim=(-edge, edge), ylim=(-edge, edge), xlabel="x (mm)", ylabel="y (mm)")
-    axes.set_aspect("equal")
-    axes.set_title(f"Layout (λ = {run.config.wavelength * 1e3:.4g} mm)", fontsize=11)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False, fontsize=9)
-
-
-def _outline(zone: Zone) -> Real:
-    """The zone with its margin, (K, 2) in metres: its farthest point in each direction."""
-    angles = np.linspace(0, 2 * np.pi, 180, endpoint=False)
-    directions = np.stack([np.cos(angles), np.sin(angles)], axis=1)
-    farthest = zone.corners[(directions @ zone.corners.T).argmax(axis=1)]
-    return np.asarray(farthest + zone.radius * directions)
+    draw_bench(axes, run.config, antenna.positions)
 
 
 def _draw_pattern(axes: PolarAxes, run: Run, antenna: FinalAntenna) -> None:

@@ -58,7 +58,7 @@ _PLAIN: dict[str, type[Any]] = {
     "finished": Finished,
 }
 _KINDS = {cls: kind for kind, cls in _PLAIN.items()}
-_ARRAYS = ("placements", "waypoints", "positions", "trace")
+_ARRAYS = ("placements", "waypoints", "coordinates", "positions", "trace")
 
 
 def _to_json(value: Any) -> str:
@@ -75,7 +75,10 @@ def event_row(event: Event) -> tuple[str, str] | None:
         body = {"fit": fit_to_dict(event.fit), "measurements": event.measurements}
         return "fitted", _to_json(body)
     if kind := _KINDS.get(type(event)):
-        return kind, _to_json({field.name: getattr(event, field.name) for field in fields(event)})
+        body = {field.name: getattr(event, field.name) for field in fields(event)}
+        if isinstance(event, Planned) and event.coordinates is None:
+            del body["coordinates"]
+        return kind, _to_json(body)
     return None
 
 

@@ -109,13 +109,14 @@ class SimulatedBench:
         config = self.config
         kinds, seats = _deal_out(config)
         _check_devices(config, [*kinds, "vna"])
-        rails = lay_out(config, [kinds[name].pulls_off for name in seats])
+        layouts = lay_out(config, [kinds[name].pulls_off for name in seats])
         faults = {name: self.faults.on(name) for name in kinds}
-        self.world = World(config, rails, self.clock, [(faults[n], faults[n]) for n in seats])
+        self.world = World(config, layouts, self.clock, [faults[name] for name in seats])
         controllers = []
         mounts: list[dict[str, Any]] = [{} for _ in seats]
         for serial, (name, kind) in enumerate(kinds.items(), 1):
-            slots = [(n, k) for n, seat in enumerate(seats) if seat == name for k in range(2)]
+            own = [n for n, seat in enumerate(seats) if seat == name]
+            slots = [(n, k) for n in own for k in range(len(layouts[n]))]
             carriages = [self.world.carriages[n][k] for n, k in slots]
             self.emulators[name] = emulator = kind(carriages, self.clock, faults[name], serial)
             server = self._held.enter_context(Server(emulator, faults[name], pty=pty))
@@ -124,11 +125,13 @@ class SimulatedBench:
             if len(kinds) > 1:
                 controllers[-1].setdefault("identity", _reported_name(emulator))
             for (n, k), axis in zip(slots, kind.axis_names, strict=False):
-                direction = rails[n][k].direction * kind.sign
-                mounts[n]["xy"[k]] = {
+                layout, mount = layouts[n][k], config.couplers.kinds[n]
+                direction = layout.direction * kind.sign
+                unit, size = self.world.mechanism.mounts[n].unit
+                mounts[n][mount[k] if mount == "xy" else mount] = {
                     "controller": name,
                     "axis": axis,
-                    "origin": f"{-direction * rails[n][k].switch * 1e3:.12g} mm",
+                    "origin": f"{-direction * layout.switch / size:.12g} {unit}",
                     "direction": direction,
                 }
         self._stage_tables: dict[str, Any] = dict(config.source.get("stages", {}))
@@ -142,12 +145,16 @@ def _deal_out(config: Config) -> tuple[dict[str, type[Emulator]], list[str]]:
     dialects = _dialects(config)
     kinds: dict[str, type[Emulator]] = {}
     seats: list[str] = []
-    for n in range(config.couplers.count):
-        kind = emulator_class(dialects[n % len(dialects)])
-        room = len(kind.axis_names) // 2
-        free = (name for name in kinds if kinds[name] is kind and seats.count(name) < room)
-        seats.append(next(free, f"stage{len(kinds) + 1}"))
-        kinds[seats[-1]] = kind
+    free: dict[tuple[type[Emulator], bool], tuple[str, int]] = {}
+    for n, mount in enumerate(config.couplers.kinds):
+        kind, axes = emulator_class(dialects[n % len(dialects)]), 2 if mount == "xy" else 1
+        # Rings keep to themselves: a GRBL board has one pull-off for millimetres and degrees.
+        name, room = free.get((kind, mount == "ring"), ("", 0))
+        if room < axes:
+            name, room = f"stage{len(kinds) + 1}", len(kind.axis_names)
+        free[kind, mount == "ring"] = name, room - axes
+        seats.append(name)
+        kinds[name] = kind
     return kinds, seats
 
 
@@ -166,7 +173,7 @@ def _dialects(config: Config) -> Sequence[str]:
     if "stage_dialect" in simulation.model_fields_set or not stages.controllers:
         return simulation.stage_dialect
     drivers = {controller.name: controller.driver for controller in stages.controllers}
-    named = [drivers[mount.x.controller] for mount in stages.couplers]
+    named = [drivers[next(iter(mount.axes.values())).controller] for mount in stages.couplers]
     return [driver if driver in get_args(StageDialect) else "native" for driver in named]
 
 

@@ -1,18 +1,17 @@
 """The stages that a configuration calls for: their mechanics, and where each coupler parks."""
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fca_hw.arrays import Real
 from fca_hw.config import Config, ConfigError
-from fca_sim.mechanics import Mechanics
+from fca_hw.config.mounts import mount_key
+from fca_hw.mechanism import XY, Mechanism, Ring
+from fca_hw.motion.parking import NoHome, Parking
+from fca_sim.mechanics import TURNTABLE, Mechanics
 
 COMB_STROKE = 245e-6  # m; the longest found for a comb drive
-_CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 _STEPPER = Mechanics(backlash=50e-6, settling=0.1, overshoot=20e-6, pull_off=1e-3)
 _MEMS = Mechanics(
     step=10e-9,
@@ -26,37 +25,61 @@ _MEMS = Mechanics(
 
 
 @dataclass(frozen=True)
-class Rail:
-    """One axis as it was meant to be mounted, in metres in the antenna's frame."""
+class AxisLayout:
+    """One axis as it was meant to be mounted, in its mount's coordinate."""
 
     switch: float  # the coordinate of its home switch
     direction: int  # in which its travel runs from there
     mechanics: Mechanics
 
 
-def lay_out(config: Config, pulls_off: list[bool]) -> list[tuple[Rail, Rail]]:
-    """The x and y rail of each coupler. `pulls_off` says whose homing backs off the switch."""
+def lay_out(config: Config, pulls_off: list[bool]) -> list[list[AxisLayout]]:
+    """The one or two axes of each coupler. `pulls_off` says whose homing backs off the switch."""
     simulation, spacing = config.simulation, config.couplers.min_spacing
-    mechanics = profile(config)
-    travel = simulation.travel or (COMB_STROKE if mechanics.kind == "mems" else None)
-    bounds = [reach.bounds for reach in config.constraints().reach]
-    _check_travel(config, travel, bounds)
-    pitch = spacing + mechanics.pull_off
-    homes: list[Real] = []
-    rails = []
-    for n, (needed, backs_off) in enumerate(zip(bounds, pulls_off, strict=True)):
-        pull_off = mechanics.pull_off * backs_off
-        longest = (travel or math.inf) - pull_off
-        home, corner = _parking_place(config, n, needed, longest, pitch, homes)
-        homes.append(home)
-        pair = []
-        for k in range(2):
-            # The spare length lets a coupler pass one that stands on the region's edge.
-            length = travel or float(np.abs(needed[k] - home[k]).max()) + pull_off + pitch
-            own = replace(mechanics, travel=length, pull_off=pull_off)
-            pair.append(Rail(float(home[k] + corner[k] * pull_off), -int(corner[k]), own))
-        rails.append((pair[0], pair[1]))
-    return rails
+    mechanism, linear = config.mechanism(), profile(config)
+    travel = simulation.travel or (COMB_STROKE if linear.kind == "mems" else None)
+    _check_travel(config, travel, mechanism)
+    pitch = spacing + linear.pull_off
+    longest = (travel or math.inf) - linear.pull_off * np.array(pulls_off)
+    try:
+        homes = Parking(mechanism, spacing, config.couplers.region, pitch, longest).homes()
+    except NoHome as failure:
+        raise _no_place_to_park(config, failure.coupler, travel) from None
+    # The spare length lets a coupler pass one that stands on the region's edge.
+    spare = pitch + max(float(mechanism.allowances.max()), 0.0)
+    layouts = []
+    for mount, home, backs_off in zip(mechanism.mounts, homes, pulls_off, strict=True):
+        usual = _turntable(config, mount, mechanism) if isinstance(mount, Ring) else linear
+        pull_off, axes = usual.pull_off * backs_off, []
+        for k in range(len(mount.labels)):
+            needed = float(np.abs(mount.bounds[k] - home.coordinates[k]).max()) + pull_off
+            if usual.rotary:
+                length = usual.travel if usual.endless else needed + pull_off + usual.step
+            else:
+                length = travel or needed + spare
+            own = replace(usual, travel=length, pull_off=pull_off)
+            switch = float(home.coordinates[k] + home.side[k] * pull_off)
+            axes.append(AxisLayout(switch, -int(home.side[k]), own))
+        layouts.append(axes)
+    return layouts
+
+
+def _turntable(config: Config, ring: Ring, mechanism: Mechanism) -> Mechanics:
+    """As good at the coupler as the linear stages are. All rings share a step and a pull-off."""
+    linear, largest = profile(config), float(mechanism.terms[2].max())
+    step = TURNTABLE.step
+    while step * largest > config.uncertainty / 50 and step > 1e-7:
+        step /= 2
+    return replace(
+        TURNTABLE,
+        step=step,
+        backlash=linear.backlash / ring.radius,
+        settling=linear.settling,
+        overshoot=linear.overshoot / ring.radius,
+        pull_off=round(min(math.radians(1), config.uncertainty / 5 / largest) / step) * step,
+        endless=ring.limits is None,
+        radius=ring.radius,
+    )
 
 
 def profile(config: Config) -> Mechanics:
@@ -87,65 +110,37 @@ def time_scale(config: Config) -> float:
     return min(max(100.0, crossing / 0.02), 100_000.0)
 
 
-def _check_travel(config: Config, travel: float | None, bounds: list[Real]) -> None:
-    needed = max(float(np.ptp(each, axis=1).max()) for each in bounds)
+def _check_travel(config: Config, travel: float | None, mechanism: Mechanism) -> None:
+    lengths = np.ptp(mechanism.spans, axis=2) * ~mechanism.rotary
+    n, needed = int(lengths.max(axis=1).argmax()), float(lengths.max())
     if travel is None or needed <= travel * (1 + 1e-9):
         return
+    on_xy = isinstance(mechanism.mounts[n], XY)
     stated = config.simulation.travel is not None
     limit = "simulation.travel is" if stated else "the longest MEMS comb drives have"
     problem = (
         f"needs {needed * 1e3:.4g} mm of travel, but {limit} {travel * 1e3:.4g} mm; "
-        "make the region smaller, raise the frequency, state each coupler's reach, or "
+        + ("make the region smaller, state each coupler's reach" if on_xy else "shorten the rail")
+        + ", raise the frequency, or "
         + ("raise simulation.travel" if stated else 'use simulation.profile = "stepper"')
     )
-    raise ConfigError({"couplers.region": problem})
-
-
-def _parking_place(
-    config: Config, coupler: int, needed: Real, longest: float, pitch: float, taken: list[Real]
-) -> tuple[Real, Real]:
-    """A free home (2,) whose travel can cover `needed` (2, 2), and its corner's signs (2,)."""
-    zones = config.constraints().keep_out
-    spacing = config.couplers.min_spacing
-    others = np.array([np.zeros(2), *taken])
-    walled_in = None
-    for home, corner, edge in _candidates(config, coupler, needed, pitch):
-        if np.abs(needed - home[:, None]).max() > longest * (1 + 1e-9):
-            continue
-        if np.abs(others - home).max(axis=1).min() < pitch * (1 - 1e-9):
-            continue
-        if any(zone.distance(home) < pitch for zone in zones):
-            continue
-        way_in = np.linspace(home, edge, 50)
-        if all(zone.distance(way_in).min() >= spacing for zone in zones):
-            return home, corner
-        walled_in = walled_in or (home, corner)
-    if walled_in:  # the planner may yet find a way round
-        return walled_in
-    key = "keep_out" if math.isinf(longest) else "simulation.travel"
-    problem = (
-        f"leaves coupler {coupler + 1} no place to park: a simulated stage homes at a corner of "
-        "its travel, clear of the other couplers and of keep-out zones; "
-        "make the region smaller, or state a couplers.reach with a free corner"
+    raise ConfigError(
+        {"couplers.region" if on_xy else mount_key(config.couplers.mounts, [n]): problem}
     )
-    raise ConfigError({key: problem})
 
 
-def _candidates(
-    config: Config, coupler: int, needed: Real, pitch: float
-) -> Iterator[tuple[Real, Real, Real]]:
-    """(home, corner, the place where it enters its area), the best first.
-
-    The best are staggered along the diagonals outside the region, so that no two homes share an
-    x or a y, and one coupler's way home never ends on another.
-    """
-    region = config.couplers.region / 2 * np.array([[-1.0, 1.0], [-1.0, 1.0]])
-    layers = range(config.couplers.count + 2)
-    diagonal = [(layer, layer) for layer in layers[1:]]
-    anywhere = sorted(itertools.product(layers[:12], repeat=2), key=max)
-    for area, steps in ((region, diagonal), (needed, anywhere)):
-        for outwards in steps:
-            for turn in range(4):
-                corner = _CORNERS[(coupler + turn) % 4]
-                edge = np.where(corner > 0, area[:, 1], area[:, 0])
-                yield edge + corner * pitch * np.array(outwards), corner, edge
+def _no_place_to_park(config: Config, coupler: int, travel: float | None) -> ConfigError:
+    if config.couplers.kinds[coupler] != "xy":
+        key, where, remedy = (
+            mount_key(config.couplers.mounts, [coupler]),
+            "an end",
+            "leave one end free",
+        )
+    else:
+        key, where = "simulation.travel" if travel else "keep_out", "a corner"
+        remedy = "make the region smaller, or state a couplers.reach with a free corner"
+    problem = (
+        f"leaves coupler {coupler + 1} no place to park: a simulated stage homes at {where} of "
+        f"its travel, clear of the other couplers and of keep-out zones; {remedy}"
+    )
+    return ConfigError({key: problem})

@@ -8,13 +8,15 @@ import numpy as np
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.config import Config
+from fca_hw.mechanism import Ring
 from fca_sim.carriage import Carriage
 from fca_sim.clock import Clock
-from fca_sim.collisions import Collision, Detector, Track
+from fca_sim.collisions import Collision, Detector, Track, subdivided
 from fca_sim.faults import Faults
-from fca_sim.layout import Rail
+from fca_sim.layout import AxisLayout
 from fca_sim.physics import make_antenna
 
+_CHORD = np.radians(1)  # the pieces in which the detector is given a ring's path
 _PARKING_ERROR = 0.2  # of the minimum spacing: how far from home a coupler stands at power-up
 
 
@@ -36,42 +38,76 @@ class World:
     def __init__(
         self,
         config: Config,
-        rails: Sequence[tuple[Rail, Rail]],
+        layouts: Sequence[Sequence[AxisLayout]],
         clock: Clock,
-        faults: Sequence[tuple[Faults, Faults]],
+        faults: Sequence[Faults],
     ) -> None:
-        """`rails` and `faults` are those of each coupler's x and y axis."""
+        """`layouts` are the axes of each coupler, and `faults` those of its controller."""
         self.clock = clock
         self._simulation = simulation = config.simulation
         # A stream each, so that changing one imperfection leaves the others as they were.
         wires, mounting, parking, self._noise = np.random.default_rng(simulation.seed).spawn(4)
         self.antenna = make_antenna(config, wires)
         largest = 0.4 * config.uncertainty if simulation.offset is None else simulation.offset
-        self.offsets: Real = largest * mounting.uniform(-1, 1, (len(rails), 2))
-        self._switches = np.array([[rail.switch for rail in pair] for pair in rails]) + self.offsets
-        self._directions = np.array([[rail.direction for rail in pair] for pair in rails])
-        self._slack = _PARKING_ERROR * config.couplers.min_spacing
+        self.mechanism = mechanism = config.mechanism()  # as it was meant to be
+        rings, radii = mechanism.rotary[:, 0], mechanism.terms[2]
+        # A ring shares what a linear stage may be off by between its centre, radius and zero angle.
+        shares = mounting.uniform(-1, 1, (2, len(layouts), 2)) * np.where(rings, 0.5, 1)[:, None]
+        self.offsets: Real = largest * shares[0]  # of each stage, rail, or ring's centre
+        self.radius_errors: Real = largest * shares[1, :, 0] * rings
+        self.angle_errors: Real = largest * shares[1, :, 1] * rings / np.where(rings, radii, 1)
+        self._layouts = layouts
+        self._slack = np.full(len(layouts), _PARKING_ERROR * config.couplers.min_spacing)
+        if not mechanism.plain:  # homes may then be as close as any placement
+            self._slack = np.minimum(self._slack, config.uncertainty / 2) / mechanism.scale[:, 0]
         self._parking = [
-            [rail.mechanics.pull_off + self._slack * parking.uniform(0.1, 0.5) for rail in pair]
-            for pair in rails
+            [axis.mechanics.pull_off + slack * parking.uniform(0.1, 0.5) for axis in axes]
+            for axes, slack in zip(layouts, self._slack.tolist(), strict=True)
         ]
         self.carriages = [
             [
-                Carriage(rail.mechanics, clock, own, start)
-                for rail, own, start in zip(*each, strict=True)
+                Carriage(axis.mechanics, clock, own, start)
+                for axis, start in zip(axes, starts, strict=True)
             ]
-            for each in zip(rails, faults, self._parking, strict=True)
+            for axes, own, starts in zip(layouts, faults, self._parking, strict=True)
         ]
         self.last_exposure: Exposure | None = None
-        self._detector = Detector(config.couplers.clearance, config.constraints().keep_out)
+        self._detector = Detector(
+            config.couplers.clearance, mechanism.keep_out, mechanism.mounts, mechanism.active_holder
+        )
+        self._leeway = config.uncertainty
         self._lock = threading.RLock()
         for pair in self.carriages:
             for carriage in pair:
                 carriage.on_long_history = self._watch
 
     def true_positions(self) -> Real:
-        along = np.array([[carriage.position for carriage in pair] for pair in self.carriages])
-        return np.asarray(self._switches + self._directions * along)
+        return self.displaced(self.nominal_positions())
+
+    def nominal_positions(self) -> Real:
+        """Where the couplers would be now if their mounts had no errors."""
+        along = [np.array([carriage.position for carriage in own]) for own in self.carriages]
+        return self.mechanism.positions(
+            np.array([self._coordinates(n, own) for n, own in enumerate(along)])
+        )
+
+    def displaced(self, positions: Real, coupler: int | slice = slice(None)) -> Real:
+        """Where the mounts' errors put couplers that are sent to positions (..., N, 2)."""
+        centres, _, radii = (term[coupler] for term in self.mechanism.terms)
+        stretch = 1 + self.radius_errors[coupler] / np.where(radii > 0, radii, 1)
+        slip = (
+            (positions - centres)
+            @ [1, 1j]
+            * (stretch * np.exp(1j * self.angle_errors[coupler]) - 1)
+        )
+        return np.asarray(positions + self.offsets[coupler] + np.stack([slip.real, slip.imag], -1))
+
+    def _coordinates(self, coupler: int, along: Real) -> Real:
+        """(..., 2) from how far each of its carriages (..., 1 or 2) is from its switch."""
+        coordinates = np.zeros((*along.shape[:-1], 2))
+        for k, axis in enumerate(self._layouts[coupler]):
+            coordinates[..., k] = axis.switch + axis.direction * along[..., k]
+        return coordinates
 
     def gain_db(self) -> float:
         """The true gain where the couplers stand now, over a lone half-wave dipole."""
@@ -89,7 +125,7 @@ class World:
 
     @property
     def collisions(self) -> tuple[Collision, ...]:
-        """Each time so far that a true position came closer to anything than the clearance."""
+        """Each time so far that a body came too close to anything, or a ring passed a limit."""
         with self._lock:
             self._watch()
             return tuple(self._detector.collisions)
@@ -105,8 +141,8 @@ class World:
     def parked(self) -> bool:
         """Every coupler stands so near its home that homing is safe in any order."""
         return all(
-            abs(carriage.position - carriage.mechanics.pull_off) <= self._slack
-            for pair in self.carriages
+            abs(carriage.from_switch - carriage.mechanics.pull_off) <= slack
+            for pair, slack in zip(self.carriages, self._slack, strict=True)
             for carriage in pair
         )
 
@@ -121,10 +157,18 @@ class World:
     def _watch(self) -> None:
         with self._lock:
             now = self.clock.now()
-            tracks = []
-            for n, pair in enumerate(self.carriages):
-                paths = [np.array(carriage.take_path(now)).T for carriage in pair]
-                times = np.union1d(paths[0][0], paths[1][0])
-                along = np.stack([np.interp(times, *path) for path in paths], axis=1)
-                tracks.append(Track(times, self._switches[n] + self._directions[n] * along))
-            self._detector.watch(tracks)
+            self._detector.watch([self._track(n, now) for n in range(len(self.carriages))])
+
+    def _track(self, n: int, now: float) -> Track:
+        paths = [np.array(carriage.take_path(now)).T for carriage in self.carriages[n]]
+        times, mount = np.unique(np.concatenate([t for t, _ in paths])), self.mechanism.mounts[n]
+        if isinstance(mount, Ring):
+            times = subdivided(times, np.abs(np.diff(np.interp(times, *paths[0]))) / _CHORD)
+        along = np.stack([np.interp(times, *path) for path in paths], axis=1)
+        coordinates = self._coordinates(n, along)
+        points = self.displaced(self.mechanism.positions(coordinates, n), n)
+        if not isinstance(mount, Ring):
+            return Track(times, points)
+        # Homing goes on to the switch, which is the pull-off beyond a home at the very limit.
+        leeway = self._layouts[n][0].mechanics.pull_off + self._leeway / mount.radius
+        return Track(times, points, coordinates[:, 0] + self.angle_errors[n], leeway)

@@ -38,6 +38,7 @@ def _per_measurement(digest: Digest) -> dict[str, np.ndarray]:
         "time_s": columns.time,
         "positions_m": columns.read_back,
         "commanded_m": columns.commanded,
+        **digest.tracks,
         "gain_db": columns.gain_db,
         "feed_ohm": columns.feed_impedance,
         "z_ohm": np.array([s_to_z(s) for s in columns.s]),

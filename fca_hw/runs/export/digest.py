@@ -45,6 +45,18 @@ class Digest:
         couplers = [f"coupler {n + 1}" for n in range(count)] if wiring.multiport else []
         return ["active antenna", *couplers, *["receiver"] * wiring.receiver]
 
+    @cached_property
+    def tracks(self) -> dict[str, Real]:
+        """Where each ring and rail was read back (M,), by a name such as "angle1_deg"."""
+        mechanism = self.run.config.mechanism()
+        coordinates = mechanism.projected(self.columns.read_back)
+        coordinates = mechanism.nearest_turn(coordinates, mechanism.spans.mean(-1), mechanism.spans)
+        return {
+            f"{mount.labels[0]}{n + 1}_{mount.unit[0]}": coordinates[:, n, 0] / mount.unit[1]
+            for n, mount in enumerate(mechanism.mounts)
+            if mount.kind != "xy"
+        }
+
     @property
     def about_gains(self) -> str:
         """A sentence that says where the gains come from."""

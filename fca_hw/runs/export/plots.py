@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fca_hw.geometry import distances
+from fca_hw.runs.drawing import BLUE, GREEN, GREY, INK, ORANGE
 from fca_hw.runs.export.digest import Digest
-from fca_hw.runs.figure import BLUE, GREEN, GREY, INK, ORANGE, overview
+from fca_hw.runs.figure import overview
 from fca_hw.twin.fit import terminal_impedance
 
 _MOST_DOTS = 3000

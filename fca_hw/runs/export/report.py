@@ -118,7 +118,13 @@ def _result(digest: Digest) -> list[str]:
         for n, point in enumerate(antenna.positions)
     ]
     loaded = [(*row, f"{load:g}") for row, load in zip(rows, antenna.loads, strict=True)]
-    parts.append(_table(loaded, ("Coupler", "x (mm)", "y (mm)", "x (λ)", "y (λ)", "Load (Ω)")))
+    header = ["Coupler", "x (mm)", "y (mm)", "x (λ)", "y (λ)", "Load (Ω)"]
+    if not (mechanism := digest.run.config.mechanism()).axes.all():
+        header.append("Mount")
+        places = zip(mechanism.mounts, mechanism.coordinates(antenna.positions)[:, 0], strict=True)
+        mounts = [m.kind if m.kind == "xy" else f"{m.kind}, at {m.spell(q)}" for m, q in places]
+        loaded = [(*row, mount) for row, mount in zip(loaded, mounts, strict=True)]
+    parts.append(_table(loaded, header))
     if track := result.get("track"):
         steps = [
             (

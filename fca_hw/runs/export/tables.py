@@ -86,6 +86,7 @@ def write_csv(digest: Digest, folder: Path) -> None:
         *("measurement", "purpose", "time_utc"),
         *_coordinates(couplers),
         *_coordinates(couplers, "commanded_"),
+        *digest.tracks,
         *("gain_db", "gain_source", "feed_re_ohm", "feed_im_ohm", "flags"),
         *_entries("z", digest.ports, "_ohm"),
     ]
@@ -97,6 +98,7 @@ def write_csv(digest: Digest, folder: Path) -> None:
                     *(k + 1, _text(columns.purpose[k]), utc(columns.time[k])),
                     *_millimetres(columns.read_back[k]),
                     *_millimetres(columns.commanded[k]),
+                    *(round(float(values[k]), 9) for values in digest.tracks.values()),
                     *(float(columns.gain_db[k]), columns.gain_source[k]),
                     *_parts(columns.feed_impedance[k, None]),
                     _text(columns.flags[k]),
