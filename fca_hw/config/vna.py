@@ -115,7 +115,7 @@ class Switch(Section):
     commands: Commands = setting(
         (),
         "What joins antenna port {a} to the analyser's first port and {b} to its second, "
-        'such as ["SP4TA:STATE:{a}", "SP4TB:STATE:{b}"]; at most 32',
+        'such as "PATH {a},{b}"; at most 32',
         max_length=32,
     )
     reply: Line | None = setting(

@@ -53,7 +53,7 @@ def judge_calibration(
     own = (info.grid.start, info.grid.stop) if info.grid else None
     left_own = own if own and not _inside(swept, own) else None
     if told.correction == "off":
-        return _off(info, swept, left_own)
+        return _off(info, swept, left_own, told.coverage.band if told.coverage else None)
     coverage = told.coverage or _at_its_word(info, told.correction != "unknown", swept, ports)
     terms = coverage.covers(ports)
     if terms is False:
@@ -102,11 +102,13 @@ def _trusted(
     return CalibrationState(kind, f"{text}, interpolated.", remedy, "correction_interpolated")
 
 
-def _off(info: AnalyserInfo, swept: Band, left: Band | None) -> CalibrationState:
+def _off(info: AnalyserInfo, swept: Band, left: Band | None, band: Band | None) -> CalibrationState:
     text, remedy = "The analyser's error correction is off", _CALIBRATE
     if info.raw_only:
         text += " (over USB it sends raw data, whatever its screen shows)"
         remedy = "Make a calibration with `fca calibrate`."
+    elif band and not _inside(swept, band):
+        text += f" from {_band(swept)}: it was calibrated for another band, {_band(band)}"
     elif left and info.correction in ("on", "interpolated"):
         text += f" from {_band(swept)}: it was calibrated for another band, and found at "
         text += _band(left)

@@ -138,9 +138,9 @@ class StandardAnalyser(ScpiAnalyser):
     def fetch(self) -> Complex:
         """(P, n, n), having checked that the frequencies are still the same."""
 
-    @abc.abstractmethod
-    def coverage(self, swept: tuple[float, float] | None) -> Coverage:
-        """Asked while correction is on. `swept` is the present band in hertz, if that is known."""
+    def coverage(self, swept: tuple[float, float] | None) -> Coverage | None:
+        """`swept` is the present band in hertz, if that is known and correction is on there."""
+        return None
 
     def correction_in_detail(self) -> Correction:
         """Asked only while correction is switched on."""
@@ -224,8 +224,10 @@ class StandardAnalyser(ScpiAnalyser):
         if not same_frequencies(found, self.frequencies):
             raise settings_changed("sweep")
 
-    def _coverage(self, correction: Correction, swept: tuple[float, float] | None) -> Coverage:
-        return self.coverage(swept) if correction in ("on", "interpolated") else Coverage()
+    def _coverage(
+        self, correction: Correction, swept: tuple[float, float] | None
+    ) -> Coverage | None:
+        return self.coverage(swept if correction in ("on", "interpolated") else None)
 
     def _grid(self) -> Grid:
         start, stop, points = (

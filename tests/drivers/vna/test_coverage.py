@@ -131,6 +131,11 @@ def test_what_is_not_told_does_not_pass(bench, dialect, missing):
     assert stand.error(chain(require_correction=True, **VOUCH).measure(), False) < TOLERANCE
 
 
+def test_a_band_that_is_told_is_named_though_the_sweep_has_already_left_it(bench):
+    _, chain = bench("rs", calibrated_band=(LOW.start, LOW.stop))
+    refused(chain(require_correction=True), "another band, 10 MHz to 900 MHz")
+
+
 def test_correction_that_goes_off_in_a_run_stops_it(bench):
     stand, chain = bench("pna")
     strict = chain(require_correction=True)

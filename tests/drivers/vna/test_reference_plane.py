@@ -144,6 +144,15 @@ def test_each_path_recalls_its_calibration(bench, dialect):
     assert np.abs(chain.measure().sweep.s - s).max() < (1e-6 if dialect == "librevna" else 1e-9)
 
 
+def test_a_path_whose_calibration_is_missing_gives_no_measurement(bench):
+    switch = SP4T | {"recall": ["VNA:CAL:LOAD? path{a}{b}.cal"]}
+    rig, chain = bench(s := hidden(4), {"switch": switch}, "librevna")
+    assert np.abs(chain.measure().sweep.s - s).max() < 1e-6
+    del rig.emulator.hardware.recalls["VNA:CAL:LOAD? PATH23.CAL"]
+    with pytest.raises(BenchFault, match=r"path23\.cal with FALSE"):
+        chain.measure()
+
+
 def test_nine_ports_on_a_four_port_analyser(bench):
     _, chain = bench(s := hidden(9), {}, "ena")
     assert np.abs(chain.measure().sweep.s - s).max() < 1e-9
