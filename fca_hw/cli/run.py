@@ -76,6 +76,8 @@ def run(
         print_loop(terminal, result, config.wavelength, extra.get("true_gain_db"))
         if not (stored and stored.status == "complete"):
             extra["picture"] = _picture(terminal, result.run_file)
+    for warning in result.warnings:  # they have long scrolled away
+        terminal.print(f"Warning: {warning}", style="yellow")
     if "collisions" in extra:
         terminal.print(f"Collisions of the simulator's true positions: {extra['collisions']}")
     terminal.print(f"Run file: {result.run_file} ({result.measurements} measurements)")

@@ -11,6 +11,7 @@ from fca_hw.arrays import Real
 from fca_hw.control.bench import Bench
 from fca_hw.control.closed_loop import ClosedLoop
 from fca_hw.control.drift import watching_drift
+from fca_hw.control.pinning import AMBIGUOUS
 from fca_hw.control.recording import PathLike, new_run_path, recording, resuming
 from fca_hw.control.schedule import measure_remaining, prepare
 from fca_hw.errors import InputError
@@ -91,6 +92,7 @@ def resume(
         )
     _connect(bench)
     with bench.working("computing"), resuming(bench, path) as stored:
+        bench.prime_analyser()  # it may still hold the sweep of the last placement
         bench.ensure_homed(confirmed)
         if stored.kind == "scan":
             return _scan(bench, schedule, stored.path)
@@ -104,7 +106,8 @@ def stored_result(stored: Run) -> LoopResult | ScanResult | None:
         return None
     if stored.kind == "loop":
         return LoopResult.from_dict(stored.result, stored.path)
-    return ScanResult(stored.path, len(stored.measurements), stored.result.get("drift"))
+    drift, warnings = stored.result.get("drift"), stored.result.get("warnings", [])
+    return ScanResult(stored.path, len(stored.measurements), drift, warnings)
 
 
 def _connect(bench: Bench) -> None:
@@ -118,7 +121,7 @@ def _loop(
     with watching_drift(bench, path) as watch:
         result = loop.carry_out(survey, stored, path)
         suspect = result.verdict == "mismatch" or not result.agreed
-        result = replace(result, drift=watch.finish(suspect))
+        result = replace(result, drift=watch.finish(suspect), warnings=_warnings(bench, path))
     _finish(bench, result)
     return result
 
@@ -127,9 +130,15 @@ def _scan(bench: Bench, schedule: Real, path: Path) -> ScanResult:
     with watching_drift(bench, path) as watch:
         for _ in measure_remaining(bench, schedule, "scan"):
             pass
-        result = ScanResult(path, bench.measured, watch.finish())
+        result = ScanResult(path, bench.measured, watch.finish(), _warnings(bench, path))
     _finish(bench, result)
     return result
+
+
+def _warnings(bench: Bench, path: Path) -> list[str]:
+    """Those of this connection. Pinning before a resume does not vouch for the earlier sweeps."""
+    earlier = [note.text for note in open_run(path).notes if AMBIGUOUS in note.text]
+    return list(dict.fromkeys([*earlier, *bench.notes]))
 
 
 def _finish(bench: Bench, result: LoopResult | ScanResult) -> None:

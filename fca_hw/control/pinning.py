@@ -15,6 +15,7 @@ from fca_hw.config.stages import Controller, Stages
 from fca_hw.drivers.stages.base import ControllerInfo
 from fca_hw.errors import BenchFault, InputError
 
+AMBIGUOUS = "cannot be told apart"
 _FAMILIES = {"grblhal": "grbl", "fluidnc": "grbl"}  # drivers that accept one another's boards
 _USB_PIN = re.compile(r"usb:\s*(serial|socket)\s*=\s*(\S.*?)\s*", re.IGNORECASE)
 
@@ -79,7 +80,7 @@ def ambiguities(stages: Stages, infos: Mapping[str, ControllerInfo]) -> list[str
         if len(loose) > 1:
             names = " and ".join(f'"{settings.name}"' for settings in loose)
             warnings.append(
-                f"Controllers {names} cannot be told apart: with their ports exchanged, the wrong "
+                f"Controllers {names} {AMBIGUOUS}: with their ports exchanged, the wrong "
                 f"couplers would move and every result would be wrong. {_remedy(loose, infos)}"
             )
     return warnings

@@ -164,6 +164,8 @@ def _appending(bench: Bench, path: Path, stored: Sequence[Event] = ()) -> Iterat
     except BaseException as error:
         if not finished:
             bench.announce(_ending(bench, error))  # the disk may be what failed
+        if isinstance(error, InputError) and not path.exists():  # reading it back found that out
+            raise writing.gone(path) from None
         raise
     finally:
         unsubscribe()

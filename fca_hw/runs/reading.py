@@ -33,6 +33,7 @@ from fca_hw.runs.events import (
     Started,
 )
 from fca_hw.runs.result import LoopResult
+from fca_hw.runs.uri import database_uri
 from fca_hw.runs.writing import lock_path
 from fca_hw.twin.fit import Fit
 from fca_hw.twin.observation import Observation, observe
@@ -58,7 +59,7 @@ def is_run_file(path: Path) -> bool:
 def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     # "rw" lets SQLite undo a transaction that a crash cut short; it falls back to read-only.
     try:
-        uri = f"{path.resolve().as_uri()}?mode=rw"
+        uri = database_uri(path.resolve())
         with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=30)) as database:
             database.execute("PRAGMA query_only = ON")
             database.execute("PRAGMA trusted_schema = OFF")

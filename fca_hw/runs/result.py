@@ -47,6 +47,7 @@ class LoopResult:
     users: list[Reception] = field(default_factory=list)  # [channel] first
     interferers: list[Reception] = field(default_factory=list)
     drift: float | None = None  # the largest change of S at the first placement, if it was checked
+    warnings: list[str] = field(default_factory=list)  # about the instruments, as they connected
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca run --json`."""
@@ -77,6 +78,7 @@ class ScanResult:
     run_file: Path
     measurements: int
     drift: float | None = None  # as in `LoopResult`
+    warnings: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca scan --json`."""

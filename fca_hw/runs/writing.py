@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 from fca_hw.errors import BenchFault, InputError
 from fca_hw.runs import format
 from fca_hw.runs.events import Event, Measured, Started
+from fca_hw.runs.uri import database_uri
 from fca_hw.textfile import write_atomically
 
 _READER_PATIENCE = 60.0  # s to wait while another program reads the file
@@ -47,6 +48,14 @@ def refuse_existing(path: Path) -> None:
         )
 
 
+def gone(path: Path) -> BenchFault:
+    return BenchFault(
+        "storage",
+        f"{path} was deleted or moved while it was being written.",
+        "If it was moved, resume it under its new name; otherwise start again.",
+    )
+
+
 def _store(database: sqlite3.Connection, event: Event) -> None:
     row = format.event_row(event)
     with database:
@@ -79,7 +88,7 @@ class RunWriter:
         # SQLite's default rollback journal keeps all committed data in the one file, unlike WAL.
         with self._as_fault():
             self._database = sqlite3.connect(
-                f"{path.resolve().as_uri()}?mode=rw",
+                database_uri(path.resolve()),
                 uri=True,
                 timeout=_READER_PATIENCE,
                 check_same_thread=False,
@@ -100,8 +109,11 @@ class RunWriter:
         try:
             yield
         except sqlite3.DatabaseError as error:
-            raise BenchFault(
-                "storage",
-                f"Cannot write to {self._path}: {error}.",
-                "Free some space, or make the file writable again.",
-            ) from None
+            code = getattr(error, "sqlite_errorname", "")
+            cause = f"Cannot write to {self._path}: {error}."
+            remedy = "Free some space, or make the file writable again."
+            if code == "SQLITE_READONLY_DBMOVED" or not self._path.exists():
+                raise gone(self._path) from None
+            if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+                remedy = "Close the program that has it open."
+            raise BenchFault("storage", cause, remedy) from None

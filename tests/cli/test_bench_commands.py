@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import fca_hw
-from benchmarks.served import write_config
 from fca_hw.control.last_seen import LastSeen
 from fca_sim.bench import SimulatedBench
+from tests.served import write_config
 from tests.support import FCA, invoke, invoke_json
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

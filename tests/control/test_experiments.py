@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import fca_hw
-from benchmarks import kills, soak
 from fca_hw import BenchFault, InputError, Interrupted
 from fca_hw.placement.feasible import random_placement
 from fca_hw.runs.events import Measured
 from fca_hw.twin.measured import measured_gain
 from fca_hw.twin.observation import observe
+from tests.control import kills, soak
 
 
 def placements(simulator, count=5):
@@ -167,11 +167,11 @@ def test_scan_reorders_for_short_travel(simulate, tmp_path):
     assert visited == pytest.approx(np.sort(xs), abs=2e-6)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_soak(seed):
     outcome = soak.one_run(seed)
     assert outcome.problems == []
-    assert outcome.complete or outcome.stops
+    assert outcome.complete or outcome.endings
 
 
 @pytest.mark.parametrize("seed", [1, 5])

@@ -46,7 +46,7 @@ def test_exchanged_ports_are_refused_by_name_before_anything_moves(simulate, dia
     simulator = simulate({"couplers.count": count, "simulation.stage_dialect": dialect})
     with simulator.bench() as bench:
         assert not any("told apart" in note for note in bench.notes)
-    simulator.servers["stage1"].exchange(simulator.servers["stage2"])
+    simulator.faults.inject("link.exchanged_ports")
     with pytest.raises(BenchFault, match=r'"stage1" should report.*That is controller "stage2"'):
         simulator.bench().connect()
     report = fca_hw.examine(simulator.config, simulator.stages, simulator.vna)
@@ -61,6 +61,7 @@ def test_two_that_are_not_pinned_draw_a_warning_that_names_both(simulate, tmp_pa
     with hardware(config) as bench:
         result = fca_hw.scan(bench, [PLACE], tmp_path / "scan.fca")
     assert finding.text in fca_hw.open_run(result.run_file).notes[0].text
+    assert finding.text in result.to_dict()["warnings"][0]
 
 
 def test_name_that_both_report_pins_neither(simulate):

@@ -10,7 +10,7 @@ import fca_hw
 from fca_hw import BenchFault, InputError, Interrupted
 from fca_hw.cli.narrator import Narrator
 from fca_hw.control.last_seen import LastSeen
-from fca_hw.runs.events import Measured, Moving
+from fca_hw.runs.events import Measured, Moving, Planned
 from fca_sim import SimulatedBench
 from tests.support import ROOT, invoke
 
@@ -102,9 +102,31 @@ def test_deleted_run_file_is_not_said_to_be_kept(tmp_path, monkeypatch):
     path = tmp_path / "run.fca"
     tell = Narrator._tell
     monkeypatch.setattr(
-        Narrator, "_tell", lambda self, e: path.unlink() if isinstance(e, Measured) else tell(self, e)
+        Narrator,
+        "_tell",
+        lambda self, e: path.unlink() if isinstance(e, Measured) else tell(self, e),
     )
     done = invoke("run", "--out", path)
     assert done.returncode == 3
     assert "was deleted or moved" in done.stderr
     assert "kept" not in done.stderr and "Free some space" not in done.stderr
+
+
+def test_trigger_lost_just_after_a_resume_stores_no_old_sweep(simulate, tmp_path):
+    simulator, path = simulate(), tmp_path / "scan.fca"
+    with simulator.bench() as bench, pytest.raises(Interrupted):
+        bench.subscribe(lambda event: isinstance(event, Measured) and bench.abort())
+        fca_hw.scan(bench, [HERE, 1.3 * HERE], path, reorder=False)
+    sweeper = simulator.analyser.emulator.sweeper
+
+    def lose_the_next_trigger(event):
+        if isinstance(event, Planned):
+            unsubscribe()
+            sweeper.start = lambda *arguments, **options: delattr(sweeper, "start")
+
+    with simulator.bench() as bench:
+        unsubscribe = bench.subscribe(lose_the_next_trigger)
+        fca_hw.resume(bench, path)
+    sweep, world = fca_hw.open_run(path).measurements[1].sweep, simulator.world
+    expected = world.antenna.s_parameters(world.true_positions(), sweep.frequencies)
+    assert sweep.s == pytest.approx(expected, abs=8 * simulator.config.simulation.noise)

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import fca_hw
-from benchmarks.stop import stop_during
 from fca_hw import BenchFault, Interrupted
 from fca_hw.runs.events import Measured, Moving, StateChanged
+from tests.control.stop_latency import stop_during
 from tests.support import wait_until
 
 STATES = ["homing", "moving", "measuring", "computing"]
