@@ -14,7 +14,7 @@ from fca_hw.control.calibrating import Calibrator
 from fca_hw.control.recording import PathLike
 from fca_sim.analysers.rig import AnalyserRig
 from fca_sim.clock import Clock
-from fca_sim.faults import FAULTS, Faults
+from fca_sim.faults import Faults
 from fca_sim.layout import lay_out, time_scale
 from fca_sim.server import Server
 from fca_sim.stages.base import Emulator, emulator_class
@@ -97,8 +97,6 @@ class SimulatedBench:
 
     def _plug_in(self) -> None:
         """The opportunity for two controllers of one make to get each other's ports."""
-        if "link.exchanged_ports" not in FAULTS:
-            return
         for first, second in itertools.combinations(self.emulators, 2):
             if self.emulators[first].driver == self.emulators[second].driver:
                 if self.faults.on(first).fire("link.exchanged_ports"):

@@ -115,7 +115,7 @@ class Witness:
         mechanics = world.carriages[0][0].mechanics
         slips = fired["stage.lost_steps"] + fired["stage.drift"]
         allowed = mechanics.backlash + 2 * mechanics.step + slips * 0.003 * mechanics.travel * 1.5
-        if np.abs(true - world.offsets - taken.read_back).max() > allowed:
+        if np.abs(world.nominal_positions() - taken.read_back).max() > allowed:
             self.outcome.problems.append(f"sweep {taken.index} was not taken where it says")
         expected = world.antenna.s_parameters(true, taken.sweep.frequencies)
         wrong = np.abs(taken.sweep.s - expected).max() > 8 * self.simulator.config.simulation.noise
