@@ -134,17 +134,23 @@ class Solver:
         if not known or self.port_map.one_path:
             return known
         loads = {far: terms.match for (_, far), terms in known.items()}
-        path = self.port_map.paths[0]
-        root = (0, path[0])
-        sending = {root: np.ones(len(self.frequencies), dtype=complex)}
-        receiving = {root: self.ports[path, path[0]].round_trip(loads[root])}
-        for _ in loads:
-            for (near, new), terms in known.items():
-                if near in sending and new not in sending:
-                    receiving[new] = terms.tracking / sending[near]
-                    sending[new] = known[new, near].tracking / receiving[near]
-        pairs = itertools.permutations(loads, 2)
-        return {(j, i): ThruTerms(sending[j] * receiving[i], loads[i]) for j, i in pairs} | known
+        own = {(path.index(port), port): terms for (path, port), terms in self.ports.items()}
+        derived: dict[tuple[Arm, Arm], ThruTerms] = {}
+        left = set(loads)
+        while left:  # tree by tree, since a switch can have arms that share no path
+            tree = [root := min(left)]
+            sending = {root: np.ones(len(self.frequencies), dtype=complex)}
+            receiving = {root: own[root].round_trip(loads[root])}
+            for near in tree:
+                for new in sorted(left - set(tree)):
+                    if (near, new) in known:
+                        receiving[new] = known[near, new].tracking / sending[near]
+                        sending[new] = known[new, near].tracking / receiving[near]
+                        tree.append(new)
+            for j, i in itertools.permutations(tree, 2):
+                derived[j, i] = ThruTerms(sending[j] * receiving[i], loads[i])
+            left -= set(tree)
+        return derived | known
 
     def _idle_loads(self) -> Complex | None:
         """(P, n), each read through a thru from a path that leaves its port out."""

@@ -230,7 +230,7 @@ def calibrate_from_files(
     names = _cable_names(config, vna)
     raw = source.read(port_map, list_steps(port_map, names, True, True))
     if port_map.paths == ((1, 2),) and not vna.switch and "thru-1-2" in raw:
-        silent = np.abs(raw["thru-1-2"].s[1, 2][:, 0, 1]).max() < 2e-10  # some write -200 dB
+        silent = float(np.abs(raw["thru-1-2"].s[1, 2][:, 0, 1]).max()) < 2e-10  # some write -200 dB
         port_map = replace(port_map, one_path=silent or driver_name(vna).startswith("nanovna"))
     steps = list_steps(port_map, names, True, True)
     raw = source.read(port_map, steps)

@@ -25,7 +25,7 @@ class Cabling:
         self.calibrated_for: tuple[int, int] | None = None  # the path that was last recalled
         self.connection = Connection()
         self._kit, self._simulation = config.kit, config.simulation
-        stated = getattr(self._simulation, "calibrated", None)
+        stated = self._simulation.calibrated
         self.calibrated = vna.calibration is None if stated is None else stated
         self.test_set = TestSet(self._simulation.seed)
         self._antenna, self._size = antenna, analyser_ports
@@ -51,7 +51,7 @@ class Cabling:
             if self.joined is None:
                 return seen
             s = self._switched(s, frequencies, self.joined)
-        if drift := getattr(self._simulation, "drift", 0.0):
+        if drift := self._simulation.drift:
             s = s * np.exp(-1j * self._drifted)
             self._drifted += drift
         fits = np.flatnonzero(self._sockets < self._size)
