@@ -20,10 +20,20 @@ from fca_protocol.bodies import (
 )
 from fca_protocol.errors import DecodeError, EncodeError
 from fca_protocol.framing import Deframer
-from fca_protocol.packets import SEQUENCES, STOP_FRAME, VERSION, Command, Reply, Request, Result
+from fca_protocol.packets import (
+    ROTARY_VERSION,
+    SEQUENCES,
+    STOP_FRAME,
+    VERSION,
+    Command,
+    Reply,
+    Request,
+    Result,
+)
 
 __all__ = [
     "MAX_AXES",
+    "ROTARY_VERSION",
     "SEQUENCES",
     "STOP_FRAME",
     "VERSION",

@@ -17,6 +17,8 @@ class Kind(IntEnum):
     STEPPER = 0
     MEMS_DRIVE = 1  # a drive level sets the position
     MEMS_STEPPER = 2
+    ROTARY = 3  # a stepper that turns between end stops
+    ENDLESS = 4  # one that turns without
 
 
 class Fault(IntFlag):
@@ -85,13 +87,17 @@ def _is_name(name: str) -> bool:
 @dataclass(frozen=True, slots=True)
 class Axis:
     kind: int  # a `Kind`
-    step_pm: int  # picometres
+    step_pm: int  # picometres; nanodegrees if it is rotary
     minimum: int  # steps
     maximum: int
     home: int
     max_speed: int  # steps/s
     acceleration: int  # steps/s²; 0 if the axis has no ramp
     homing_speed: int  # steps/s
+
+    @property
+    def rotary(self) -> bool:
+        return self.kind in (Kind.ROTARY, Kind.ENDLESS)
 
     def encode(self) -> bytes:
         return pack("<BIiiiIII", *astuple(self))

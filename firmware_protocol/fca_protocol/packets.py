@@ -9,6 +9,7 @@ from fca_protocol.errors import DecodeError, EncodeError
 from fca_protocol.framing import frame
 
 VERSION = 1
+ROTARY_VERSION = 2  # the same with rotary axes, which a host of version 1 would take for linear
 SEQUENCES = 0x10000
 _REPLY_BIT = 0x80
 

@@ -10,7 +10,7 @@ _CHORDS = 6  # per ramp; the chords stay within 0.7% of the ramp's length of the
 
 @dataclass(frozen=True)
 class Mechanics:
-    """One axis, in seconds and metres, or radians. The defaults are a small screw stage with a stepper."""
+    """One axis, in seconds and metres or radians. The defaults are a small screw stage."""
 
     travel: float = 0.05
     step: float = 2.5e-6

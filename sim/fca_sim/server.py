@@ -85,6 +85,7 @@ class Server:
     ) -> None:
         self.device = device
         self.error: Exception | None = None  # what the emulator raised, if it has a bug
+        self.bootloader_disturbed = False  # the client spoke before the firmware had started
         self.lock = threading.RLock()  # hold it to touch the device from another thread
         self._faults = faults or Faults()
         self._serial = serial
@@ -247,7 +248,7 @@ class Server:
     def _heeded(self, now: float) -> bool:
         """Whether what has just been sent reaches the firmware."""
         if now < self._booting_until:
-            self._booting_until = now + _BOOTLOADER_PATIENCE
+            self._booting_until, self.bootloader_disturbed = now + _BOOTLOADER_PATIENCE, True
         if strike := self._faults.strike("link.half_open"):
             self._severed_until = now + (strike.duration or _OUTAGE)
         if self._stage and (strike := self._faults.strike("stage.frozen")):

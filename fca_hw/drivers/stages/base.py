@@ -83,8 +83,9 @@ class StageController(Protocol):
     """One controller on one port.
 
     Every call returns or raises `BenchFault` within a bounded time. One thread makes all calls
-    but `stop`. A driver may add a method `confirm_rest()`; see `rest.confirm_rest`.
-    One that says `can_assume` has `assume(positions)`: it takes these for the positions of axes
+    but `stop`.
+
+    A driver that says `can_assume` has `assume(positions)`: it takes these for the places of axes
     that are at rest and not homed, and reports them as homed until homing, a restart or `connect`.
     """
 
@@ -112,7 +113,8 @@ class StageController(Protocol):
     def recover(self) -> None:
         """After a stop or fault: wait for rest, drop queued motion, acknowledge latched faults.
 
-        Afterwards `status().homed` says which positions survived. Moves nothing.
+        Raises if it cannot read rest back. Afterwards `status().homed` says which positions
+        survived. Moves nothing.
         """
 
     def close(self) -> None:

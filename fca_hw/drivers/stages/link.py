@@ -7,6 +7,7 @@ import select
 import socket
 import threading
 import time
+from collections.abc import Callable
 
 import serial
 
@@ -17,8 +18,7 @@ from fca_hw.errors import BenchFault, InputError
 
 _READ_SLICE = 0.005  # s; setting a serial port's timeout anew for each read would reconfigure it
 _STOP_PATIENCE = 0.02  # s that a stop waits for another write to end
-# s; pyserial also times out a write that went through, if this thread was kept from running.
-_LEAST_WRITE_TIME = 2.0
+_LEAST_WRITE_TIME = 2.0  # s
 _MAX_UNREAD = 65536
 _MAX_OVERDUE = 500  # messages that are still taken after a deadline
 
@@ -53,13 +53,27 @@ class Link:
         no_reset_line = port.startswith(("socket://", "/dev/pts/"))
         return 0.0 if no_reset_line else 2.5
 
-    def fault(self, kind: str, cause: str, remedy: str, transient: bool = False) -> BenchFault:
-        """A fault of this controller; `cause` continues the sentence that names it."""
-        return BenchFault(kind, f"{self.label} {cause}", remedy, transient)
+    def await_boot(self, announces: Callable[[bytes], object]) -> None:
+        """Keep silent for `boot_time`, or until what arrives `announces` the firmware.
 
-    def no_reply(self, transient: bool = True) -> BenchFault:
+        A single byte keeps the bootloader of an Arduino Mega waiting for 9 s.
+        """
+        deadline = time.monotonic() + self.boot_time
+        while (left := deadline - time.monotonic()) > 0 and not announces(self.read(left)):
+            pass
+
+    def fault(
+        self, kind: str, cause: str, remedy: str, transient: bool = False, *, passing: bool = False
+    ) -> BenchFault:
+        """A fault of this controller; `cause` continues the sentence that names it.
+
+        `passing` is the former name of `transient`.
+        """
+        return BenchFault(kind, f"{self.label} {cause}", remedy, transient or passing)
+
+    def no_reply(self, transient: bool = True, *, passing: bool = True) -> BenchFault:
         remedy = "Check its power and cable, and that port, driver and baudrate are the right ones."
-        return self.fault("no_reply", "does not answer.", remedy, transient)
+        return self.fault("no_reply", "does not answer.", remedy, transient and passing)
 
     def open(self) -> None:
         self.close()
@@ -161,14 +175,24 @@ class Link:
             raise self._lost()
         traffic.record(self.settings.name, ">", data)
         try:
-            if self._socket and not select.select([], [self._socket], [], self.settings.timeout)[1]:
-                raise serial.SerialTimeoutException
-            port.write(data)
-        except serial.SerialTimeoutException:
-            remedy = "Switch it off and on, and check its cable."
-            raise self.fault("write_blocked", "takes no more bytes.", remedy) from None
+            taken = self._send(port, data)
         except Exception:
             raise self._lost() from None
+        if not taken:
+            remedy = "Switch it off and on, and check its cable."
+            raise self.fault("write_blocked", "takes no more bytes.", remedy)
+
+    def _send(self, port: serial.Serial, data: bytes) -> bool:
+        """False if the port is blocked."""
+        end = self._socket or getattr(port, "fd", None)  # neither on Windows's serial ports
+        if self._socket and not select.select([], [self._socket], [], self.settings.timeout)[1]:
+            return False
+        try:
+            port.write(data)
+        except serial.SerialTimeoutException:
+            # pyserial also times out a write that went through, if this program was suspended.
+            return not port.out_waiting if end is None else bool(select.select([], [end], [], 0)[1])
+        return True
 
     def _fill(self, timeout: float) -> None:
         port, connection = self._port, self._socket

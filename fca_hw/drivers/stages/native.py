@@ -14,7 +14,7 @@ from fca_hw.config.stages import Controller
 from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, Speeds, StageStatus, speed_of
 from fca_hw.drivers.stages.link import Link
 from fca_hw.drivers.stages.options import Options
-from fca_hw.drivers.stages.rest import Glance, comes_to_rest
+from fca_hw.drivers.stages.rotary import DEGREE, check_stated, wrong_step
 from fca_hw.errors import BenchFault, InputError
 from fca_protocol import Command, Fault, Notice, Result
 
@@ -50,8 +50,8 @@ class NativeController:
 
     def __init__(self, settings: Controller) -> None:
         self._settings = settings
-        watchdog_ms = Options(settings, ["watchdog"]).get("watchdog", _watchdog_ms, 1000)
-        self._hello = wire.Hello(watchdog_ms).encode()
+        self._watchdog_ms = Options(settings, ["watchdog"]).get("watchdog", _watchdog_ms, 1000)
+        self._version = wire.VERSION
         self._link = Link(settings)
         self._deframer = wire.Deframer()
         self._session = self._sequence = 0
@@ -66,14 +66,18 @@ class NativeController:
         self._link.open()
         self._deframer = wire.Deframer()
         try:
+            self._link.await_boot(self._deframer.feed)
             self._over_restarts(self._take_over)
-        except BenchFault as fault:
+            check_stated(self._settings, self._infos())
+        except BaseException as error:
             self._link.close()
-            raise BenchFault(fault.kind, fault.cause, fault.remedy) from None
+            if isinstance(error, BenchFault):  # it has had its tries
+                raise BenchFault(error.kind, error.cause, error.remedy) from None
+            raise
         self._settled_stop = stop
         axes = self._infos()
         return ControllerInfo(
-            f"{self._name} (protocol {wire.VERSION})",
+            f"{self._name} (protocol {self._version})",
             axes,
             watchdog=True,
             names=(self._name,),
@@ -98,7 +102,8 @@ class NativeController:
             axis = self._axes[index]
             step = _step(axis)
             if not axis.minimum - 0.5 < target / step < axis.maximum + 0.5:
-                cause = f"cannot take axis {name} to {target * 1e3:.6g} mm, outside its travel."
+                place = _axis_info(axis).show(target)
+                cause = f"cannot take axis {name} to {place}, outside its travel."
                 raise self._link.fault("out_of_range", cause, "Check its origin and direction.")
             entries[index] = (
                 round(target / step),
@@ -115,19 +120,6 @@ class NativeController:
         self._last_stop = object()
         self._link.interrupt(2 * wire.STOP_FRAME)  # nobody waits for the reply, so one is a spare
         self._last_stop = object()  # a `recover` that began before the write has not covered it
-
-    def confirm_rest(self) -> None:
-        def glance() -> Glance:
-            try:
-                status = self._status()
-            except BenchFault as fault:
-                if fault.kind != "restarted":
-                    raise
-                return {}, False  # without a session nothing moves
-            return self._positions(status), bool(status.moving)
-
-        if not comes_to_rest(glance, self.stop, self._infos()):
-            raise self._link.fault("not_stopping", "does not come to rest.", "Switch it off.")
 
     def recover(self) -> None:
         stop = self._last_stop
@@ -177,9 +169,12 @@ class NativeController:
         """Open a session, learn the axes, and clear a stop that an earlier host has left."""
         # Not from `random`, which a script may seed alike in every run.
         self._session, self._sequence = 1 + secrets.randbelow(0xFFFF_FFFF), 0
-        reply = self._ask(Command.HELLO, self._hello)
-        if reply.result == Result.BAD_VERSION:
-            cause = f"speaks protocol version {int.from_bytes(reply.body[:1])}, not {wire.VERSION}."
+        for self._version in (wire.VERSION, wire.ROTARY_VERSION):
+            reply = self._ask(Command.HELLO, wire.Hello(self._watchdog_ms, self._version).encode())
+            if reply.result != Result.BAD_VERSION:
+                break
+        else:
+            cause = f"speaks protocol version {int.from_bytes(reply.body[:1])}, not 1 or 2."
             raise self._link.fault("wrong_version", cause, "Flash the firmware of this release.")
         identity = self._accepted(wire.Identity.decode, reply)
         replies = (self._ask(Command.AXIS, bytes([n])) for n in range(identity.axes))
@@ -194,16 +189,11 @@ class NativeController:
             self._clear()
 
     def _check_step(self) -> None:
-        if (expected := self._settings.step) is None:
-            return
-        for n, axis in enumerate(self._axes, 1):
-            if abs(axis.step_pm - expected * 1e12) > 0.5 + 1e-5 * axis.step_pm:
-                raise self._link.fault(
-                    "settings_differ",
-                    f"has steps of {axis.step_pm / 1e6:.7g} um on axis {n}, but the configuration "
-                    f"says {expected * 1e6:.7g} um.",
-                    "Correct its `step`, or the firmware's settings.",
-                )
+        for name, axis in self._infos().items():
+            rounding = 0.5 / self._axes[self._indices[name]].step_pm
+            if problem := wrong_step(self._settings, name, axis, 1e-5 + rounding):
+                remedy = "Correct its table, or the firmware's settings."
+                raise self._link.fault("settings_differ", problem, remedy)
 
     def _clear(self) -> None:
         """Bring the axes to rest, and acknowledge what is latched."""
@@ -262,10 +252,7 @@ class NativeController:
         self._sequence = (self._sequence + 1) % wire.SEQUENCES
         request = wire.Request(command, self._session, self._sequence, body)
         frame = request.encode()
-        waits = [share * self._settings.timeout for share in _WAITS]
-        if command == Command.HELLO:
-            waits[0] += self._link.boot_time  # more bytes would keep an Arduino in its bootloader
-        for wait in waits:
+        for wait in (share * self._settings.timeout for share in _WAITS):
             # A stop that slips in between this check and the write is latched by the controller.
             if self._stopping and command in (Command.MOVE, Command.HOME):
                 raise self._stopped()
@@ -351,7 +338,7 @@ def _watchdog_ms(value: object) -> int:
 
 
 def _step(axis: wire.Axis) -> float:
-    return axis.step_pm * 1e-12
+    return axis.step_pm * (1e-9 * DEGREE if axis.rotary else 1e-12)
 
 
 def _axis_info(axis: wire.Axis) -> AxisInfo:
@@ -364,6 +351,8 @@ def _axis_info(axis: wire.Axis) -> AxisInfo:
         max_speed=axis.max_speed * step,
         acceleration=axis.acceleration * step or float("inf"),
         homing_speed=axis.homing_speed * step,
+        rotary=axis.rotary,
+        endless=axis.kind == wire.Kind.ENDLESS,
     )
 
 

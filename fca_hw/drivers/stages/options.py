@@ -50,6 +50,19 @@ def fine_length(value: object) -> float:
     return metres
 
 
+def fine_angle(value: object) -> float:
+    """A step or a tolerance, in radians."""
+    if not 1e-7 <= math.degrees(radians := units.angle(value)) <= 4:
+        raise ValueError("must be between 1e-7 deg and 4 deg")
+    return radians
+
+
+def truth(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("must be true or false")
+    return value
+
+
 def whole_number(value: object, low: int, high: int) -> int:
     if type(value) is not int or not low <= value <= high:
         raise ValueError(f"must be a whole number from {low} to {high}")

@@ -9,6 +9,8 @@ from fca_hw.drivers.stages.link import Link
 from fca_hw.drivers.stages.polled import WAITS
 
 STOPPED = 10  # the error that every stop leaves
+ABRUPT_STOP = b"\x18"
+NUMBER = r"[+-]?\d{1,12}(\.\d*)?([eE][+-]?\d{1,2})?"
 _ERROR = re.compile(r"-?\d{1,5}")
 _IDENTITY = re.compile(r"Physik ?Instrumente|\bPI\b.*,.*,", re.IGNORECASE)
 _MAX_LINES = 100
@@ -50,7 +52,10 @@ class Gcs:
         form: str = ".+",
         before_sending: Callable[[], None] = lambda: None,
     ) -> Answer:
-        """Send a line that is safe to repeat. With `keys`, its answer is a table of just those."""
+        """Send a line that is safe to repeat. With `keys`, its answer is a table of just those.
+
+        `line` may be a command and then the query that reads it back; an error is the command's.
+        """
         for share in WAITS:
             if not self._in_step:
                 self.identity()
@@ -58,9 +63,12 @@ class Gcs:
             self._in_step = False
             self._link.write(f"{line}\nERR?\n".lstrip("\n").encode("ascii"))
             deadline = time.monotonic() + share * self._link.settings.timeout
-            if (answer := self._answer(line.startswith("SAI?"), deadline)) is None:
+            answer = self._answer(line.startswith("SAI?"), deadline)
+            if line == "FRF?" and not (answer and (answer.lines or answer.error)):
+                self._link.write(ABRUPT_STOP)  # without its ?, it references every axis
+            if answer is None:
                 continue
-            if answer.lines and answer.error:
+            if answer.lines and answer.error and "\n" not in line:
                 self.unasked.append(answer.error)
             if keys is None or (answer.error and not answer.lines) or _fits(answer, keys, form):
                 self._in_step = True
@@ -69,13 +77,20 @@ class Gcs:
 
     def ready(self) -> bool:
         """False while it references, when some controllers answer nothing else."""
+        return self._ask_byte(b"\x07", "[\xb0\xb1]") != "\xb0"
+
+    def moving(self) -> int:
+        """A bit for each axis that moves, in the order of SAI?; 0 if it does not say."""
+        return int(self._ask_byte(b"\x05", "(0[xX])?[0-9A-Fa-f]{1,8}") or "0", 16)
+
+    def _ask_byte(self, question: bytes, form: str) -> str | None:
         if not self._in_step:
             self.identity()
         self._in_step = False
-        self._link.write(b"\x07")
+        self._link.write(question)
         line = self._line(time.monotonic() + self._link.settings.timeout)
-        self._in_step = line in ("\xb0", "\xb1")
-        return line != "\xb0"
+        self._in_step = bool(re.fullmatch(form, line or ""))
+        return line if self._in_step else None
 
     def _answer(self, names: bool, deadline: float) -> Answer | None:
         """`names`: the answer is a list of axis names, which can look like an error number."""

@@ -1,5 +1,6 @@
 """What the drivers of bought controllers share: latched stops and faults, and distrust of text."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -9,6 +10,7 @@ from fca_hw.config.stages import Controller
 from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, Speeds, StageStatus, speed_of
 from fca_hw.drivers.stages.link import Link
 from fca_hw.drivers.stages.rest import Glance, comes_to_rest
+from fca_hw.drivers.stages.rotary import check_stated
 from fca_hw.errors import BenchFault, InputError
 
 T = TypeVar("T")
@@ -26,6 +28,7 @@ class PolledController(ABC):
         self._fault: BenchFault | None = None  # latched until `recover`
         self._last = StageStatus({}, True, frozenset())
         self._span: dict[str, tuple[float, float]] = {}  # where the move in hand can be
+        self._used: set[str] = set()  # the axes that were ever told to move or to home
         # A stop is pending while these differ. Swapping in a new token needs no lock.
         self._last_stop = self._settled_stop = object()
 
@@ -36,10 +39,6 @@ class PolledController(ABC):
     @abstractmethod
     def _read(self) -> StageStatus:
         """One report, which may be garbled."""
-
-    @abstractmethod
-    def _glance(self) -> Glance:
-        """One report, whatever is latched."""
 
     @abstractmethod
     def _move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
@@ -55,13 +54,19 @@ class PolledController(ABC):
     def _recover(self) -> None:
         """Come to rest, and acknowledge whatever the controller has latched."""
 
+    def _await_boot(self) -> None:
+        """Bought controllers do not restart when their port opens, unless the table says so."""
+        time.sleep(self._settings.boot_time or 0)
+
     def connect(self) -> ControllerInfo:
         stop = self._last_stop
         self._fault, self._span = None, {}
         self._last = StageStatus({}, True, frozenset())
         self._link.open()
         try:
+            self._await_boot()
             info = self._identify()
+            check_stated(self._settings, info.axes)
         except BaseException as error:
             self._link.close()
             if isinstance(error, BenchFault):  # it has had its tries
@@ -109,9 +114,6 @@ class PolledController(ABC):
         self._link.interrupt(self._stop_bytes())
         self._last_stop = object()  # a `recover` that began before the write has not covered it
 
-    def confirm_rest(self) -> None:
-        self._await_rest(self._glance)
-
     def recover(self) -> None:
         stop = self._last_stop
         self._recover()
@@ -127,6 +129,7 @@ class PolledController(ABC):
     def _axis(self, name: str) -> AxisInfo:
         if name not in self._axes:
             raise InputError(f"{self._link.label} has no axis {name!r}. Check stages.couplers.")
+        self._used.add(name)
         return self._axes[name]
 
     def _heed_stop(self) -> None:

@@ -1,41 +1,15 @@
-"""Reading rest back after a stop, from any driver."""
+"""Reading rest back after a stop."""
 
 import time
 from collections.abc import Callable, Mapping
 
-from fca_hw.drivers.stages.base import AxisInfo, StageController
-from fca_hw.errors import BenchFault
+from fca_hw.drivers.stages.base import AxisInfo
 
 Glance = tuple[Mapping[str, float], bool]  # positions, and whether it says that anything moves
 
 _SPARE_TIME = 3.0  # s on top of the time to brake
 _STOP_AGAIN = 0.25  # s after which a stop is taken to be lost
 _POLL = 0.005  # s
-
-
-def confirm_rest(controller: StageController, axes: Mapping[str, AxisInfo]) -> None:
-    """After `stop`: return once rest has been read back, or raise `BenchFault`.
-
-    `axes` are those of its `ControllerInfo`. Call this from the thread that makes the driver's
-    other calls. A lost stop is repeated, and the controller stays stopped until `recover`.
-    """
-    if own := getattr(controller, "confirm_rest", None):
-        own()
-        return
-
-    def glance() -> Glance:
-        try:
-            status = controller.status()
-        except BenchFault:  # a latched fault hides the state until it is acknowledged
-            try:
-                controller.recover()
-                status = controller.status()
-            finally:
-                controller.stop()
-        return status.positions, status.moving
-
-    if not comes_to_rest(glance, controller.stop, axes):
-        raise BenchFault("not_stopping", "A controller does not come to rest.", "Switch it off.")
 
 
 def comes_to_rest(

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 from fca_hw.config.stages import Controller
 from fca_hw.drivers.stages.base import AxisInfo, ControllerInfo, StageStatus
-from fca_hw.drivers.stages.options import Options, fine_length, whole_number
+from fca_hw.drivers.stages.options import Options, fine_angle, fine_length, whole_number
 from fca_hw.drivers.stages.polled import PolledController
-from fca_hw.drivers.stages.rest import Glance
+from fca_hw.drivers.stages.rotary import as_stated
 from fca_hw.drivers.stages.zaber_wire import STOP, Chain, Reply
 from fca_hw.errors import BenchFault, InputError
 
@@ -42,8 +42,13 @@ class ZaberController(PolledController):
         options = Options(settings, ("devices", "resolution", "steps"))
         self._stated_devices: list[int] = options.get("devices", _addresses, [])
         self._resolution = options.get("resolution", lambda n: whole_number(n, 1, 256), 64)
-        self._steps: dict[str, float] = options.get("steps", _steps, {})
-        if settings.step is None and not self._steps:
+        self._steps: dict[str, float] = options.get("steps", self._read_steps, {})
+        if not all(self._step(name) for name in settings.rotary):
+            raise InputError(
+                f"{options.table} needs `angle_step`, the microstep size in degrees. "
+                "It is on the stage's data sheet."
+            )
+        if settings.step is None and not (self._steps or settings.rotary):
             raise InputError(
                 f'{options.table} needs `step`, the microstep size, such as "0.047625 um". '
                 "It is on the stage's data sheet."
@@ -56,13 +61,26 @@ class ZaberController(PolledController):
         self._suspect: set[str] = set()  # since a fault, until homed again
         self._homing: set[str] = set()
 
+    def _read_steps(self, value: object) -> dict[str, float]:
+        if not isinstance(value, dict):
+            raise ValueError('must be a table such as { "2.1" = "0.047625 um" }')
+        turning = self._settings.turning
+        return {n: (fine_angle if turning(n) else fine_length)(step) for n, step in value.items()}
+
+    def _step(self, name: str) -> float | None:
+        settings = self._settings
+        return self._steps.get(
+            name, settings.angle_step if settings.turning(name) else settings.step
+        )
+
     def _identify(self) -> ControllerInfo:
         self._chain = Chain(self._link)
         self._places, self._counts, self._referenced, self._homing = {}, {}, set(), set()
         axes, identities, notes, names = {}, [], [], []
         for device in self._stated_devices or self._agreed(self._chain.addresses):
             version = self._get(device, 0, "version") or "0.0"
-            model, serial = (self._get(device, 0, key) for key in ("deviceid", "system.serial"))
+            model = self._get(device, 0, "device.id") or self._get(device, 0, "deviceid")
+            serial = self._get(device, 0, "system.serial")
             identities.append(f"{device}: id {model}, serial {serial}, firmware {version}")
             names += [serial] if serial else []
             self._counts[device] = count = int(self._number(device, 0, "system.axiscount", 1))
@@ -91,7 +109,7 @@ class ZaberController(PolledController):
         def get(setting: str, default: float = math.nan) -> float:
             return self._number(device, number, setting, default)
 
-        step = self._steps.get(name, self._settings.step)
+        step = self._step(name)
         low, high, speed = get("limit.min"), get("limit.max"), get("maxspeed")
         if step is None or not (low < high and speed > 0):
             return None
@@ -102,7 +120,7 @@ class ZaberController(PolledController):
                 f"for {self._resolution}.",
                 "Correct `step` and options.resolution, or the device's setting.",
             )
-        return AxisInfo(
+        axis = AxisInfo(
             minimum=low * step,
             maximum=high * step,
             resolution=step,
@@ -113,6 +131,7 @@ class ZaberController(PolledController):
             * _SPEED_UNIT
             * step,
         )
+        return as_stated(self._settings, name, axis)
 
     def _get(self, device: int, axis: int, setting: str) -> str | None:
         """None if the device has no such setting."""
@@ -135,12 +154,13 @@ class ZaberController(PolledController):
             for flag in sorted(raised):
                 if flag in _FAULTS or flag.startswith("F"):
                     kind, cause, remedy = _FAULTS.get(flag, _OTHER_FAULT)
-                    raise self._latch(kind, f"{cause} on axis {name} (flag {flag}).", remedy)
-                if flag not in (*_UNREFERENCED, "NI"):  # our own stops and repeats raise NI
+                    if name in self._used:
+                        raise self._latch(kind, f"{cause} on axis {name} (flag {flag}).", remedy)
+                elif flag not in (*_UNREFERENCED, "NI"):  # our own stops and repeats raise NI
                     warnings.append(f"axis {name} {_HARMLESS.get(flag, 'has a notice')} ({flag})")
         referenced = {name for name in flags if not flags[name] & _UNREFERENCED}
         lost, self._referenced = self._referenced - referenced, referenced
-        if lost - self._homing:
+        if (lost - self._homing) & self._used:
             raise self._restarted()
         if self._homing and not moving and not self._stopping:
             self._suspect -= {name for name in self._homing if self._is_home(name, positions[name])}
@@ -151,9 +171,6 @@ class ZaberController(PolledController):
 
     def _is_home(self, name: str, position: float) -> bool:
         return abs(position - self._axes[name].home) <= 1.5 * self._axes[name].resolution
-
-    def _glance(self) -> Glance:
-        return self._look()[:2]
 
     def _look(self) -> tuple[dict[str, float], bool, dict[str, set[str]]]:
         """Positions, whether anything moves, and each axis's flags."""
@@ -176,10 +193,14 @@ class ZaberController(PolledController):
     def _move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         for name, target in targets.items():
             axis, speed = self._axes[name], speeds[name]
-            command = f"move abs {round(target / axis.resolution)}"
+            # Cut short by a stray line feed, a packet runs unchecked. A relative move then stays
+            # on its way, but must not be repeated: one that is lost shows by not arriving.
+            if not (steps := round((target - self._last.positions[name]) / axis.resolution)):
+                continue
+            command = f"move rel {steps}"
             if speed < axis.max_speed and self._takes_speed[self._places[name][0]]:
                 command += f" {max(1, int(speed / axis.resolution / _SPEED_UNIT))}"
-            self._order(name, command)
+            self._order(name, command, repeat=False)
 
     def _home(self, axes: Sequence[str]) -> None:
         for name in axes:
@@ -187,8 +208,13 @@ class ZaberController(PolledController):
             self._order(name, "home")
             self._homing.add(name)
 
-    def _order(self, name: str, command: str) -> None:
-        reply = self._chain.ask(*self._places[name], command, before_sending=self._heed_stop)
+    def _order(self, name: str, command: str, repeat: bool = True) -> None:
+        try:
+            reply = self._chain.ask(*self._places[name], command, ".*", self._heed_stop, repeat)
+        except BenchFault as fault:
+            if repeat or fault.kind != "no_reply":
+                raise
+            return
         if not reply.accepted:
             self._read()  # its flags may tell more
             raise self._refused(name, reply)
@@ -201,7 +227,7 @@ class ZaberController(PolledController):
         return STOP
 
     def _recover(self) -> None:
-        self.confirm_rest()
+        self._await_rest(lambda: self._look()[:2])
         for device in self._counts:
             self._chain.ask(device, 0, "warnings clear")
         self._homing, self._referenced, self._fault = set(), set(), None
@@ -211,9 +237,3 @@ class ZaberController(PolledController):
 def _addresses(value: object) -> list[int]:
     listed = value if isinstance(value, list | tuple) else [value]
     return sorted({whole_number(address, 1, 99) for address in listed})
-
-
-def _steps(value: object) -> dict[str, float]:
-    if not isinstance(value, dict):
-        raise ValueError('must be a table such as { "2.1" = "0.047625 um" }')
-    return {name: fine_length(step) for name, step in value.items()}

@@ -74,10 +74,12 @@ class Chain:
         command: str,
         form: str = ".*",
         before_sending: Callable[[], None] = lambda: None,
+        repeat: bool = True,
+        tries: int = 1,
     ) -> Reply:
-        """Send a command that is safe to repeat. The data of an accepted one must match `form`."""
+        """Send a command and wait for its reply, whose data must match `form` if it is accepted."""
         sent = []
-        for share in WAITS:
+        for share in WAITS if repeat else WAITS[:1]:
             before_sending()
             sent.append(self._send(device, axis, command))
             deadline = time.monotonic() + share * self._link.settings.timeout
@@ -86,9 +88,12 @@ class Chain:
                     if line.startswith(b"@") and b" %d " % _STOP_ID not in line:
                         deadline = min(deadline, time.monotonic() + 0.05)  # ours, most likely
                 elif (reply.device, reply.axis) == (device, axis) and reply.message_id in sent:
-                    if re.fullmatch(form, reply.data) if reply.accepted else reply.data != "AGAIN":
+                    if reply.accepted and not re.fullmatch(form, reply.data):
+                        break
+                    if reply.accepted or not tries:
                         return reply
-                    break
+                    # It did not run, and may only have been garbled.
+                    return self.ask(device, axis, command, form, before_sending, repeat, tries - 1)
         raise self._link.no_reply()
 
     def addresses(self) -> list[int]:
@@ -109,8 +114,13 @@ class Chain:
         raise self._link.no_reply()
 
     def _send(self, device: int, axis: int, command: str) -> int:
-        self._id = (self._id + 1) % _STOP_ID
-        self._link.write(encode(device, axis, self._id, command))
+        while True:
+            self._id = (self._id + 1) % _STOP_ID
+            packet = encode(device, axis, self._id, command)
+            # With its colon lost, a checksum of two digits would lengthen the last number.
+            if not packet[-3:-1].isdigit() or not command[-1:].isdigit():
+                break
+        self._link.write(packet)
         return self._id
 
     def _line(self, deadline: float) -> bytes | None:

@@ -1,5 +1,6 @@
 """An emulator of a controller that speaks firmware_protocol/PROTOCOL.md."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 
@@ -11,6 +12,7 @@ from fca_sim.faults import Faults
 from fca_sim.stages.base import Emulator
 
 _TROUBLES = {"stall": Fault.STALL, "limit": Fault.LIMIT}
+_TURNS = 10  # that an endless axis counts either way
 _LARGEST = 0x7FFF_FFFF  # fits every 32-bit field
 
 
@@ -29,6 +31,8 @@ class NativeEmulator(Emulator):
         self.watchdog_clock: Callable[[], float] = time.monotonic
         self._axes = list(self.carriages)
         self._step_factor = 1
+        rotary = any(carriage.mechanics.rotary for carriage in self.carriages)
+        self._version = wire.ROTARY_VERSION if rotary else wire.VERSION
         self._boot()
 
     def connected(self) -> None:
@@ -124,11 +128,15 @@ class NativeEmulator(Emulator):
         def steps(length: float) -> int:
             return max(1, int(min(length / step + 1e-6, _LARGEST)))
 
+        kind = Kind.MEMS_DRIVE if mechanics.kind == "mems" else Kind.STEPPER
+        if mechanics.rotary:
+            kind = Kind.ENDLESS if mechanics.endless else Kind.ROTARY
+        end = steps(_TURNS * math.tau if mechanics.endless else mechanics.travel)
         return wire.Axis(
-            Kind.MEMS_DRIVE if mechanics.kind == "mems" else Kind.STEPPER,
-            round(step * 1e12),
-            0,
-            steps(mechanics.travel),
+            kind,
+            round(math.degrees(step) * 1e9 if mechanics.rotary else step * 1e12),
+            -end if mechanics.endless else 0,
+            end,
             round(mechanics.pull_off / step),
             steps(mechanics.max_speed),
             steps(mechanics.acceleration),
@@ -145,7 +153,7 @@ class NativeEmulator(Emulator):
         else:
             result = self._in_session(request)
         if command == Command.HELLO and result != Result.BAD_ARGUMENT:
-            body = wire.Identity(len(self._axes), self.name).encode()
+            body = wire.Identity(len(self._axes), self.name, self._version).encode()
         elif command == Command.AXIS and result == Result.OK:
             body = self._describe(self._axes[request.body[0]]).encode()
         else:
@@ -153,7 +161,7 @@ class NativeEmulator(Emulator):
         return wire.Reply(command, request.session, request.sequence, result, body).encode()
 
     def _hello(self, request: wire.Request) -> Result:
-        if request.body and request.body[0] != wire.VERSION:
+        if request.body and request.body[0] != self._version:
             return Result.BAD_VERSION
         try:
             hello = wire.Hello.decode(request.body)
@@ -221,7 +229,8 @@ class NativeEmulator(Emulator):
         orders = [(self._axes[n], target, speed) for n, (target, speed) in move.targets.items()]
         if not all(carriage.homed for carriage, _, _ in orders):
             return Result.NOT_HOMED
-        if not all(0 <= target <= self._describe(c).maximum for c, target, _ in orders):
+        ranges = [(self._describe(carriage), target) for carriage, target, _ in orders]
+        if not all(axis.minimum <= target <= axis.maximum for axis, target in ranges):
             return Result.OUT_OF_RANGE
         self._in_motion, self._feigning_rest = True, self.faults.fire("stage.early_idle")
         self._notices = Notice.HOT if self.faults.fire("stage.warning") else 0

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from fca_sim.carriage import Carriage
 from fca_sim.clock import Clock
@@ -14,6 +14,7 @@ from fca_sim.stages.base import Emulator
 _TROUBLES = {"stall": 1024, "limit": 216}
 _UNITS = {"mm": 1e-3, "um": 1e-6}
 _LONGEST_LINE = 1024
+_NO_LIMIT = math.radians(1e6)
 
 
 class _Refused(Exception):
@@ -29,6 +30,8 @@ class _Axis:
     referenced: bool = False
     homing: bool = False
     feigning_rest: bool = False
+    shift: float = 0.0
+    enabled: bool = False  # by EAX or ONL, on the models that need it
 
 
 class PiEmulator(Emulator):
@@ -40,6 +43,8 @@ class PiEmulator(Emulator):
 
     driver = "pi"
     axis_names = ("1", "2", "3", "4", "5", "6")
+    model: ClassVar[str] = "C-884"
+    lacks: ClassVar[tuple[str, ...]] = ("EAX", "ONL", "TPC?")  # commands that it does not know
 
     def __init__(
         self, carriages: Sequence[Carriage], clock: Clock, faults: Faults, serial: int = 1
@@ -55,7 +60,11 @@ class PiEmulator(Emulator):
 
     def settings(self) -> dict[str, Any]:
         table = super().settings()
-        return table | {"options": {"unit": self.unit, "tolerance": table["step"]}}
+        options = {"unit": self.unit}
+        for step, tolerance in (("step", "tolerance"), ("angle_step", "angle_tolerance")):
+            if step in table:
+                options[tolerance] = table[step]
+        return table | {"options": options}
 
     def connected(self) -> None:
         if self.faults.fire("stage.variant"):
@@ -111,13 +120,18 @@ class PiEmulator(Emulator):
         command, *words = line.split(" ")
         command, words = command.upper(), [word for word in words if word]
         axes = self._axes.values()
+        if command in self.lacks:
+            raise _Refused(2)
         if command in (queries := self._axis_queries()):
             return [f"{name}={queries[command](axis)}" for name, axis in self._chosen(words)]
         match command:
             case "":
                 pass
             case "*IDN?":
-                return [f"(c)2026 Physik Instrumente (PI) emulator, C-884, {self.serial:09}, 1.0"]
+                maker = "(c)2026 Physik Instrumente (PI) emulator"
+                return [f"{maker}, {self.model}, {self.serial:09}, 1.0"]
+            case "TPC?":
+                return [str(len(axes))]
             case "CSV?":
                 return ["2.0"]
             case "SAI?":
@@ -138,7 +152,7 @@ class PiEmulator(Emulator):
                 self._error = 10
             case "FRF" | "FNL" if not self.absolute:
                 self._reference([axis for _, axis in self._chosen(words)])
-            case "SVO" | "VEL" | "MOV" | "MVR":
+            case "EAX" | "ONL" | "SVO" | "VEL" | "MOV" | "MVR":
                 self._set(command, self._pairs(words))
             case _:
                 raise _Refused(2)
@@ -147,12 +161,12 @@ class PiEmulator(Emulator):
     def _axis_queries(self) -> dict[str, Callable[[_Axis], object]]:
         show = self._length
         queries: dict[str, Callable[[_Axis], object]] = {
-            "POS?": lambda axis: show(axis.carriage.counter + self._shift(axis)),
-            "MOV?": lambda axis: show(axis.carriage.target + self._shift(axis)),
-            "TMN?": lambda axis: show(0.0),
-            "TMX?": lambda axis: show(axis.carriage.mechanics.travel),
-            "VEL?": lambda axis: show(axis.speed),
-            "ACC?": lambda axis: show(axis.carriage.mechanics.acceleration),
+            "POS?": lambda axis: show(axis, axis.carriage.counter + self._shift(axis)),
+            "MOV?": lambda axis: show(axis, axis.carriage.target + self._shift(axis)),
+            "TMN?": lambda axis: show(axis, _limits(axis)[0]),
+            "TMX?": lambda axis: show(axis, _limits(axis)[1]),
+            "VEL?": lambda axis: show(axis, axis.speed),
+            "ACC?": lambda axis: show(axis, axis.carriage.mechanics.acceleration),
             "SVO?": lambda axis: int(axis.servo),
             "ONT?": lambda axis: int(axis.servo and (axis.feigning_rest or axis.carriage.settled)),
         }
@@ -161,19 +175,24 @@ class PiEmulator(Emulator):
     def _shift(self, axis: _Axis) -> float:
         """From the counter to what an absolute sensor reads."""
         carriage = axis.carriage
-        return carriage.position - carriage.counter if self.absolute else 0.0
+        if self.absolute and not carriage.moving:
+            axis.shift = carriage.position - carriage.counter
+        return axis.shift
 
-    def _length(self, metres: float) -> str:
-        return format(metres / _UNITS[self.unit], self._format)
+    def _unit(self, axis: _Axis) -> float:
+        return math.radians(1) if axis.carriage.mechanics.rotary else _UNITS[self.unit]
+
+    def _length(self, axis: _Axis, value: float) -> str:
+        return format(value / self._unit(axis), self._format)
 
     def _parameter(self, words: list[str]) -> list[str]:
         if len(words) != 2 or not re.fullmatch(r"0[xX][0-9a-fA-F]+|[1-9]\d*", words[1]):
             raise _Refused(1)
         ((name, axis),), number = self._chosen(words[:1]), int(words[1], 0)
         values = {
-            0x16: self._length(0.0),
-            0x50: self._length(axis.carriage.mechanics.homing_speed),
-            0x07000601: self.unit.upper(),
+            0x16: self._length(axis, 0.0),
+            0x50: self._length(axis, axis.carriage.mechanics.homing_speed),
+            0x07000601: "DEG" if axis.carriage.mechanics.rotary else self.unit.upper(),
         }
         if number not in values:
             raise _Refused(54)
@@ -201,23 +220,27 @@ class PiEmulator(Emulator):
             axis.carriage.home()
 
     def _set(self, command: str, pairs: list[tuple[_Axis, float]]) -> None:
-        unit = _UNITS[self.unit]
-        if command == "SVO":
+        scaled = [(axis, value * self._unit(axis)) for axis, value in pairs]
+        if command in ("EAX", "ONL"):
+            for axis, value in pairs:
+                axis.enabled = bool(value)
+        elif not (all(axis.enabled for axis, _ in pairs) or {"EAX", "ONL"} <= set(self.lacks)):
+            raise _Refused(5)
+        elif command == "SVO":
             for axis, value in pairs:
                 axis.servo = bool(value)
         elif command == "VEL":
-            if not all(0 < v * unit <= a.carriage.mechanics.max_speed * 1.0001 for a, v in pairs):
+            if not all(0 < v <= a.carriage.mechanics.max_speed * 1.0001 for a, v in scaled):
                 raise _Refused(8)
-            for axis, value in pairs:
-                axis.speed = value * unit
+            for axis, value in scaled:
+                axis.speed = value
         else:
-            relative = command == "MVR"
-            self._move([(a, value * unit + relative * a.carriage.target) for a, value in pairs])
+            self._move([(a, value + (command == "MVR") * a.carriage.target) for a, value in scaled])
 
     def _move(self, orders: list[tuple[_Axis, float]]) -> None:
         if not all(axis.servo and (axis.referenced or self.absolute) for axis, _ in orders):
             raise _Refused(5)
-        if not all(0 <= to <= axis.carriage.mechanics.travel + 1e-10 for axis, to in orders):
+        if not all(_limits(a)[0] <= to <= _limits(a)[1] * (1 + 1e-8) + 1e-10 for a, to in orders):
             raise _Refused(7)
         early, now = self.faults.fire("stage.early_idle"), self.clock.now()
         for axis, target in orders:
@@ -225,3 +248,21 @@ class PiEmulator(Emulator):
             axis.carriage.move_to(target - self._shift(axis), axis.speed, at=now)
         if self.faults.fire("stage.warning"):
             self._error = 2  # as if it had heard noise on the line
+
+
+class PiPiezoEmulator(PiEmulator):
+    """A piezo controller: absolute sensors, micrometres, and no stop but the abrupt one."""
+
+    model = "E-727"
+    lacks: ClassVar[tuple[str, ...]] = (*PiEmulator.lacks, "HLT", "ACC?")
+
+    def __init__(
+        self, carriages: Sequence[Carriage], clock: Clock, faults: Faults, serial: int = 1
+    ) -> None:
+        super().__init__(carriages, clock, faults, serial)
+        self.absolute, self.unit = True, "um"
+
+
+def _limits(axis: _Axis) -> tuple[float, float]:
+    mechanics = axis.carriage.mechanics
+    return (-_NO_LIMIT, _NO_LIMIT) if mechanics.endless else (0.0, mechanics.travel)

@@ -11,8 +11,9 @@ from fca_sim.faults import Faults
 from fca_sim.stages.base import Emulator
 
 _SPEED = 1.6384  # units of speed per microstep a second
+_NO_LIMIT = 10**9  # microsteps
 _PACKET = 80  # bytes
-_GRAVITY = ("FS", "FE", "WL", "WR", "WS", "WT", "NI")  # the gravest first
+_GRAVITY = ("FD", "FS", "FE", "WL", "WR", "WS", "WT", "NI")  # the gravest first
 _TROUBLES = {"stall": "FS", "limit": "FE"}
 _COMMAND = re.compile(r"(?:(\d+)(?: +(\d+)(?: +(\d+))?)?(?: +|$))?(.*)")
 
@@ -51,8 +52,8 @@ class _Axis:
         mechanics, step = self.carriage.mechanics, self.step
         return {
             "pos": round(self.carriage.counter / step),
-            "limit.min": 0,
-            "limit.max": int(mechanics.travel / step + 1e-6),
+            "limit.min": -_NO_LIMIT if mechanics.endless else 0,
+            "limit.max": _NO_LIMIT if mechanics.endless else int(mechanics.travel / step + 1e-6),
             "limit.home.preset": 0,
             "limit.home.triggered": int(self.referenced),
             "limit.approach.maxspeed": round(mechanics.homing_speed / step * _SPEED),
@@ -160,7 +161,7 @@ class ZaberEmulator(Emulator):
                 return " ".join(text) or "0"
             case ["warnings"] | ["warnings", "clear"]:
                 for axis in axes if words[1:] else ():
-                    axis.latched.clear()
+                    axis.latched &= {"FD"}  # a driver that is off stays so
                 return " ".join([f"{len(flags):02}", *flags])
             case ["home"]:
                 for axis in axes:
@@ -179,7 +180,7 @@ class ZaberEmulator(Emulator):
 
     def _get(self, device: int, number: int, axes: list[_Axis], name: str) -> str:
         of_device = {
-            "deviceid": 30341,
+            "deviceid" if self.version.startswith("6") else "device.id": 30341,
             "version": self.version,
             "system.serial": 1000 * self.serial + device,
             "system.axiscount": len(self.devices[device]),
@@ -204,7 +205,8 @@ class ZaberEmulator(Emulator):
             settings = axis.settings()
             target = distance + relative * settings["pos"]
             speed = limits[0] if limits else settings["maxspeed"]
-            if not (axis.referenced and 0 <= target <= settings["limit.max"] and speed > 0):
+            inside = settings["limit.min"] <= target <= settings["limit.max"]
+            if not (axis.referenced and inside and speed > 0):
                 raise _Rejected("BADDATA")
             orders.append((axis, target * axis.step, speed / _SPEED * axis.step))
         for axis, place, pace in orders:

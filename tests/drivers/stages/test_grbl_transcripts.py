@@ -136,6 +136,7 @@ def test_the_emulator_answers_as_grbl_did():
 
 def test_the_emulator_answers_as_grblhal_did():
     replay, lines = Replay(GrblHalEmulator, timing=4), parts()[22]  # its pauses went unrecorded
+    replay.emulator.stored[10] = 511
     replay.emulator.restart()
     replay.play(line for line in lines if line != "< error:7")  # from its empty storage
     assert replay.compared > 25

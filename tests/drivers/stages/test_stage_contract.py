@@ -3,29 +3,38 @@
 from fca_sim.stages.contract import EmulatedStageContract
 from fca_sim.stages.grbl import FluidNcEmulator, GrblEmulator, GrblHalEmulator
 from fca_sim.stages.native import NativeEmulator
-from fca_sim.stages.pi import PiEmulator
+from fca_sim.stages.pi import PiEmulator, PiPiezoEmulator
 from fca_sim.stages.zaber import ZaberEmulator
 
 
-class TestNative(EmulatedStageContract):
+class Whole(EmulatedStageContract):
+    turns = awaits_boot = has_name = checks_commands = True
+
+
+class TestNative(Whole):
     emulator = NativeEmulator
 
 
-class TestGrbl(EmulatedStageContract):
+class TestGrbl(Whole):
     emulator = GrblEmulator
 
 
-class TestGrblHal(EmulatedStageContract):
+class TestGrblHal(Whole):
     emulator = GrblHalEmulator
 
 
-class TestFluidNc(EmulatedStageContract):
+class TestFluidNc(Whole):
     emulator = FluidNcEmulator
 
 
-class TestZaber(EmulatedStageContract):
+class TestZaber(Whole):
     emulator = ZaberEmulator
 
 
-class TestPi(EmulatedStageContract):
+class TestPi(Whole):
     emulator = PiEmulator
+
+
+class TestPiPiezo(Whole):
+    emulator = PiPiezoEmulator
+    turns = False

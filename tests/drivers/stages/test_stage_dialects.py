@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import sys
 import time
 from importlib import metadata
@@ -20,10 +21,13 @@ from fca_hw.errors import BenchFault, InputError
 from fca_sim.carriage import Carriage, Mechanics
 from fca_sim.clock import Clock
 from fca_sim.faults import Faults
-from fca_sim.stages.contract.faults import emulated
+from fca_sim.mechanics import TURNTABLE
+from fca_sim.stages.contract.faults import emulated, on_carriages
+from fca_sim.stages.contract.garbling import garbler, lost
 from fca_sim.stages.contract.host import Host
 from fca_sim.stages.grbl import FluidNcEmulator, GrblEmulator, GrblHalEmulator
-from fca_sim.stages.pi import PiEmulator
+from fca_sim.stages.native import NativeEmulator
+from fca_sim.stages.pi import PiEmulator, PiPiezoEmulator
 from fca_sim.stages.zaber import ZaberEmulator
 
 
@@ -86,6 +90,8 @@ def creep(rig, host):
         ({"driver": "zaber", "step": "1 um", "options": {"devices": [0]}}, "options.devices"),
         ({"driver": "zaber", "options": {"steps": {"1": "1 lambda"}}}, "options.steps"),
         ({"driver": "pi", "options": {"unit": "inch"}}, "options.unit"),
+        ({"driver": "pi", "options": {"address": 2}}, "daisy chains are not supported"),
+        ({"driver": "zaber", "step": "1 um", "rotary": {"1": "endless"}}, "needs `angle_step`"),
         ({"driver": "thorlabs"}, "unknown driver"),
     ],
 )
@@ -185,6 +191,125 @@ def test_grbl_start_up_lines_must_not_move(grbl):
         another_program_sends(grbl, b"$N1=G0 X-5\n")
     with pytest.raises(BenchFault, match=r"\$N1=G0X-5"), hosting(grbl):
         pass
+
+
+@pytest.mark.parametrize("kind", [GrblEmulator, FluidNcEmulator])
+@pytest.mark.parametrize("line", ["G91X-5", "N10X-5", "G4P2", "G28", "M3S1000"])
+def test_a_start_up_line_that_does_more_than_set_modes_is_refused_by_name(kind, line):
+    with emulated(kind, 500) as rig:
+        rig.emulator.startup_lines[1] = line
+        with pytest.raises(BenchFault, match=f"1={line}"), hosting(rig):
+            pass
+
+
+def test_grbl_limit_inputs_and_limit_settings_are_reported(grbl):
+    with hosting(grbl) as host:
+        assert not host.info.errors and not host.info.notes
+    grbl.emulator.stored |= {5: 1, 20: 0, 21: 0}
+    with hosting(grbl) as host:
+        assert "Pn:XYZ" in host.info.errors[0]
+        assert [note[-6:] for note in host.info.notes] == ["$20=1.", "$21=1."]
+
+
+def test_grbl_reports_with_two_decimals_are_read(grbl):
+    grbl.emulator.texts.decimals = 2
+    with hosting(grbl) as host:
+        host.home()
+        assert host.is_at(host.move(host.at(0.317)), grbl.truth())
+        assert host.info.overshoot("X", 0.02) > 0 and "three decimals" in host.info.notes[0]
+
+
+def test_grblhal_is_given_no_offset_that_it_would_store():
+    with emulated(GrblHalEmulator, 500) as rig:
+        rig.emulator.stored[384] = 0
+        with hosting(rig) as host:
+            host.home()
+            assert host.is_at(host.move(host.at(0.3)), rig.truth())
+            assert not rig.emulator.offsets_stored and "$384=1" in host.info.notes[0]
+
+
+@pytest.mark.parametrize("soft_limits", [0, 1])
+def test_grbl_is_driven_home_from_an_assumed_position(grbl, soft_limits):
+    grbl.emulator.stored[20] = soft_limits
+    with hosting(grbl) as host:
+        assert host.info.can_assume
+        host.driver.assume(grbl.truth())
+        host.driver.stop()
+        host.driver.recover()
+        assert host.is_at(host.move(host.at(0.02)), grbl.truth())  # upwards from its zero
+    assert grbl.emulator.stored[20] == soft_limits
+    with hosting(grbl) as host:
+        assert not host.driver.status().homed
+        host.driver.assume(grbl.truth())
+        assert host.is_at(host.home(), grbl.truth())
+        assert grbl.emulator.stored[20] == soft_limits
+
+
+def test_grbl_soft_limits_are_lifted_only_if_the_table_says_so(grbl):
+    with hosting(grbl, lift_soft_limits=None) as host:
+        assert not host.info.can_assume
+        with pytest.raises(BenchFault, match="lift_soft_limits"):
+            host.driver.assume(grbl.truth())
+    assert grbl.emulator.stored[20]
+
+
+def strays(kind, commands, change, **stored):
+    """The worst overshoot in metres with each character changed in turn, and the stated bound."""
+    emulator = on_carriages(kind, 0.0)
+    getattr(emulator, "stored", {}).update({int(key[1:]): v for key, v in stored.items()})
+    table = emulator.settings()
+    table["options"].pop("poll", None)
+    with garbler(emulator, make(**table)) as trial:
+        worst = max(outcome.overshoot for outcome in trial.each(commands, [change]))
+        return worst, trial.host.info.overshoot(trial.host.axes[0], 0.02)
+
+
+def test_no_changed_digit_misleads_grbl_and_no_line_feed_zaber():
+    assert strays(GrblEmulator, "move", lambda _: b"8") == (0, 0)
+    assert strays(ZaberEmulator, "move", lambda _: b"\n") == (0, 0)
+
+
+def test_a_move_that_cannot_be_read_back_is_stopped_within_the_stated_bound():
+    worst, bound = strays(GrblHalEmulator, "move", lost, s384=0)
+    assert 1e-3 < worst <= bound
+
+
+@pytest.mark.parametrize("kind", [GrblHalEmulator, FluidNcEmulator, PiEmulator])
+def test_homing_that_has_lost_its_axis_name_is_stopped(kind):
+    worst, bound = strays(kind, "home", lost)
+    assert worst <= bound
+
+
+@pytest.mark.parametrize(
+    ("kind", "rotary", "words"),
+    [
+        (NativeEmulator, {"2": "limited"}, "is linear"),
+        (NativeEmulator, {"1": "limited"}, "is endless"),
+        (PiEmulator, {"2": "limited"}, "counts in 'mm'"),
+        (GrblEmulator, {"X": "endless", "Q": "endless"}, "is not among"),
+    ],
+)
+def test_an_axis_of_another_kind_than_stated_is_refused_by_key(kind, rotary, words):
+    with emulated(kind, 500, axes=(TURNTABLE, Mechanics())) as rig:
+        driver = make(port=rig.server.url, **rig.emulator.settings() | {"rotary": rotary})
+        with pytest.raises(InputError, match=f"rotary: .*{words}"):
+            driver.connect()
+
+
+@pytest.mark.parametrize("kind", [GrblEmulator, FluidNcEmulator])
+def test_an_endless_axis_is_refused_while_limits_would_stop_it(kind):
+    with emulated(kind, 500, axes=(TURNTABLE, TURNTABLE)) as rig:
+        rig.emulator.stored[21] = 1
+        with pytest.raises(InputError, match=r"(\$21|hard_limits) would stop"), hosting(rig):
+            pass
+
+
+def test_grbl_turns_three_rings_in_degrees():
+    with emulated(GrblEmulator, 500, axes=(TURNTABLE,) * 3) as rig, hosting(rig) as host:
+        host.axes = ("X", "Y", "Z")
+        host.home()
+        host.move({"X": math.radians(400), "Y": math.radians(-90), "Z": math.radians(-3000)})
+        assert b"MPos:400.000,-90.000,-3000.000" in another_program_sends(rig, b"?")
 
 
 def test_grbl_hold_button_is_a_fault_and_not_retried(grbl):
@@ -309,6 +434,19 @@ def test_zaber_chain_is_found_and_its_warnings_are_named(zaber):
         assert host.move(host.at(0.1)).warnings == ("axis 1.1 is hot (WT)",)
 
 
+def test_zaber_heeds_a_fault_only_on_an_axis_that_is_used(zaber):
+    zaber.emulator.devices[1][1].latched.add("FD")
+    with hosting(zaber) as host:
+        assert "id 30341" in host.info.identity
+        host.axes = ("1.1",)
+        host.home()
+        host.driver.stop()
+        host.driver.recover()
+        assert host.move(host.at(0.1)).homed == {"1.1"}
+        with pytest.raises(BenchFault, match="flag FD"):
+            host.driver.start_home(["1.2"])
+
+
 def test_zaber_with_old_firmware_is_given_no_speed_and_no_setting(zaber):
     zaber.faults.inject("stage.variant")
     with hosting(zaber) as host:
@@ -360,6 +498,31 @@ def test_pi_with_absolute_sensors_needs_only_its_servo(pi):
         assert host.is_at(host.move(host.at(0.5)), pi.truth())
 
 
+class C885(PiEmulator):
+    model, lacks = "C-885", ("SPA?", "FNL", "ONL", "TPC?")
+
+
+class E517(PiPiezoEmulator):
+    model, lacks = "E-517", ("HLT", "ACC?", "EAX")
+
+
+def test_pi_c885_is_told_where_its_switches_are_and_enabled():
+    with emulated(C885, 500) as rig:
+        with pytest.raises(InputError, match=r"options\.home"), hosting(rig):
+            pass
+        with pytest.raises(InputError, match="C-885"), hosting(rig, reference="negative-limit"):
+            pass
+        with hosting(rig, home={"1": "0 mm", "2": "0 mm"}) as host:
+            host.home()
+            assert host.is_at(host.move(host.at(0.5)), rig.truth())
+
+
+def test_pi_e517_is_put_online():
+    with emulated(E517, 500) as rig, hosting(rig) as host:
+        host.home()
+        assert host.is_at(host.move(host.at(0.5)), rig.truth())
+
+
 def test_pi_gets_its_own_speed_back(pi):
     own = another_program_sends(pi, b"VEL?\n")
     with hosting(pi) as host:
@@ -374,7 +537,7 @@ def test_a_write_that_went_through_is_no_fault_on_a_busy_computer(grbl, monkeypa
     link = Link(make(driver="grbl", port=grbl.server.url, timeout="10 ms")._settings)
     link.open()
     with contextlib.closing(link), monkeypatch.context() as patch:
-        times = itertools.count(time.monotonic(), 0.1)
+        times = itertools.count(time.monotonic(), 5.0)  # as if it were suspended
         patch.setattr(serial.serialutil.Timeout, "TIME", lambda _: next(times))
         link.write(b"?")
         assert link.read_until(b">", 20).startswith(b"<Alarm|")

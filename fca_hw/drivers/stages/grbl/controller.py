@@ -1,7 +1,7 @@
 """Moves a GRBL machine.
 
-Every move is a jog in machine coordinates and millimetres, so no mode, offset or override that
-another program has left applies to it, and a stop drops it without losing the position.
+Every move is a jog, so no override that another program has left applies to it, and a stop drops it
+without losing the position.
 
 GRBL has no flag for "homed". We keep one in its modal feed rate, which jogs do not use and every
 reset clears. That exposes a restart whose banner was missed, and an unlock without homing.
@@ -17,6 +17,7 @@ from fca_hw.drivers.stages.base import ControllerInfo, StageStatus
 from fca_hw.drivers.stages.grbl import messages
 from fca_hw.drivers.stages.grbl.dialogue import RESET, Dialogue, Upset
 from fca_hw.drivers.stages.grbl.homing import HomingCycle
+from fca_hw.drivers.stages.grbl.jogging import Jogger
 from fca_hw.drivers.stages.grbl.machine import Machine, survey
 from fca_hw.drivers.stages.grbl.messages import Report
 from fca_hw.drivers.stages.grbl.options import read_options
@@ -25,7 +26,12 @@ from fca_hw.drivers.stages.polled import PolledController
 from fca_hw.drivers.stages.rest import Glance
 from fca_hw.errors import BenchFault
 
-_HOLD = b"!"
+_STOP = b"\x85!"  # grblHAL ends a jog only for the first; the second ends any other motion
+_POLL = 0.2  # s between reports in motion; more disturb the stepping of an 8-bit processor
+_FAST_POLL = 0.05  # s, for grblHAL and FluidNC
+_LAG = (
+    0.12  # s from a stray report to braking: two looks of the bench, the line, steps computed ahead
+)
 _CANCELLED_AFTER = 0.5  # s at rest on the way, after which somebody must have cancelled the jog
 _TRIES = 6  # at a step that alarms and banners break into
 
@@ -35,6 +41,7 @@ class GrblController(PolledController):
 
     _machine: Machine
     _readout: Readout
+    _jogger: Jogger
 
     def __init__(self, settings: Controller) -> None:
         super().__init__(settings)
@@ -42,8 +49,9 @@ class GrblController(PolledController):
         self._talk = Dialogue(self._link)
         self._homed: frozenset[str] = frozenset()
         self._cycle: HomingCycle | None = None
+        self._lifted = False  # its soft limits are to be switched on again
         self._locked = False  # it stays in Alarm until its other axes are homed too
-        self._next_poll = 0.0
+        self._poll = self._next_poll = 0.0
         self._last_motion = 0.0
 
     def status(self) -> StageStatus:
@@ -55,7 +63,7 @@ class GrblController(PolledController):
             if self._last.moving and time.monotonic() < self._next_poll:
                 self._talk.heard()  # many reports a second disturb the stepping
                 return self._last
-            self._next_poll = time.monotonic() + self._options.poll
+            self._next_poll = time.monotonic() + self._poll
             status = super().status()
         self._check_cancelled(status)
         return status
@@ -63,18 +71,50 @@ class GrblController(PolledController):
     def recover(self) -> None:
         super().recover()
         self._next_poll = 0.0
+        self._jogger.forget()
+
+    def assume(self, positions: Mapping[str, float]) -> None:
+        """Unlock it and take these places on trust, unmarked, so that it can be driven home."""
+        self._ready()
+        with self._watching():
+            if self._jogger.soft_limits:  # they would count from where it restarted
+                self._set_soft_limits(False)
+            self._readout.shift = {}
+            counted = self._place()
+            self._unlock_and_mark(frozenset())
+            for name, place in positions.items():
+                step = self._axis(name).resolution
+                self._readout.shift[name] = round((place - counted[name]) / step) * step
+            self._homed, self._span = frozenset(positions), {}
 
     def close(self) -> None:
         # Left in a hold, it would answer no other program, nor tell the next that it is homed.
         if self._link.is_open and self._stopping and not self._talk.mute:
             with contextlib.suppress(BenchFault):
                 self.recover()
+        if self._link.is_open and self._lifted and not self._talk.mute:
+            with contextlib.suppress(BenchFault, Upset):
+                self._set_soft_limits(True)
         super().close()
 
+    def _await_boot(self) -> None:
+        self._talk = Dialogue(self._link)
+        self._talk.await_banner(self._link.boot_time)
+
+    def _set_soft_limits(self, on: bool) -> None:
+        if not self._options.lifts_soft_limits:
+            cause, remedy = "has soft limits on.", "Set options.lift_soft_limits, or home it."
+            raise self._link.fault("refused", cause, remedy)
+        self._lifted = True  # until it is seen to be otherwise
+        self._talk.ask(f"$20={on:d}")
+        if not any(line.startswith(f"$20={on:d}") for line in self._setting("$$", "$")):
+            cause, remedy = f"did not take $20={on:d}.", "Check its settings with a G-code sender."
+            raise self._link.fault("settings_differ", cause, remedy)
+        self._jogger.soft_limits, self._lifted = on, not on
+
     def _identify(self) -> ControllerInfo:
-        self._talk = talk = Dialogue(self._link)
+        talk = self._talk
         self._homed, self._cycle, self._locked, self._next_poll = frozenset(), None, False, 0.0
-        talk.await_banner(self._link.boot_time)
         for _ in range(_TRIES):
             talk.forget()
             with contextlib.suppress(Upset):
@@ -93,6 +133,16 @@ class GrblController(PolledController):
         self._readout = readout = Readout(talk, machine, report, self._agreed)
         if report.state == "Idle":
             self._homed = self._agreed(readout.marked)
+        if self._homed:
+            self._unlock_and_mark(self._homed)  # another program may have changed the modes
+        self._jogger = Jogger(self._link, talk, machine, readout)
+        stock = machine.firmware == "GRBL"
+        self._poll = (_POLL if stock else _FAST_POLL) if options.poll is None else options.poll
+        # A program that was killed while they were lifted has left them off.
+        endless = any(axis.endless for axis in machine.axes.values())
+        self._lifted = options.lifts_soft_limits and not (machine.soft_limits or endless) and stock
+        self._lifted &= machine.can_home
+        may_roam = options.lifts_soft_limits or not machine.soft_limits
         return ControllerInfo(
             machine.identity,
             machine.axes,
@@ -103,6 +153,9 @@ class GrblController(PolledController):
             has_switches=not options.by_hand,
             names=machine.names,
             naming="Give it a name once from any G-code sender, such as $I=LEFT.",
+            errors=machine.errors,
+            can_assume=stock and machine.can_home and may_roam and not options.by_hand,
+            reaction_time=0.0 if self._jogger.proves_targets else self._poll + _LAG,
         )
 
     def _setting(self, command: str, begins: str) -> tuple[str, ...]:
@@ -122,14 +175,20 @@ class GrblController(PolledController):
             self._homed = frozenset()
             cause = "has locked itself, so its positions are unknown."
             raise self._latch("restarted", cause, "Check its power and its switches, then home.")
-        if state == "Idle" and self._homed and not self._stopping:  # a hold answers no line
+        # $G is one character from $H, so it is asked only where a restart could hide.
+        if (
+            state == "Idle"
+            and self._marked
+            and self._readout.at_zero(report)
+            and not self._stopping
+        ):
             self._check_mark()
         return StageStatus(self._readout.positions(report), report.moving, self._homed)
 
-    def _glance(self) -> Glance:
-        if (report := self._talk.report_despite_alarms()) is None:
-            return {}, False
-        return self._readout.positions(report), report.moving
+    @property
+    def _marked(self) -> frozenset[str]:
+        """The axes that the mark should name: those that are homed, not merely assumed."""
+        return frozenset() if self._readout.shift else self._homed
 
     def _check_mark(self) -> None:
         try:
@@ -155,16 +214,9 @@ class GrblController(PolledController):
             raise self._latch("stopped", cause, "Find out why before you go on.")
 
     def _move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
-        speed = min(speeds.values())
-        words = "".join(f"{name}{target * 1e3:.5f}" for name, target in targets.items())
-        feed = min(speed, max(axis.max_speed for axis in self._axes.values())) * 60e3
-        line = f"$J=G21G90G53{words}F{max(feed, 0.001):.3f}"
         with self._watching():
-            error = self._talk.ask(line, before_sending=self._heed_stop).error
+            self._jogger.start(targets, speeds, self._heed_stop)
         self._next_poll, self._last_motion = 0.0, time.monotonic()
-        if error:
-            cause = f"refuses the move with error:{error}."
-            raise self._link.fault("refused", cause, messages.explain_refusal(error), error < 5)
 
     def _home(self, axes: Sequence[str]) -> None:
         machine = self._machine
@@ -173,9 +225,13 @@ class GrblController(PolledController):
         if not machine.can_home:
             remedy = 'Set $22=1; without switches, park by hand and set options.homing = "by-hand".'
             raise self._link.fault("homing_disabled", "has homing switched off.", remedy)
-        self._homed -= set(axes if machine.homes_singly else self._axes)
-        self._cycle = HomingCycle(self._link, self._talk, axes, machine.homes_singly)
+        self._homed = self._marked - set(axes if machine.homes_singly else self._axes)
+        self._readout.shift = {}
+        self._jogger.forget()
         with self._watching():
+            if self._lifted:
+                self._set_soft_limits(True)
+            self._cycle = HomingCycle(self._link, self._talk, machine, axes, self._poll)
             self._cycle.advance(self._heed_stop)
 
     def _take_as_home(self, axes: Sequence[str]) -> None:
@@ -198,10 +254,11 @@ class GrblController(PolledController):
         self._await_rest(lambda: ({}, self._readout.report().moving))
         found = self._place()
         if lost := [name for name in cycle.axes if name not in self._at_home(found)]:
+            axis = self._axes[lost[0]]
             raise self._latch(
                 "homing_failed",
-                f"ended homing with axis {lost[0]} at {found[lost[0]] * 1e3:.6g} mm, where its "
-                f"settings give {self._axes[lost[0]].home * 1e3:.6g} mm.",
+                f"ended homing with axis {lost[0]} at {axis.show(found[lost[0]])}, where its "
+                f"settings give {axis.show(axis.home)}.",
                 "Check that the axis is in the firmware's homing cycle.",
             )
         if not self._machine.homes_singly and self._readout.report().state != "Idle":
@@ -232,7 +289,7 @@ class GrblController(PolledController):
         self._homed = homed
 
     def _stop_bytes(self) -> bytes:
-        return _HOLD + RESET if self._cycle else _HOLD  # only a reset ends homing
+        return _STOP + RESET if self._cycle else _STOP  # only a reset ends homing
 
     def _recover(self) -> None:
         talk = self._talk
@@ -260,17 +317,22 @@ class GrblController(PolledController):
             self._homed = frozenset()
         if not self._homed or self._locked:
             return
+        if before is after and not self._readout.at_zero(after):
+            return
         if before is after:
             try:
-                kept = self._homed in (self._readout.marked() for _ in range(3))
+                kept = self._marked in (self._readout.marked() for _ in range(3))
             except BenchFault as fault:
                 if fault.kind != "no_reply":
                     raise
                 return self._restore(*self._make_ready())  # another stop has put it on hold
         else:
             # Our reset has wiped the mark. Any restart before it has left every axis at zero.
-            zeroed = not any(self._place().values()) and any(self._last.positions.values())
-            kept = before is not None and not zeroed and self._readout.mark(self._homed)
+            moved = any(
+                at != self._readout.shift.get(n, 0) for n, at in self._last.positions.items()
+            )
+            zeroed = moved and self._place() == dict.fromkeys(self._axes, 0.0) | self._readout.shift
+            kept = before is not None and not zeroed and self._readout.mark(self._marked)
         if not kept:
             self._homed = frozenset()
 

@@ -69,21 +69,6 @@ class Dialogue:
         self.mute = True
         raise self._link.no_reply()
 
-    def report_despite_alarms(self, tries: int = 3) -> Report | None:
-        """None after an alarm that ends both steps and answers. All alarms stay noted."""
-        if messages.BLOCKING.intersection(self.alarms):
-            return None
-        alarms, banner = self.alarms, self.banner
-        self.forget()
-        try:
-            return self.report()
-        except Upset:
-            if not tries:
-                raise self._link.no_reply() from None
-            return self.report_despite_alarms(tries - 1)
-        finally:
-            self.alarms, self.banner = alarms + self.alarms, banner or self.banner
-
     def ask(
         self,
         line: str,
@@ -104,6 +89,8 @@ class Dialogue:
                 # Lines are served in order, so one that is answered by name has none before it.
                 self.unanswered, self.mute = waiting and begins is None, False
                 return answer
+            if begins and self._homes_unasked():
+                self._link.write(RESET)
         self.mute = True
         raise self._link.no_reply()
 
@@ -122,6 +109,16 @@ class Dialogue:
             if self.await_banner(share * self._timeout):
                 break
         self.banner = self.unanswered = False
+
+    def _homes_unasked(self) -> bool:
+        """One changed character makes $H of a question such as $G. Stock GRBL then falls mute."""
+        self._link.write(b"?")
+        deadline = time.monotonic() + self._timeout
+        while (line := self._line_before(deadline)) is not None:
+            self._check()
+            if report := messages.parse_report(line):
+                return report.state == "Home"
+        return True
 
     def _answer(self, begins: str | None, seconds: float) -> Answer | None:
         lines: list[str] = []

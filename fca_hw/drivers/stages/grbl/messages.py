@@ -3,12 +3,13 @@
 import re
 from dataclasses import dataclass
 
-_NUMBERS = r"-?\d{1,9}\.\d{3,6}(?:,-?\d{1,9}\.\d{3,6})*"
+_NUMBERS = r"-?\d{1,9}\.\d{2,6}(?:,-?\d{1,9}\.\d{2,6})*"
 _REPORT = re.compile(
     r"<(Idle|Run|Jog|Hold|Home|Alarm|Door|Check|Sleep|Tool|Starting)(?::(\d{1,3}))?"
     rf"\|([MW])Pos:({_NUMBERS})((?:\|[^|<>]*)*)>$"
 )
 _OFFSET = re.compile(rf"\|WCO:({_NUMBERS})(?:\||$)")
+_PINS = re.compile(r"\|Pn:([A-Z]+)")
 _BANNER = re.compile(r"(?<![\[:\w])(?:Grbl(?:HAL)?|FluidNC) \S+ \[.*\]$")
 _ANSWER = re.compile(r"ok|error:(\d{1,3})")
 _ALARM = re.compile(r"ALARM:(\d{0,3})")
@@ -62,6 +63,7 @@ class Report:
     position: tuple[float, ...]
     decimals: tuple[int, ...]  # of each coordinate, which give away a lost digit
     offset: tuple[float, ...] | None  # of the work frame; only some reports carry it
+    pins: str = ""  # the letters of the inputs that are active
 
     @property
     def moving(self) -> bool:
@@ -86,6 +88,7 @@ def parse_report(line: str) -> Report | None:
         tuple(map(float, numbers)),
         tuple(len(number.partition(".")[2]) for number in numbers),
         shift,
+        "".join(_PINS.findall(rest)),
     )
 
 

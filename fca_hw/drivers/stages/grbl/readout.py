@@ -1,4 +1,4 @@
-"""Machine positions in metres, whatever units and frame the reports use, and the homed mark."""
+"""Machine positions in SI units, whatever units and frame the reports use, and the homed mark."""
 
 from collections.abc import Callable
 from typing import Any
@@ -30,6 +30,7 @@ class Readout:
         self._offset: tuple[float, ...] | None = None
         if sample.in_work_frame:
             self._offset = agreed(self._next_offset)
+        self.shift: dict[str, float] = {}  # from its count to an assumed position
 
     def report(self) -> Report:
         report = self._well_formed()
@@ -42,35 +43,54 @@ class Readout:
         machine, positions = self._machine, {}
         for name, axis in machine.axes.items():
             k = machine.letters.index(name)
-            metres = (report.position[k] + (self._offset[k] if self._offset else 0)) * machine.unit
-            exact = axis.report_error == 0
-            positions[name] = round(metres / axis.resolution) * axis.resolution if exact else metres
+            reading = report.position[k] + (self._offset[k] if self._offset else 0)
+            place = reading * machine.report_unit * machine.unit(name)
+            if axis.report_error == 0:
+                place = round(place / axis.resolution) * axis.resolution
+            positions[name] = place + self.shift.get(name, 0.0)
         return positions
 
+    def at_zero(self, report: Report) -> bool:
+        """Every count is zero, as after a restart."""
+        offset = self._offset or (0.0,) * len(report.position)
+        return all(abs(a + b) < 0.011 for a, b in zip(report.position, offset, strict=True))
+
+    def next_offset(self) -> tuple[float, ...] | None:
+        """The work offset, which the first report after a change carries."""
+        reports = (self._well_formed() for _ in range(_OFFSET_PERIOD))
+        return next((report.offset for report in reports if report.offset), None)
+
     def mark(self, homed: frozenset[str]) -> bool:
-        """Leave word in the controller of the axes that are homed. True if it reads back."""
+        """Leave word in the controller of the axes that are homed. True if it reads back.
+
+        This also sets the modes that moves rely on. Under G80, a line that was garbled into bare
+        axis words is refused. G4 is there to conflict with the G28 or G30 of a changed digit.
+        """
         mask = sum(1 << self._machine.letters.index(name) for name in homed)
         for _ in range(3):
-            if self._talk.ask(f"G21G94F{_MARK + 10 * mask}").error:
+            if self._talk.ask(f"G4P0G21G80G94F{_MARK + 10 * mask}").error:
                 self._talk.ask("")  # grblHAL repeats an error until it gets an empty line
-            elif self.marked() == homed:
+            elif self._modes(lambda: None) == (homed, True):
                 return True
         return False
 
     def marked(self, before_sending: Callable[[], None] = lambda: None) -> frozenset[str]:
         """The axes that `mark` named; none after any reset."""
-        lines = self._talk.ask("$G", "[GC:", before_sending).lines
-        feed = (messages.parse_feed(lines[-1]) if lines else None) or 0.0
-        above = feed * self._machine.unit * 1e3 - _MARK
+        return self._modes(before_sending)[0]
+
+    def _modes(self, before_sending: Callable[[], None]) -> tuple[frozenset[str], bool]:
+        """The marked axes, and whether the other modes are as `mark` sets them."""
+        line = "".join(self._talk.ask("$G", "[GC:", before_sending).lines[-1:])
+        ours = all(f"{word} " in line for word in ("G80", "G21", "G94"))
+        above = (messages.parse_feed(line) or 0.0) * self._machine.report_unit - _MARK
         mask, letters = round(above / 10), self._machine.letters
         if abs(above - 10 * mask) > 1.3 or not 0 < mask < 1 << len(letters):
-            return frozenset()
-        return frozenset(n for n in self._machine.axes if mask >> letters.index(n) & 1)
+            return frozenset(), ours
+        return frozenset(n for n in self._machine.axes if mask >> letters.index(n) & 1), ours
 
     def _well_formed(self) -> Report:
         return self._talk.report(lambda each: (each.decimals, each.in_work_frame) == self._form)
 
     def _next_offset(self) -> tuple[float, ...] | object:
         """Something unlike any other answer if no report carries the offset."""
-        reports = (self._well_formed() for _ in range(_OFFSET_PERIOD))
-        return next((report.offset for report in reports if report.offset), object())
+        return self.next_offset() or object()

@@ -1,10 +1,11 @@
 """The part of the contract that needs an emulator: faults, and the truth to compare with."""
 
 import contextlib
+import math
 import threading
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import pytest
@@ -14,10 +15,11 @@ from fca_hw.errors import BenchFault, FcaError
 from fca_sim.carriage import Carriage
 from fca_sim.clock import Clock
 from fca_sim.faults import Faults
-from fca_sim.mechanics import Mechanics
+from fca_sim.mechanics import TURNTABLE, Mechanics
 from fca_sim.server import Server
 from fca_sim.stages.base import Emulator
 from fca_sim.stages.contract.basics import StageContract
+from fca_sim.stages.contract.garbling import SPEED, garbler, lost
 from fca_sim.stages.contract.host import Host
 
 _START = 0.012  # m from the switch, at power-up
@@ -42,13 +44,29 @@ class Rig:
         return any(carriage.moving for carriage in self.emulator.carriages)
 
 
+def on_carriages(
+    kind: type[Emulator], time_scale: float, axes: Sequence[Mechanics] = (), serial: int = 1
+) -> Emulator:
+    """By default on two ideal screw stages. Each starts about a quarter of its travel from home."""
+    clock, faults, carriages = Clock(time_scale), Faults(), []
+    for axis in axes or (Mechanics(), Mechanics()):
+        pull_off = kind.pulls_off * (math.radians(1) if axis.rotary else 1e-3)
+        start = math.radians(100) if axis.rotary else _START
+        carriages.append(Carriage(replace(axis, pull_off=pull_off), clock, faults, start))
+    return kind(carriages, clock, faults, serial)
+
+
 @contextlib.contextmanager
-def emulated(kind: type[Emulator], time_scale: float, pty: bool = False) -> Iterator[Rig]:
-    clock, faults = Clock(time_scale), Faults()
-    mechanics = Mechanics(pull_off=1e-3 * kind.pulls_off)
-    emulator = kind([Carriage(mechanics, clock, faults, _START) for _ in "xy"], clock, faults)
-    with Server(emulator, faults, pty=pty) as server:
-        yield Rig(emulator, server, faults, clock)
+def emulated(
+    kind: type[Emulator],
+    time_scale: float,
+    pty: bool = False,
+    axes: Sequence[Mechanics] = (),
+    serial: int = 1,
+) -> Iterator[Rig]:
+    emulator = on_carriages(kind, time_scale, axes, serial)
+    with Server(emulator, emulator.faults, pty=pty) as server:
+        yield Rig(emulator, server, emulator.faults, emulator.clock)
     assert server.error is None
 
 
@@ -65,6 +83,10 @@ class EmulatedStageContract(StageContract):
     emulator: ClassVar[type[Emulator]]
     patience = 20.0
     time_scale = 500.0
+    turns: ClassVar[bool] = False  # it serves rotary axes
+    awaits_boot: ClassVar[bool] = False  # it heeds `boot_time`
+    has_name: ClassVar[bool] = False  # it reports a name or a serial number
+    checks_commands: ClassVar[bool] = False  # it keeps to `ControllerInfo.overshoot`
 
     @pytest.fixture
     def rig(self) -> Iterator[Rig]:
@@ -79,6 +101,12 @@ class EmulatedStageContract(StageContract):
     @pytest.fixture
     def table(self, rig: Rig, timeout: str) -> dict[str, Any]:
         return {"port": rig.server.url, "timeout": timeout, **rig.emulator.settings()}
+
+    def default_driver(self, emulator: Emulator) -> StageController:
+        """With the poll interval and timeout of a real bench, for a port that is not opened."""
+        table = emulator.settings()
+        table.get("options", {}).pop("poll", None)
+        return self.make_driver(table | {"port": "unused"})
 
     def true_move(self, host: Host, rig: Rig, share: float) -> StageStatus:
         """When a move counts as done, the stage has really arrived."""
@@ -144,6 +172,119 @@ class EmulatedStageContract(StageContract):
         host.driver.recover()
         assert not rig.moving and host.is_at(host.driver.status(), rig.truth())
 
+    @pytest.mark.parametrize("name", ["link.half_open", "stage.frozen"])
+    def test_a_stop_that_is_not_answered_is_not_taken_for_rest(
+        self, rig: Rig, table: dict[str, Any], name: str
+    ) -> None:
+        with contextlib.closing(self.make_driver(table | {"timeout": "100 ms"})) as driver:
+            host = self.connect(driver)
+            host.home()
+            self.creep(host)
+            rig.faults.inject(name, duration=60)
+            driver.stop()
+            with pytest.raises(BenchFault) as caught:
+                driver.recover()
+            assert caught.value.kind == "no_reply" and (rig.moving or host.info.watchdog)
+
+    def test_a_stop_ends_a_fast_move_within_its_braking_distance(
+        self, host: Host, rig: Rig
+    ) -> None:
+        """`recover` repeats a stop, and so would hide one that the firmware does not obey."""
+        name, carriage = host.axes[0], rig.emulator.carriages[0]
+        rig.clock.speed = 0.0
+        host.driver.start_move(host.at(0.9), host.speed)
+        _wait_for(lambda: carriage.moving)
+        rig.clock.skip(0.3)
+        place, due = rig.truth()[name], carriage.arrival
+        host.driver.stop()
+        _wait_for(lambda: carriage.arrival != due)
+        rig.clock.skip(10)
+        braking = host.speed**2 / (2 * carriage.mechanics.acceleration)
+        assert abs(rig.truth()[name] - place) <= braking + 0.06 * host.speed
+        rig.clock.speed = self.time_scale
+
+    def test_no_lost_character_takes_it_further_off_its_path_than_it_says(self) -> None:
+        if not self.checks_commands:
+            pytest.skip("it does not say how far a garbled command can take it")
+        emulator = on_carriages(self.emulator, 0.0)
+        with garbler(emulator, self.default_driver(emulator)) as trial:
+            bound = max(trial.host.info.overshoot(name, SPEED) for name in trial.host.axes)
+            for commands in ("move", "poll", "rest"):
+                worst = max(trial.each(commands, [lost]), key=lambda outcome: outcome.overshoot)
+                assert worst.overshoot <= bound, worst
+
+    def test_exchanged_ports_show_in_the_names(self, rig: Rig, table: dict[str, Any]) -> None:
+        if not self.has_name:
+            pytest.skip("it reports no name")
+
+        def names(port: str) -> set[str]:
+            with contextlib.closing(self.make_driver(table | {"port": port})) as driver:
+                return set(driver.connect().names)
+
+        with emulated(self.emulator, self.time_scale, serial=2) as other:
+            ours, theirs = names(rig.server.url), names(other.server.url)
+            assert ours and theirs and not ours & theirs
+            rig.server.device, other.server.device = other.emulator, rig.emulator
+            assert names(rig.server.url) == theirs
+
+    def test_a_restart_on_opening_is_waited_out_and_costs_the_position(
+        self, host: Host, rig: Rig, table: dict[str, Any]
+    ) -> None:
+        host.move(host.at(0.4))
+        host.driver.close()
+        before = rig.truth()
+        rig.faults.inject("stage.restart_on_open", duration=0.05 * self.awaits_boot)
+        with contextlib.closing(self.make_driver(table | {"boot_time": "0.6 s"})) as driver:
+            second = self.connect(driver)
+            assert not driver.status().homed and rig.truth() == before
+            assert not rig.server.bootloader_disturbed
+            second.home()
+            self.true_move(second, rig, 0.2)
+
+    @pytest.mark.parametrize("endless", [True, False])
+    def test_turns_an_axis_beside_a_linear_one(self, endless: bool) -> None:
+        if not self.turns:
+            pytest.skip("it serves no rotary axes")
+        play = math.radians(0.2)
+        travel = math.tau if endless else math.radians(300)
+        ring = replace(TURNTABLE, endless=endless, travel=travel, backlash=play)
+        with emulated(self.emulator, self.time_scale, axes=(ring, Mechanics())) as rig:
+            table = {"port": rig.server.url, "timeout": "5 s", **rig.emulator.settings()}
+            with contextlib.closing(self.make_driver(table)) as driver:
+                self._turn(self.connect(driver), rig, ring)
+
+    def _turn(self, host: Host, rig: Rig, ring: Mechanics) -> None:
+        name, linear = host.axes
+        axis, carriage = host.info.axes[name], rig.emulator.carriages[0]
+        assert (axis.rotary, axis.endless) == (True, ring.endless)
+        assert axis.resolution == pytest.approx(ring.step) and not host.info.axes[linear].rotary
+
+        def lag(status: StageStatus) -> float:
+            return math.remainder(status.positions[name] - rig.truth()[name], math.tau)
+
+        host.home()
+        lags = [lag(host.move(host.at(share))) for share in (0.5, 0.3)]
+        assert abs(lags[0] - lags[1]) == pytest.approx(ring.backlash, abs=2 * ring.step)
+        assert max(map(abs, lags)) <= ring.backlash + ring.step
+        if ring.endless:  # past the switch, either way
+            for share in (2.3, -1.6):
+                assert abs(lag(host.move(host.at(share)))) <= ring.backlash + ring.step
+        else:
+            with pytest.raises(BenchFault, match="deg"):
+                host.driver.start_move({name: axis.maximum + 0.1}, host.speeds())
+            host.move(host.at(1.0))
+        before = carriage.position
+        assert abs(lag(host.home())) <= ring.backlash + ring.step
+        assert abs(carriage.position - before) <= math.tau
+        rig.clock.speed = 0.0  # each axis keeps to its own speed
+        speeds = {name: 0.1, linear: 0.002}
+        host.driver.start_move(host.at(0.5), speeds)
+        _wait_for(lambda: carriage.moving)
+        rig.clock.skip(1.0)
+        for each, limit in zip(rig.emulator.carriages, speeds.values(), strict=True):
+            assert 0 < abs(each.velocity) <= 1.01 * limit
+        rig.clock.speed = self.time_scale
+
     def test_a_stop_ends_homing_and_leaves_it_undone(
         self, driver: StageController, rig: Rig
     ) -> None:
@@ -156,8 +297,9 @@ class EmulatedStageContract(StageContract):
             return carriage.position < _START
 
         host.until(under_way)
+        due = carriage.arrival
         driver.stop()
-        _wait_for(lambda: not carriage.homing)
+        _wait_for(lambda: carriage.arrival != due)
         rig.clock.speed = self.time_scale
         driver.recover()
         assert not rig.moving and host.axes[0] not in driver.status().homed

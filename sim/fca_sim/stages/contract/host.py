@@ -1,31 +1,35 @@
 """Uses one driver as the bench does."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 
 import pytest
 
-from fca_hw.drivers.stages.base import StageController, StageStatus
+from fca_hw.drivers.stages.base import Speeds, StageController, StageStatus
 from fca_hw.errors import BenchFault
 
 _IDLE_PATIENCE = 1.0  # s, as the bench's
 
 
 class Host:
-    """`patience` bounds each wait, in seconds."""
+    """`patience` bounds each wait, and `poll` is the time between two looks, in seconds."""
 
-    def __init__(self, driver: StageController, axes: tuple[str, ...], patience: float) -> None:
+    def __init__(
+        self, driver: StageController, axes: tuple[str, ...], patience: float, poll: float = 0.001
+    ) -> None:
         self.driver = driver
         self.info = driver.connect()
         self.axes = axes or tuple(self.info.axes)[:2]
-        self._patience = patience
+        self._patience, self._poll = patience, poll
 
     def at(self, share: float) -> dict[str, float]:
-        """Targets on whole steps, this share of the way from home to the far end."""
+        """Targets on whole steps, this share of the way from home to the far end, or of a turn."""
         targets = {}
         for name in self.axes:
             axis = self.info.axes[name]
             far = max(axis.minimum, axis.maximum, key=lambda end: abs(end - axis.home))
+            far = axis.home + math.tau if axis.endless else far
             steps = round((axis.home + share * (far - axis.home)) / axis.resolution)
             targets[name] = min(max(steps * axis.resolution, axis.minimum), axis.maximum)
         return targets
@@ -33,6 +37,12 @@ class Host:
     @property
     def speed(self) -> float:
         return min(self.info.axes[name].max_speed for name in self.axes)
+
+    def speeds(self) -> Speeds:
+        """The highest, in the form that the driver takes."""
+        axes = self.info.axes
+        rotary = any(axis.rotary for axis in axes.values())
+        return {name: axis.max_speed for name, axis in axes.items()} if rotary else self.speed
 
     def tolerance(self, name: str) -> float:
         return 0.6 * self.info.axes[name].resolution + self.info.axes[name].report_error
@@ -44,7 +54,7 @@ class Host:
         deadline = time.monotonic() + self._patience
         while not done(status := self.driver.status()):
             assert time.monotonic() < deadline, f"Still waiting, at {status}"
-            time.sleep(0.001)
+            time.sleep(self._poll)
         return status
 
     def fault(self) -> BenchFault:
@@ -62,7 +72,7 @@ class Host:
 
     def move(self, targets: Mapping[str, float]) -> StageStatus:
         return self._retrying(
-            lambda: self.driver.start_move(targets, self.speed),
+            lambda: self.driver.start_move(targets, self.speeds()),
             lambda status: self.is_at(status, targets),
         )
 

@@ -36,7 +36,8 @@ class GrblEmulator(Emulator):
     slots: ClassVar[int] = 15
     receive_buffer: ClassVar[int] = 128
     longest_line: ClassVar[int] = 79
-    reports_while_homing: ClassVar[bool] = False
+    digits: ClassVar[int] = 8  # that count in a number
+    ends_jogs: ClassVar[frozenset[int]] = frozenset({_HOLD, _CANCEL_JOG})
     acknowledges_aborted: ClassVar[bool] = True
 
     def __init__(
@@ -44,12 +45,15 @@ class GrblEmulator(Emulator):
     ) -> None:
         super().__init__(carriages, clock, faults, serial)
         mechanics = self.carriages[0].mechanics
-        spare = [Carriage(mechanics, clock, start=mechanics.pull_off) for _ in range(3)]
+        spare = [
+            Carriage(mechanics, clock, start=mechanics.pull_off or mechanics.step) for _ in range(3)
+        ]
         self.axes = [*self.carriages, *spare[len(self.carriages) :]]
         self.letters = "XYZABC"[: len(self.axes)]
         self.stored = bench_settings(self.axes)  # the numbered settings
         self.work_offset: Vector = [0.0] * len(self.axes)  # G54
         self.startup_lines = ["", ""]
+        self.label = f"EMULATOR{serial}" if serial else ""  # a stock board has none
         self.modes = Modes()
         self.resets_on_open = False  # as an Arduino does
         self.motion = Motion(self.axes, clock, self.stored)
@@ -59,11 +63,16 @@ class GrblEmulator(Emulator):
         self._out.clear()  # nobody was listening
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | {"options": {"poll": "0 s"}}
+        options = {"poll": "0 s", "lift_soft_limits": bool(self.stored[20])}
+        return super().settings() | {"options": options}
 
     @property
     def busy(self) -> bool:
         return bool(self._task or self.motion.queue) and not (self._blocked or self.motion.held)
+
+    @property
+    def reports_while_homing(self) -> bool:
+        return False
 
     def connected(self) -> None:
         if self.faults.fire("stage.variant"):
@@ -137,7 +146,7 @@ class GrblEmulator(Emulator):
         self._wants_report |= _REPORT in signals
         if self.state != "Home" or self.reports_while_homing:
             self._report()
-        if self.state == "Jog" and signals & {_HOLD, _CANCEL_JOG}:
+        if self.state == "Jog" and signals & self.ends_jogs:
             self.motion.hold()
         elif _HOLD in signals and self.state in ("Idle", "Run"):
             self.state = "Hold"
@@ -222,9 +231,11 @@ class GrblEmulator(Emulator):
             self._out.append(answer)
 
     def _execute(self, line: str) -> Task:
-        if line.startswith("$J"):
+        if line.startswith("$J="):
             self._require("Idle", "Jog")
-            yield from self._move(gcode.parse(line[3:], self.modes, self.letters, True), "Jog")
+            yield from self._move(
+                gcode.parse(line[3:], self.modes, self.letters, True, self.digits), "Jog"
+            )
         elif line.startswith("$H"):
             yield from self._home(line[2:])
         elif line.startswith("$"):
@@ -232,7 +243,7 @@ class GrblEmulator(Emulator):
         elif line and self.state in ("Alarm", "Jog"):
             raise Refusal(9)
         elif line:
-            yield from self._run(gcode.parse(line, self.modes, self.letters))
+            yield from self._run(gcode.parse(line, self.modes, self.letters, False, self.digits))
 
     def _require(self, *states: str) -> None:
         if self.state not in states:
@@ -252,14 +263,13 @@ class GrblEmulator(Emulator):
             self._out += self._build_info() if command == "I" else texts.listing(command, *shown)
         elif match := re.fullmatch(r"N([01])=(.*)", command):
             self.startup_lines[int(match[1])] = match[2]
+        elif command.startswith("I="):
+            self.label = command[2:]
         else:
             texts.store(command)
 
     def _build_info(self) -> list[str]:
-        return [f"[VER:1.1h.20190830:{self._label()}]", "[OPT:V,15,128]"]
-
-    def _label(self) -> str:
-        return f"EMULATOR{self.serial}" if self.serial else ""
+        return [f"[VER:1.1h.20190830:{self.label}]", "[OPT:V,15,128]"]
 
     def _run(self, block: Block) -> Task:
         self.modes = block.modes
@@ -273,6 +283,9 @@ class GrblEmulator(Emulator):
                 else:
                     self._shift[k] = self._planned[k] - self.work_offset[k] - value
             self.texts.offset_changed()
+        elif block.once in (28, 30):  # the stored places are machine zero until they are set
+            zero = dict.fromkeys(block.axes or range(len(self.axes)), 0.0)
+            yield from self._move(Block(Modes(), 53, axes=zero), "Run")
         elif block.axes:
             yield from self._move(block, "Run")
 
@@ -285,14 +298,9 @@ class GrblEmulator(Emulator):
             not -self.stored[130 + k] - 1e-9 <= value <= 0 for k, value in enumerate(target)
         ):
             if state == "Jog":
-                raise Refusal(15)
-            for carriage in self.axes:
-                carriage.stop()
-            while self.motion.moving:
-                self.motion.queue.clear()
-                yield
-            self._block(2)
-            yield
+                target = self._jog_beyond_limits(target)
+            else:
+                yield from self._soft_limit_alarm()
         while len(self.motion.queue) >= self.slots:
             yield
         self._planned, self.state = target, state
@@ -300,6 +308,18 @@ class GrblEmulator(Emulator):
         self._feigning_rest = self.faults.fire("stage.early_idle")
         if self.faults.fire("stage.warning"):
             self._out.append("[MSG:WARN: Driver temperature high]")
+
+    def _jog_beyond_limits(self, target: Vector) -> Vector:
+        raise Refusal(15)
+
+    def _soft_limit_alarm(self) -> Task:
+        for carriage in self.axes:
+            carriage.stop()
+        while self.motion.moving:
+            self.motion.queue.clear()
+            yield
+        self._block(2)
+        yield
 
     def _homing_cycles(self, letters: str) -> list[list[int]]:
         if letters:
@@ -316,7 +336,7 @@ class GrblEmulator(Emulator):
             for k in cycle:
                 carriage, scale = self.axes[k], self.motion.scale(k)
                 search, speed = 1.5 * self.stored[130 + k] / scale, self.stored[25] / 60 / scale
-                if carriage.position <= search:
+                if carriage.from_switch <= search:
                     carriage.home(speed)
                 else:
                     carriage.move_to(carriage.counter - search, speed)
@@ -338,7 +358,9 @@ class GrblEmulator(Emulator):
         return [a + b for a, b in zip(self.work_offset, self._shift, strict=True)]
 
     def _pins(self) -> str:
-        pressed = (carriage.position < carriage.mechanics.step / 2 for carriage in self.axes)
+        pressed = (
+            (c.from_switch < c.mechanics.step / 2) != bool(self.stored[5]) for c in self.axes
+        )
         return "".join(letter for letter, on in zip(self.letters, pressed, strict=True) if on)
 
     def _report(self) -> None:

@@ -7,15 +7,15 @@ Vector = list[float]  # mm, one per axis
 
 _WORD = re.compile(r"([A-Z])([+-]?(?:\d+\.?\d*|\.\d+))?")
 _GROUPS = {
-    **dict.fromkeys((0, 1), "motion"),
-    **dict.fromkeys((4, 10, 53, 92), "once"),
+    **dict.fromkeys((0, 1, 80), "motion"),
+    **dict.fromkeys((4, 10, 28, 30, 53, 92), "once"),
     **dict.fromkeys((20, 21), "units"),
     **dict.fromkeys((90, 91), "distance"),
     17: "plane",
     54: "frame",
     94: "feed",
 }
-_TAKES_AXES = {0, 1, 10, 92}
+_TAKES_AXES = {0, 1, 10, 28, 30, 92}
 _IN_JOGS = {20, 21, 53, 90, 91}
 
 
@@ -37,7 +37,7 @@ class Modes:
 @dataclass(frozen=True)
 class Block:
     modes: Modes
-    once: int | None = None  # G4, G10, G53 or G92
+    once: int | None = None  # G4, G10, G28, G30, G53 or G92
     dwell: float = 0.0  # s
     axes: dict[int, float] = field(default_factory=dict)  # mm, by index
 
@@ -47,8 +47,9 @@ def tidy(line: str) -> str:
     return re.sub(r"\([^)]*\)?|;.*|[\0- ]", "", line).upper()
 
 
-def parse(line: str, modes: Modes, letters: str, jog: bool = False) -> Block:
-    codes, values = _words(line, letters)
+def parse(line: str, modes: Modes, letters: str, jog: bool = False, digits: int = 8) -> Block:
+    """Of each number only the first `digits` count, leading zeros included."""
+    codes, values = _words(line, letters, digits)
     if jog and not set(codes.values()) <= _IN_JOGS:
         raise Refusal(16)
     units = codes.get("units", modes.units)
@@ -66,12 +67,20 @@ def parse(line: str, modes: Modes, letters: str, jog: bool = False) -> Block:
         raise Refusal(20)
     if not axes and (jog or once in (10, 92)):
         raise Refusal(26)
+    if motion == 80 and axes and once not in _TAKES_AXES:
+        raise Refusal(31)
     if motion == 1 and not feed and once not in (10, 92) and (axes or "motion" in codes):
         raise Refusal(22)
     return Block(modes, once, values["P"] if once == 4 else 0.0, axes)
 
 
-def _words(line: str, letters: str) -> tuple[dict[str, int], dict[str, float]]:
+def _number(text: str, digits: int) -> float:
+    places = [match.start() for match in re.finditer(r"\d", text)]
+    cut = places[digits] if len(places) > digits else len(text)
+    return float(text[:cut] + re.sub(r"\d", "0", text[cut:]))
+
+
+def _words(line: str, letters: str, digits: int) -> tuple[dict[str, int], dict[str, float]]:
     """G-codes by group, and the other words by letter."""
     codes: dict[str, int] = {}
     values: dict[str, float] = {}
@@ -81,7 +90,7 @@ def _words(line: str, letters: str) -> tuple[dict[str, int], dict[str, float]]:
             raise Refusal(1)
         if word[2] is None:
             raise Refusal(2)
-        letter, value, place = word[1], float(word[2]), word.end()
+        letter, value, place = word[1], _number(word[2], digits), word.end()
         if letter == "G" and value in _GROUPS:
             code = int(value)
             if code in _TAKES_AXES and _TAKES_AXES & set(codes.values()):

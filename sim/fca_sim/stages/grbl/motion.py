@@ -12,7 +12,7 @@ _LAG = 0.05  # s of steps that are already computed when a hold arrives
 
 
 class Motion:
-    """Machine coordinates in mm. They fall as a carriage leaves its switch."""
+    """Machine coordinates in mm or degrees. They fall as a carriage leaves its switch."""
 
     def __init__(
         self, carriages: Sequence[Carriage], clock: Clock, settings: Mapping[int, float]
@@ -38,7 +38,7 @@ class Motion:
         return any(carriage.moving for carriage in self.carriages)
 
     def scale(self, k: int) -> float:
-        """Millimetres that the firmware counts per metre that the motor turns."""
+        """What the firmware counts per metre, or radian, that the carriage moves."""
         return 1 / self._settings[100 + k] / self.carriages[k].mechanics.step
 
     def advance(self) -> None:

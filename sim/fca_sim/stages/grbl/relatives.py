@@ -7,9 +7,10 @@ from fca_sim.carriage import Carriage
 from fca_sim.clock import Clock
 from fca_sim.faults import Faults
 from fca_sim.stages.grbl.firmware import GrblEmulator, Task
-from fca_sim.stages.grbl.gcode import Refusal
+from fca_sim.stages.grbl.gcode import Block, Refusal, Vector
 
-_FULL_REPORT = 0x87
+_CANCEL_JOG, _FULL_REPORT = 0x85, 0x87
+_REPORT_WHILE_HOMING = 1 << 12  # in $10
 
 
 class _Relative(GrblEmulator):
@@ -28,8 +29,8 @@ class _Relative(GrblEmulator):
             del self._received[0]
 
     def _homing_cycles(self, letters: str) -> list[list[int]]:
-        if letters and set(letters) <= set(self.letters):
-            return [[self.letters.index(letter) for letter in letters]]
+        if len(letters) == 1 and letters in self.letters:
+            return [[self.letters.index(letters)]]
         return super()._homing_cycles(letters)
 
     def _all_homed(self) -> bool:
@@ -40,19 +41,33 @@ class _Relative(GrblEmulator):
 
 
 class GrblHalEmulator(_Relative):
-    """With $22=7: it homes single axes, and cannot be unlocked until all are homed."""
+    """With $22=7: it homes single axes, and cannot be unlocked until all are homed.
+
+    It ignores a feed hold during a jog, and stores each G92 offset unless $384=1.
+    """
 
     driver = "grblhal"
     banner = "GrblHAL 1.1f ['$' or '$HELP' for help]"
     slots = 100
     receive_buffer = 1023
+    digits = 99  # leading zeros do not count
+    ends_jogs = frozenset({_CANCEL_JOG})
 
     def __init__(
         self, carriages: Sequence[Carriage], clock: Clock, faults: Faults, serial: int = 1
     ) -> None:
         super().__init__(carriages, clock, faults, serial)
-        self.stored[10], self.stored[22] = 511, 7
+        self.stored |= {10: 511 | _REPORT_WHILE_HOMING, 22: 7, 384: 1}
         self.texts.extra = "|A:|TLR:0"
+        self.offsets_stored = 0  # each wears its flash memory
+
+    @property
+    def reports_while_homing(self) -> bool:
+        return bool(int(self.stored[10]) & _REPORT_WHILE_HOMING)
+
+    def _run(self, block: Block) -> Task:
+        self.offsets_stored += block.once == 92 and not self.stored[384]
+        return super()._run(block)
 
     def _begin(self) -> None:
         super()._begin()
@@ -65,6 +80,8 @@ class GrblHalEmulator(_Relative):
         return int(self.stored[22]) & 5 == 5 or self.stored[22] == 1
 
     def _heed(self, signals: set[int]) -> None:
+        if _CANCEL_JOG in signals:
+            self._received, self._line, self._last_error = bytearray(), "", 0
         if _FULL_REPORT in signals:
             self.texts.offset_changed()
             signals = signals | {ord("?")}
@@ -91,7 +108,7 @@ class GrblHalEmulator(_Relative):
     def _build_info(self) -> list[str]:
         count = len(self.letters)
         return [
-            f"[VER:1.1f.20260817:{self._label()}]",
+            f"[VER:1.1f.20260817:{self.label}]",
             f"[OPT:VNML+,100,1024,{count},0]",
             f"[AXS:{count}:{self.letters}]",
             "[NEWOPT:ENUMS,RT+,TC,SED]",
@@ -109,11 +126,24 @@ class FluidNcEmulator(_Relative):
     driver = "fluidnc"
     banner = "Grbl 3.9 [FluidNC v3.9.0 (noradio) '$' for help]"
     receive_buffer = 256
-    reports_while_homing = True
+
+    @property
+    def reports_while_homing(self) -> bool:
+        return True
+
+    def _jog_beyond_limits(self, target: Vector) -> Vector:
+        return [min(max(to, -self.stored[130 + k]), 0.0) for k, to in enumerate(target)]
+
+    def _homing_cycles(self, letters: str) -> list[list[int]]:
+        if letters.startswith("=") and set(letters[1:]) <= set(self.letters):
+            return [sorted({self.letters.index(letter) for letter in letters[1:]})]
+        return super()._homing_cycles(letters)
 
     def _system(self, command: str) -> None:
         if command == "$":
             self._out += [self.texts.setting(number) for number in (10, 20, 21, 22, 23)]
+        elif match := re.fullmatch(r"/MACROS/STARTUP_LINE([01])", command):
+            self._out.append(f"${command.lower()}={self.startup_lines[int(match[1])]}")
         elif match := re.fullmatch(rf"/AXES/([{self.letters}])/(.*)", command):
             items = self._items(self.letters.index(match[1]))
             if (key := match[2].lower()) not in items:
@@ -133,11 +163,13 @@ class FluidNcEmulator(_Relative):
             "homing/seek_mm_per_min": stored[25],
         }
         items = {key: f"{value:.3f}" for key, value in numbers.items()}
-        return items | {"homing/positive_direction": "true"}
+        flags = {"homing/positive_direction": 1, "soft_limits": stored[20]}
+        flags["motor0/hard_limits"] = stored[21]
+        return items | {key: str(bool(value)).lower() for key, value in flags.items()}
 
     def _build_info(self) -> list[str]:
         return [
-            f"[VER:3.9 FluidNC v3.9.0:{self._label()}]",
+            f"[VER:3.9 FluidNC v3.9.0:{self.label}]",
             "[OPT:PHS]",
             "[MSG: Machine: Emulator]",
         ]

@@ -1,5 +1,6 @@
 """GRBL's numbered settings, and the lines that it prints from them."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -17,10 +18,13 @@ def bench_settings(axes: Sequence[Carriage]) -> dict[int, float]:
     """Settings that describe these carriages truly."""
     settings: dict[int, float] = dict(_GENERAL)
     for k, axis in enumerate(carriage.mechanics for carriage in axes):
-        settings[25], settings[27] = axis.homing_speed * 60e3, axis.pull_off * 1e3
-        settings[100 + k], settings[110 + k] = 1e-3 / axis.step, axis.max_speed * 60e3
-        settings[120 + k] = axis.acceleration * 1e3
-        settings[130 + k] = round(axis.travel * 1e3, 3)
+        unit = math.radians(1) if axis.rotary else 1e-3
+        settings[25], settings[27] = axis.homing_speed * 60 / unit, axis.pull_off / unit
+        settings[100 + k], settings[110 + k] = unit / axis.step, axis.max_speed * 60 / unit
+        settings[120 + k] = axis.acceleration / unit
+        settings[130 + k] = round(axis.travel / unit, 3)
+        if axis.endless:
+            settings[20] = settings[21] = 0
     return settings
 
 
@@ -29,6 +33,7 @@ class Texts:
 
     def __init__(self, settings: dict[int, float]) -> None:
         self._settings = settings
+        self.decimals = 3  # of millimetres; some builds for lasers print 2
         self.extra = ""  # fields that follow the overrides
         self._until_offset = self._until_overrides = 0  # reports
 
@@ -51,7 +56,7 @@ class Texts:
             self.offset_changed()
 
     def setting(self, number: int) -> str:
-        decimals = 3 if number in (11, 12, 24, 25, 27) or number >= 100 else 0
+        decimals = 3 if number in (11, 12, 24, 25, 27) or 100 <= number < 200 else 0
         return f"${number}={self._settings[number]:.{decimals}f}"
 
     def listing(
@@ -106,7 +111,7 @@ class Texts:
     def _lengths(self, values: Vector) -> str:
         if self._settings[13]:
             return ",".join(f"{value / 25.4:z.4f}" for value in values)
-        return ",".join(f"{value:z.3f}" for value in values)
+        return ",".join(f"{value:z.{self.decimals}f}" for value in values)
 
     def _rate(self, feed: float) -> str:
         return f"{feed / 25.4:.1f}" if self._settings[13] else f"{feed:.0f}"
