@@ -29,9 +29,8 @@ from fca_hw.errors import BenchFault
 _STOP = b"\x85!"  # grblHAL ends a jog only for the first; the second ends any other motion
 _POLL = 0.2  # s between reports in motion; more disturb the stepping of an 8-bit processor
 _FAST_POLL = 0.05  # s, for grblHAL and FluidNC
-_LAG = (
-    0.12  # s from a stray report to braking: two looks of the bench, the line, steps computed ahead
-)
+# s from a report that is due to braking: three looks of the bench, the line, steps computed ahead
+_LAG = 0.16
 _CANCELLED_AFTER = 0.5  # s at rest on the way, after which somebody must have cancelled the jog
 _TRIES = 6  # at a step that alarms and banners break into
 
@@ -86,6 +85,7 @@ class GrblController(PolledController):
                 step = self._axis(name).resolution
                 self._readout.shift[name] = round((place - counted[name]) / step) * step
             self._homed, self._span = frozenset(positions), {}
+        self.status()
 
     def close(self) -> None:
         # Left in a hold, it would answer no other program, nor tell the next that it is homed.

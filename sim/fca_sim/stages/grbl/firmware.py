@@ -295,7 +295,8 @@ class GrblEmulator(Emulator):
         for k, value in block.axes.items():
             target[k] = value + (0.0 if block.once == 53 else relative[k])
         if self.stored[20] and any(
-            not -self.stored[130 + k] - 1e-9 <= value <= 0 for k, value in enumerate(target)
+            self._has_soft_limits(k) and not -self.stored[130 + k] - 1e-9 <= value <= 0
+            for k, value in enumerate(target)
         ):
             if state == "Jog":
                 target = self._jog_beyond_limits(target)
@@ -308,6 +309,9 @@ class GrblEmulator(Emulator):
         self._feigning_rest = self.faults.fire("stage.early_idle")
         if self.faults.fire("stage.warning"):
             self._out.append("[MSG:WARN: Driver temperature high]")
+
+    def _has_soft_limits(self, k: int) -> bool:
+        return True
 
     def _jog_beyond_limits(self, target: Vector) -> Vector:
         raise Refusal(15)

@@ -65,6 +65,9 @@ class GrblHalEmulator(_Relative):
     def reports_while_homing(self) -> bool:
         return bool(int(self.stored[10]) & _REPORT_WHILE_HOMING)
 
+    def _has_soft_limits(self, k: int) -> bool:
+        return self.axes[k].homed
+
     def _run(self, block: Block) -> Task:
         self.offsets_stored += block.once == 92 and not self.stored[384]
         return super()._run(block)
