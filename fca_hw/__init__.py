@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fca_hw.control.experiments import resume, run, scan
     from fca_hw.control.recording import recording
     from fca_hw.control.recorrecting import correct_run
+    from fca_hw.offline.designing import design_mounts
     from fca_hw.offline.fitting import fit_run, fit_table
     from fca_hw.offline.placing import evaluate, optimize
     from fca_hw.offline.twin_file import load_twin, save_twin
@@ -35,6 +36,7 @@ _HOMES = {
     "control.experiments": ("resume", "run", "scan"),
     "control.recording": ("recording",),
     "control.recorrecting": ("correct_run",),
+    "offline.designing": ("design_mounts",),
     "offline.fitting": ("fit_run", "fit_table"),
     "offline.placing": ("evaluate", "optimize"),
     "offline.twin_file": ("load_twin", "save_twin"),
@@ -54,6 +56,7 @@ __all__ = [
     "__version__",
     "calibrate_from_files",
     "correct_run",
+    "design_mounts",
     "evaluate",
     "examine",
     "export_run",

@@ -13,6 +13,7 @@ import typer
 from fca_hw.cli import (
     by_hand,
     calibrate,
+    design,
     doctor,
     export,
     files,
@@ -68,7 +69,7 @@ for panel, commands in {
         gui.gui,
     ),
     "With files": (show.show, export.export, calibrate.correct, files.inspect, files.fit),
-    "Offline": (placement.optimize, placement.evaluate),
+    "Offline": (placement.optimize, placement.evaluate, design.design),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)

@@ -3,13 +3,13 @@
 import json
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fca_hw.errors import BenchFault
+from fca_hw.errors import BenchFault, InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -60,6 +60,14 @@ def console(as_json: bool = False) -> "Console":
     from fca_hw.cli.terminal import Terminal
 
     return Terminal(stderr=as_json)
+
+
+def quantity(option: str, read: Callable[..., float], *arguments: object) -> float:
+    """An option's value in SI units, by one of the readers in `config.units`."""
+    try:
+        return read(*arguments)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
 
 
 def lost_output(error: OSError) -> BenchFault:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fca_hw.cli.common import JsonOption, console, print_json
+from fca_hw.cli.common import JsonOption, console, print_json, quantity
 from fca_hw.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def inspect(
 
     import numpy as np
 
+    from fca_hw.config import units
     from fca_hw.rf.checks import asymmetry, check_sweep, largest_gain
     from fca_hw.rf.network import at_frequency, s_to_z, spell_band
     from fca_hw.rf.touchstone import open_touchstone
@@ -38,7 +39,8 @@ def inspect(
     read, out = open_touchstone(file), console(as_json)
     sweep = read.sweep
     points, ports, _ = sweep.s.shape
-    frequency = _frequency(at) if at else float(sweep.frequencies[points // 2])
+    middle = float(sweep.frequencies[points // 2])
+    frequency = quantity("--at", units.frequency, at) if at else middle
     shown = s_to_z(at_frequency(sweep, frequency))
     findings = check_sweep(sweep)
     gain, skew = largest_gain(sweep).max(), asymmetry(sweep).max()
@@ -92,15 +94,6 @@ def inspect(
         )
 
 
-def _frequency(text: str) -> float:
-    from fca_hw.config import units
-
-    try:
-        return units.frequency(text)
-    except ValueError as error:
-        raise InputError(f"--at: {error}.") from None
-
-
 def fit(
     source: Annotated[
         Path, typer.Argument(metavar="CONFIG|RUN", help="A TOML file, or a run file to refit.")
@@ -151,7 +144,9 @@ def fit(
             {
                 "twin_file": out,
                 "verdict": fitted.verdict,
+                "cause": fitted.cause,
                 "message": fitted.message,
+                "surroundings_ohm": fitted.surroundings_ohm,
                 "residual_ohm": fitted.residual_ohm,
                 "held_out_ohm": fitted.held_out_ohm,
                 "link_error": fitted.link_error,

@@ -1,10 +1,8 @@
 """`fca study`: simulations that need no bench."""
 
-import contextlib
-import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from datetime import timedelta
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,7 +24,6 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
 
-_LOG_EVERY = 10.0  # s between two lines of progress, where there is no terminal
 _SHOWN_ROWS, _SHOWN_WARNINGS = 60, 5
 
 
@@ -136,38 +133,7 @@ def _finish(study: "Study", table_name: str, as_json: bool) -> None:
         print_json({"status": "complete", **fields})
 
 
-@contextlib.contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal, and a line now and then elsewhere; always on standard error."""
-    from rich.progress import BarColumn, Progress
+def _progress() -> AbstractContextManager[Callable[[int, int], None]]:
+    from fca_hw.cli.progress import progress_bar
 
-    errors = console(True)
-    bar = Progress(
-        BarColumn(),
-        "{task.description}",
-        console=errors,
-        transient=True,
-        disable=not errors.is_terminal,
-    )
-    row = bar.add_task("Starting", total=None)
-    began = logged = time.monotonic()
-    kept: int | None = None
-
-    def report(done: int, total: int) -> None:
-        nonlocal kept, logged
-        if kept is None:
-            kept = done
-            errors.print(f"{total} trials" + (f"; {done} are already done." if done else "."))
-        now, text = time.monotonic(), f"{done} of {total} trials"
-        if done == total:
-            text += "; drawing the figures"
-        elif done > kept:
-            left = (now - began) * (total - done) / (done - kept)
-            text += f", about {timedelta(seconds=round(left))} left"
-        bar.update(row, completed=done, total=total, description=text)
-        if bar.disable and now - logged >= _LOG_EVERY:
-            logged = now
-            errors.print(text)
-
-    with contextlib.nullcontext() if bar.disable else bar:
-        yield report
+    return progress_bar("trials", "; drawing the figures")

@@ -1,0 +1,1 @@
+"""Choosing the mounts themselves: ring radii, rail positions or MEMS anchors. No I/O."""
