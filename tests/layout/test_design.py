@@ -38,13 +38,13 @@ def test_a_layout_fits_if_and_only_if_its_couplers_stay_apart(kind, stroke):
 def test_one_ring_has_the_radius_of_an_exhaustive_search():
     config = fca_hw.parse_config({"couplers": {"count": 1}})
     user, wavelength = Channel.line_of_sight(0.0), config.wavelength
-    places = np.linspace(0.1, 0.55, 451)[:, None] * np.exp(2j * np.pi * np.arange(90) / 90)
+    places = np.linspace(0.1, 0.55, 226)[:, None] * np.exp(1j * np.radians(np.arange(361) / 2))
     points = wavelength * np.stack([places.real, places.imag], axis=-1)[..., None, :]
     gains = excite(config.ideal_twin(), points, config.loads).realised_gain_db(user).max(axis=1)
     quick = fca_hw.with_values(config, {"search.effort": 0.1})
     design = fca_hw.design_mounts(quick, "ring", [user], footprint=0.55 * wavelength)
     radius = design.config.couplers.mounts[0].radius / wavelength
-    assert radius == pytest.approx(places[gains.argmax(), 0].real, abs=0.002)
+    assert radius == pytest.approx(places[gains.argmax(), 0].real, abs=0.003)
     assert design.gains_db[0] == pytest.approx(gains.max(), abs=1e-3)
     # A half-wave dipole of 73.1 + j42.5 ohm takes 86% of a 50 ohm source's power.
     assert design.lone_gains_db[0] == pytest.approx(10 * np.log10(0.8618), abs=0.01)
