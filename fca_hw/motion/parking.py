@@ -14,6 +14,7 @@ from fca_hw.motion.planner import plan_move
 from fca_hw.motion.workspace import Workspace
 
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+_EFFORT = 0.1  # of the planner's usual search; few moves that are possible need more
 _SECOND_THOUGHTS = 200  # homes that may be taken back because a later coupler found none
 
 
@@ -148,7 +149,7 @@ def reachability(
 
     def reachable(positions: Real) -> bool:
         try:
-            plan_move(workspace, homes, mechanism.coordinates(positions))
+            plan_move(workspace, homes, mechanism.coordinates(positions), effort=_EFFORT)
         except PlanError:
             return False
         return True

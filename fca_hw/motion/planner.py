@@ -1,7 +1,9 @@
 """Plans a move of all couplers, or says why there is none."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -21,11 +23,13 @@ def plan_move(
     target: Real,
     cancel: threading.Event | None = None,
     keep_turn: bool = False,
+    effort: float = 1.0,
 ) -> Plan:
     """Legs from `start` to `target`, in coordinates (N, 2), that are safe for any timing.
 
     A ring ends on whichever turn is nearest within its travel, unless that way is blocked.
     With `keep_turn`, a ring with limits ends at the very angle given, as it must for homing.
+    `effort` scales how long it searches before it gives up.
     Every waypoint, the first and last included, is on whole steps. The same question always gets
     the same answer. Raises PlanError if no way is found, and Interrupted once `cancel` is set.
     """
@@ -47,8 +51,9 @@ def plan_move(
     waypoints = np.array([clear] if (clear == target).all() else [clear, target])
     if not space.is_safe(clear, target) or rise(waypoints).min() < wanted:
         axes = np.isfinite(rise(waypoints))
+        search = partial(Rearrangement, space, clear, may_turn[:, 0], cancel, effort)
         while True:
-            trips = _trips(space, clear, target, axes, may_turn[:, 0], cancel)
+            trips = _trips(space, target, axes, search, clear)
             waypoints = into_legs(space, clear, trips)
             # A turn need not be whole steps, so round the target of a ring that took one anew.
             turned = (np.abs(waypoints - target) > np.pi) & (waypoints == waypoints[-1])
@@ -75,14 +80,13 @@ def plan_move(
 
 def _trips(
     space: Workspace,
-    start: Real,
     target: Real,
     axes: np.ndarray,
-    may_turn: np.ndarray,
-    cancel: threading.Event | None,
+    search: Callable[[Real], Rearrangement],
+    start: Real,
 ) -> list[Trip]:
     if space.approach <= 0:
-        return Rearrangement(space, start, target, may_turn, cancel).solve()
+        return search(target).solve()
     behind, arrival = run_ups(space, target, axes)
     mechanism = space.mechanism
     wanted = (space.approach - space.tolerance) / mechanism.scale
@@ -97,7 +101,7 @@ def _trips(
         other_behind, other_arrival = run_ups(space, target, wider)
         if (target - other_behind >= wanted)[axes].sum() > (target - behind >= wanted).sum():
             behind, arrival = other_behind, other_arrival
-    trips = Rearrangement(space, start, behind, may_turn, cancel).solve()
+    trips = search(behind).solve()
     reached = start.copy()
     for trip in trips:
         reached[trip.coupler] = trip.path[-1]

@@ -29,9 +29,10 @@ class Rearrangement:
         self,
         workspace: Workspace,
         start: Real,
-        target: Real,
         may_turn: np.ndarray,
         cancel: threading.Event | None,
+        effort: float,
+        target: Real,
     ) -> None:
         """`may_turn` (N,) marks the rings that may reach their targets on another turn."""
         self._may_turn = may_turn
@@ -45,7 +46,7 @@ class Rearrangement:
         # For a search that failed: the box that a coupler must leave before it is worth a new try.
         self._pockets: dict[tuple[str, int, int], tuple[Real, Real]] = {}
         self._round = 0
-        self._roadmaps_left = ROADMAPS_AT_LEAST + ROADMAPS_PER_COUPLER * len(start)
+        self._roadmaps_left = effort * (ROADMAPS_AT_LEAST + ROADMAPS_PER_COUPLER * len(start))
         self._rng = np.random.default_rng(0)
 
     def solve(self) -> list[Trip]:
