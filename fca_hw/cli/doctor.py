@@ -3,12 +3,16 @@
 import contextlib
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fca_hw.cli.common import USUAL_CONFIG, JsonOption, TrafficOption, console, print_json
+from fca_hw.cli.common import USUAL_CONFIG, JsonOption, TrafficOption, YesOption, console, print_json
+from fca_hw.drivers.diagnosis import Diagnosis
 from fca_hw.errors import BenchFault
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 _STYLES = {"ok": None, "warning": "yellow", "error": "bold red"}
 
@@ -20,12 +24,21 @@ def doctor(
             metavar="CONFIG", help="TOML file. Default: fca.toml here, else the simulated bench."
         ),
     ] = None,
+    repeatability: Annotated[
+        bool,
+        typer.Option(
+            "--repeatability", help="Then MOVE, to test settling, backlash and cable flex."
+        ),
+    ] = False,
+    yes: YesOption = False,
     traffic_log: TrafficOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Check ports, stages and analyser against the configuration. Nothing moves."""
+    """Check ports, stages and analyser against the configuration. Nothing moves unasked."""
+    from fca_hw.cli.session import open_session
     from fca_hw.config import load_config
     from fca_hw.control.doctor import examine, serial_ports
+    from fca_hw.control.repeatability import check_repeatability
     from fca_hw.drivers import traffic
 
     out = console(as_json)
@@ -47,11 +60,14 @@ def doctor(
         else:
             report = examine(config)
     for subject, findings in report.items():
-        out.print(subject[0].upper() + subject[1:], style="bold")
-        for finding in findings:
-            out.print(f"  {finding.level:<8}{finding.text}", style=_STYLES[finding.level])
-            if finding.remedy:
-                out.print(f"{'':10}{finding.remedy}")
+        _print(out, subject, findings)
+    if repeatability:
+        findings = [Diagnosis("warning", "It is not tested.", "Mend the errors above first.")]
+        if not any(each.level == "error" for found in report.values() for each in found):
+            with open_session(config, out, traffic_log) as session:
+                findings = check_repeatability(session.bench, confirmed=yes)
+        report["repeatability"] = findings
+        _print(out, "repeatability", findings)
     rows = [{"subject": subject, **asdict(f)} for subject, found in report.items() for f in found]
     errors = sum(row["level"] == "error" for row in rows)
     verdict = f"{errors} error{'s' * (errors != 1)} to mend." if errors else "Ready to run."
@@ -67,3 +83,11 @@ def doctor(
         )
     if errors:
         raise typer.Exit(BenchFault.exit_status)
+
+
+def _print(out: "Console", subject: str, findings: list[Diagnosis]) -> None:
+    out.print(subject[0].upper() + subject[1:], style="bold")
+    for finding in findings:
+        out.print(f"  {finding.level:<8}{finding.text}", style=_STYLES[finding.level])
+        if finding.remedy:
+            out.print(f"{'':10}{finding.remedy}")

@@ -279,9 +279,10 @@ class Bench(Supervisor):
             self._signals.check()  # or a caller's loop would outlive an abort that came just now
             return measurement
 
-    def sweep(self, target: ArrayLike) -> Measurement:
-        """As `measure`, for a check of the bench: it is neither announced, stored nor counted."""
+    def sweep(self, target: ArrayLike, wait: float = 0.0) -> Measurement:
+        """As `measure`, after `wait` seconds, but neither announced, stored nor counted."""
         with self.working("measuring"):
+            self._signals.sleep(wait / self._time_scale)
             chain, goal = self.analyser(), self.frame.target(target, self.positions)
             return self._driving(lambda: self._sweep_at(chain, goal, "manual"))
 
