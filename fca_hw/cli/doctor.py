@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fca_hw.cli.common import USUAL_CONFIG, JsonOption, TrafficOption, YesOption, console, print_json
+from fca_hw.cli.common import (
+    USUAL_CONFIG,
+    JsonOption,
+    TrafficOption,
+    YesOption,
+    console,
+    print_json,
+)
 from fca_hw.drivers.diagnosis import Diagnosis
 from fca_hw.errors import BenchFault
 

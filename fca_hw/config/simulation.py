@@ -119,6 +119,9 @@ class Simulation(Section):
     settling: Annotated[Duration, within("0 s", "60 s", units.duration)] | None = setting(
         None, "How long a stage rings after a move; to 60 s, default 100 ms (MEMS: 10 ms)"
     )
+    overshoot: Annotated[Length, within("1 nm", "0.1 lambda")] | None = setting(
+        None, "The first swing of that ringing; to 0.1 lambda, default up to 20 um (MEMS: 1 um)"
+    )
     noise: Number = setting(
         0.001,
         "Standard deviation of the real and imaginary part of each S-parameter; 0 to 0.1",

@@ -135,9 +135,10 @@ def _hysteresis(
             f'Set stages.approach to at least "{2 * play:.2g} mm", or tighten the drive.',
         )
     if any(shows[1:]):
+        turn = abs(np.degrees(amounts[1]))
         yield Diagnosis(
             "warning",
-            f"Cable flex of {abs(np.degrees(amounts[1])):.2g} degrees one way on {where}: {change}.",
+            f"Cable flex of {turn:.2g} degrees one way on {where}: {change}.",
             "Use a phase-stable cable, with a wide loop that bends the same way each time.",
         )
     if not any(shows) and _size(trial.difference) > 2 * _MATTERS + _SIGMAS * noise:

@@ -97,7 +97,7 @@ def profile(config: Config) -> Mechanics:
         step=step,
         backlash=min(usual.backlash, config.uncertainty / 10) if backlash is None else backlash,
         settling=usual.settling if settling is None else settling,
-        overshoot=min(usual.overshoot, config.uncertainty / 20),
+        overshoot=simulation.overshoot or min(usual.overshoot, config.uncertainty / 20),
         pull_off=round(min(usual.pull_off, couplers.region / 30) / step) * step,
     )
 

@@ -17,6 +17,7 @@ from fca_sim.layout import AxisLayout
 from fca_sim.physics import make_antenna
 
 _CHORD = np.radians(1)  # the pieces in which the detector is given a ring's path
+_CABLE_LAG = 0.05  # wavelengths that a coupler moves before its cable takes a new shape
 _PARKING_ERROR = 0.2  # of the minimum spacing: how far from home a coupler stands at power-up
 
 
@@ -72,6 +73,8 @@ class World:
             for axes, own, starts in zip(layouts, faults, self._parking, strict=True)
         ]
         self.last_exposure: Exposure | None = None
+        self._lag = _CABLE_LAG * config.wavelength
+        self._bent = np.zeros((config.couplers.count, 2))
         self._detector = Detector(
             config.couplers.clearance, mechanism.keep_out, mechanism.mounts, mechanism.active_holder
         )
@@ -119,7 +122,8 @@ class World:
         with self._lock:
             settled = all(carriage.settled for pair in self.carriages for carriage in pair)
             self.last_exposure = seen = Exposure(self.clock.now(), self.true_positions(), settled)
-            s = self.antenna.s_parameters(seen.positions, frequencies)
+            self._bent = np.clip(self._bent, seen.positions - self._lag, seen.positions + self._lag)
+            s = self.antenna.s_parameters(seen.positions, frequencies, self._bent)
             simulation = self._simulation
             return self.antenna.add_noise(s, self._noise, simulation.noise, simulation.receiver_snr)
 

@@ -42,8 +42,13 @@ class TrueAntenna:
             )
         self.channel = channel
 
-    def s_parameters(self, true_positions: Real, frequencies: Real) -> Complex:
-        """Noise-free S against 50 Ω, (P, n, n), in the port order of the wiring."""
+    def s_parameters(
+        self, true_positions: Real, frequencies: Real, bent: Real | None = None
+    ) -> Complex:
+        """Noise-free S against 50 Ω, (P, n, n), in the port order of the wiring.
+
+        `bent` (N, 2) are the positions that the cables' shapes belong to, if they lag.
+        """
         wavelengths = SPEED_OF_LIGHT / np.asarray(frequencies, dtype=float)
         channel = self.channel
         azimuths = channel.azimuths if self._wiring.receiver else np.empty(0)
@@ -62,7 +67,9 @@ class TrueAntenna:
         s = np.eye(len(seen)) - 2 * REFERENCE_OHM * admittance
         if self._flex and self._wiring.multiport:
             phases = np.zeros(len(seen))
-            phases[1 : 1 + len(self.loads)] = self.cable_phases(true_positions)
+            phases[1 : 1 + len(self.loads)] = self.cable_phases(
+                true_positions if bent is None else bent
+            )
             turn = np.exp(-1j * np.outer(self._wavelength / wavelengths, phases))
             s = s * turn[:, :, None] * turn[:, None, :]
         return np.asarray(s)
