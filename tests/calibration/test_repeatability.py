@@ -31,7 +31,11 @@ def warnings(values):
         (PLAY | {"simulation.cable_flex": "3 deg"}, {"Backlash", "Cable flex"}),
         ({"simulation.drift": "0.05 deg"}, set()),
         (
-            {"simulation.settling": "40 s", "simulation.overshoot": "0.5 mm", "simulation.speed": 300},
+            {
+                "simulation.settling": "40 s",
+                "simulation.overshoot": "0.5 mm",
+                "simulation.speed": 300,
+            },
             {"The settling time"},
         ),
     ],
