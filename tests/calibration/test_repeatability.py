@@ -32,9 +32,9 @@ def warnings(values):
         ({"simulation.drift": "0.05 deg"}, set()),
         (
             {
-                "simulation.settling": "40 s",
+                "simulation.settling": "6 s",
                 "simulation.overshoot": "0.5 mm",
-                "simulation.speed": 300,
+                "simulation.speed": 20,
             },
             {"The settling time"},
         ),
