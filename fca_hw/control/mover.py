@@ -54,13 +54,13 @@ class Mover:
     def note_rest(self) -> None:
         """After a stop that was confirmed: pin down the axes that still know their place."""
         self.under_way = False
-        reading = self.read()
-        if reading.moving:
-            return
-        if (known := reading.homed | reading.assumed).all():
+        reading = self._rack.read()  # before any listener can object
+        known = (reading.homed | reading.assumed) & (not reading.moving)
+        if known.all():
             self.whereabouts = reading.coordinates[None]
         elif self.whereabouts is not None:
             self.whereabouts = np.where(known, reading.coordinates, self.whereabouts)
+        self.read()
 
     def read(self) -> Readback:
         reading = self._rack.read()
@@ -127,7 +127,8 @@ class Mover:
                 return
             outside = (reading.coordinates < low) | (reading.coordinates > high)
             if outside.any() and strayed:  # once can be a garbled report
-                self.whereabouts = None
+                anywhere = np.moveaxis(frame.travel, -1, 0)  # until rest is read back
+                self.whereabouts = np.where(outside, anywhere, np.stack([start, target]))
                 raise BenchFault(
                     "off_path",
                     f"Axis {frame.first_name(outside)} left its planned path.",

@@ -138,7 +138,7 @@ class Rack:
             raise error
 
     def settle(
-        self, overdue: Callable[[tuple[str, ...]], None] | None = None
+        self, overdue: Callable[[tuple[str, ...]], object] | None = None
     ) -> dict[str, Exception]:
         """Bring all controllers to rest and readiness at once, and read that rest back.
 

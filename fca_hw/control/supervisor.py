@@ -115,7 +115,7 @@ class Supervisor:
             if self.fault:
                 raise self.fault
             if self._signals.stopped and not self._depth:
-                raise Interrupted("The bench is stopped. Recover it before it moves again.")
+                raise Interrupted("The bench was told to stop. Recover it before it moves again.")
             before, failed = self._state, True
             if not self._depth:
                 self.last_stop = self._dealt_with = None
@@ -210,7 +210,11 @@ class Supervisor:
         """After a halt of our own, drop what the controllers had left to do."""
         if self._halted and not self._signals.stopped:
             self._halted = False
-            self._rack.recover()
+            for error in self._rack.settle(overdue=self._report_stop).values():
+                raise error
+            if self.last_stop:  # it was overdue; and the work goes on, so it will not hold
+                self._report_stop(())
+                self.last_stop = None
             self._mover.note_rest()
 
     def _after_trouble(self, error: BaseException) -> BaseException:
