@@ -169,10 +169,7 @@ def _connect_typed(terminal: "Console", simulator: "SimulatedBench") -> None:
 def _report_collisions(terminal: "Console", simulator: "SimulatedBench", reported: int) -> int:
     collisions = simulator.world.collisions
     for each in collisions[reported:]:
-        gap = f"{each.distance * 1e3:.3g} mm"
-        terminal.print(
-            f"Collision: coupler {each.coupler} within {gap} of {each.other}.", style="red"
-        )
+        terminal.print(f"Collision: {each}.", style="red")
     return len(collisions)
 
 

@@ -20,7 +20,8 @@ from fca_hw.drivers.stages.base import ControllerInfo
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.drivers.vna.chain import MeasurementChain
 from fca_hw.errors import BenchFault
-from fca_hw.mechanism import XY, Mechanism
+from fca_hw.mechanism import TURN, XY, Mechanism
+from fca_hw.motion import Workspace
 from fca_hw.placement.feasible import random_placement
 
 Findings = list[Diagnosis]
@@ -108,7 +109,9 @@ def _examine_controller(
             findings.append(Diagnosis("ok", text))
         findings += [_diagnosis(error, "error") for error in info.errors]
         findings += [_diagnosis(note) for note in info.notes]
-        findings += _examine_overshoot(info, {n: used[n.lower()] for n in axes}, config, stages)
+        free = _turn_freely(config)
+        scales = {n: used[n.lower()] for n, axis in axes.items() if not (free and axis.endless)}
+        findings += _examine_overshoot(info, scales, config, stages)
         if not info.can_home:
             findings.append(Diagnosis("error", "It cannot be homed.", "See the warning above."))
         if not info.watchdog:
@@ -145,6 +148,14 @@ def _examine_overshoot(
         f"{config.uncertainty * 1e3:.2g} mm beyond the clearance."
     )
     return [Diagnosis("warning", text, "Lower stages.speed, or raise stages.uncertainty.")]
+
+
+def _turn_freely(config: Config) -> bool:
+    """Whether there are only rings, which can hit nothing at any angle."""
+    mechanism, room = config.mechanism(), config.couplers.clearance + 2 * config.uncertainty
+    circles = mechanism.rotary[..., None] * [0.0, TURN]
+    workspace = Workspace(circles, room, room - config.uncertainty, mounted=mechanism)
+    return bool(mechanism.rotary[:, 0].all()) and workspace.always_safe
 
 
 def _sharing_without_arms(mechanism: Mechanism) -> list[int]:
@@ -196,4 +207,8 @@ def _examine_geometry(
         declared_order(frame, stages.homing_order, homing_groups(axes, infos))
     else:
         text = "Homing from unknown positions will ask first, which an unattended run cannot do."
-        findings.append(Diagnosis("warning", text, "Home beforehand, or set stages.homing_order."))
+        remedy = "Home beforehand, or set stages.homing_order."
+        if frame.workspace.always_safe:
+            names = ", ".join(f'"{name}"' for name in frame.names.values())
+            remedy = f"These mounts cannot meet, so set stages.homing_order = [{names}]."
+        findings.append(Diagnosis("warning", text, remedy))

@@ -74,6 +74,8 @@ def likely_order(
     chosen = lost if order is None else [tuple(group) for group in order]
     if order is None:
         advice = "From where the couplers were last seen, this COLLIDES: park them by hand first."
+    elif frame.workspace.always_safe:
+        advice = "As the mounts are stated, nothing can meet on the way."
     elif whereabouts is None:
         advice = "Nothing checks for collisions on the way; this is safe if they are parked."
     else:

@@ -136,6 +136,12 @@ class Workspace:
             self.within_reach(int(n), low[n], high[n]) for n in moving
         )
 
+    @cached_property
+    def always_safe(self) -> bool:
+        """Whether nothing can come too close anywhere in the travel, as with concentric rings."""
+        swept = self.sweeps(self.travel[..., 0], self.travel[..., 1])
+        return self.clear(swept, swept + self.fixed)
+
     def in_travel(self, coordinates: Real, coupler: int | slice = slice(None)) -> bool:
         low, high = np.moveaxis(self.travel[coupler], -1, 0)
         inside = (coordinates >= low - self.tolerance) & (coordinates <= high + self.tolerance)

@@ -122,7 +122,7 @@ class SimulatedBench:
             controllers.append({"name": name, "port": server.url, **emulator.settings()})
             if len(kinds) > 1:
                 controllers[-1].setdefault("identity", _reported_name(emulator))
-            for (n, k), axis in zip(slots, kind.axis_names, strict=False):
+            for (n, k), axis in zip(slots, emulator.axis_names, strict=False):
                 layout, mount = layouts[n][k], config.couplers.kinds[n]
                 direction = layout.direction * kind.sign
                 unit, size = self.world.mechanism.mounts[n].unit

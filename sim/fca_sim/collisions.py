@@ -15,6 +15,7 @@ from fca_hw.geometry import Zone
 from fca_hw.mechanism import Arm, Mount, Ring
 
 _LOOK = 0.1  # of the clearance
+_LIMIT = "its angle limit"
 _ORIGIN = Zone(np.zeros((1, 2)))
 
 
@@ -27,6 +28,12 @@ class Collision:
     other: str  # "coupler 2", "the arm of coupler 2", "keep-out zone 1", "its angle limit"...
     distance: float  # m between centre lines, the least when it was first noticed
     with_arm: bool = False  # the coupler's arm came too close, and not its holder
+
+    def __str__(self) -> str:
+        who = f"{'the arm of ' if self.with_arm else ''}coupler {self.coupler}"
+        if self.other == _LIMIT:
+            return f"{who} past {_LIMIT}"
+        return f"{who} within {self.distance * 1e3:.3g} mm of {self.other}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +84,7 @@ class Detector:
             ring = self._mounts.get(n)
             if isinstance(ring, Ring) and ring.limits and track.angles is not None:
                 inside = np.minimum(track.angles - ring.limits[0], ring.limits[1] - track.angles)
-                self._note(n, "its angle limit", False, track.times, inside, -track.leeway)
+                self._note(n, _LIMIT, False, track.times, inside, -track.leeway)
         for (n, first), (m, second) in itertools.combinations(enumerate(tracks, 1), 2):
             times = np.union1d(first.times, second.times)
             gaps = _gaps_to_zone(first.at(times) - second.at(times), _ORIGIN)
