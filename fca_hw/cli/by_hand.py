@@ -10,9 +10,11 @@ from fca_hw.cli.common import (
     JsonOption,
     OutOption,
     TrafficOption,
+    TwinOption,
     YesOption,
     console,
     print_json,
+    twin_option,
 )
 from fca_hw.errors import InputError
 
@@ -174,6 +176,7 @@ def measure(
     config_file: ConfigArgument = None,
     to: ToOption = None,
     out: OutOption = None,
+    twin: TwinOption = None,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
     traffic_log: TrafficOption = None,
@@ -186,16 +189,20 @@ def measure(
     from fca_hw.config import load_config
     from fca_hw.control.experiments import scan
     from fca_hw.rf.network import at_frequency, s_to_z
+    from fca_hw.runs.antenna import readings
+    from fca_hw.runs.events import GAIN_SOURCES
     from fca_hw.runs.reading import open_run
+    from fca_hw.twin.circuit import mismatch_db
 
     terminal, config = console(as_json), load_config(config_file)
-    wishes = _wishes(config, to)
+    wishes, fit = _wishes(config, to), twin_option(config, twin)
     with open_session(config, terminal, traffic_log) as session:
         target = _target(session.bench, wishes)
         if dry_run:
             return _show_move(terminal, session.bench, target, as_json)
-        result = scan(session.bench, [target], out, confirmed=yes)
-    measurement = open_run(result.run_file).measurements[0]
+        result = scan(session.bench, [target], out, confirmed=yes, twin=fit)
+    measurement, _, reading = next(readings(open_run(result.run_file)))
+    realised = reading.gain_db + mismatch_db(reading.feed_impedance)
     z = s_to_z(at_frequency(measurement.sweep, config.frequency))
     if not (exists := np.isfinite(z).all()):
         terminal.print("This sweep has no impedance matrix, as when a port is open.")
@@ -203,6 +210,8 @@ def measure(
         terminal.print(f"Measured Z at {config.frequency / 1e9:g} GHz, in ohms")
         for row in z:
             terminal.print("  ".join(f"{entry.real:8.2f}{entry.imag:+8.2f}j" for entry in row))
+    gains = f"Realised gain {realised:.2f} dB, gain {reading.gain_db:.2f} dB"
+    terminal.print(f"{gains}, {GAIN_SOURCES[reading.source]}", style="bold")
     if as_json:
         print_json(
             {
@@ -210,6 +219,9 @@ def measure(
                 "positions_m": measurement.read_back,
                 "frequency_hz": config.frequency,
                 "z": {"re": z.real, "im": z.imag} if exists else None,
+                "gain_db": reading.gain_db,
+                "realised_gain_db": realised,
+                "gain_source": reading.source,
                 "flags": measurement.flags,
             }
         )

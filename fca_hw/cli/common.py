@@ -14,6 +14,9 @@ from fca_hw.errors import BenchFault, InputError
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from fca_hw.config import Config
+    from fca_hw.twin.fit import Fit
+
 USUAL_CONFIG = Path("fca.toml")  # what `fca init` writes
 
 
@@ -49,6 +52,10 @@ DryRunOption = Annotated[
     bool,
     typer.Option("--dry-run", help="Connect and show the plan and its duration; move nothing."),
 ]
+TwinOption = Annotated[
+    Path | None,
+    typer.Option("--twin", metavar="FILE", help="A twin from `fca fit`. Default: the ideal one."),
+]
 TrafficOption = Annotated[
     Path | None,
     typer.Option("--traffic-log", metavar="FILE", help="Append all instrument traffic to a file."),
@@ -68,6 +75,16 @@ def quantity(option: str, read: Callable[..., float], *arguments: object) -> flo
         return read(*arguments)
     except ValueError as error:
         raise InputError(f"{option}: {error}.") from None
+
+
+def twin_option(config: "Config", path: Path | None) -> "Fit | None":
+    """Read it before anything connects, and say how far to trust it."""
+    from fca_hw.offline.twin_file import twin_for
+
+    fit, notes = (None, []) if path is None else twin_for(config, path)
+    for note in notes:
+        console(True).print(f"Note: {note}", style="yellow")
+    return fit
 
 
 def lost_output(error: OSError) -> BenchFault:

@@ -11,9 +11,11 @@ from fca_hw.cli.common import (
     JsonOption,
     OutOption,
     TrafficOption,
+    TwinOption,
     YesOption,
     console,
     print_json,
+    twin_option,
 )
 from fca_hw.errors import InputError
 
@@ -31,6 +33,7 @@ def run(
         Path | None,
         typer.Option(metavar="RUN", help="Carry on with a run or scan that was broken off."),
     ] = None,
+    twin: TwinOption = None,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
     traffic_log: TrafficOption = None,
@@ -38,15 +41,18 @@ def run(
 ) -> None:
     """Run the closed loop: measure, fit the twin, optimise, move and verify."""
     from fca_hw.cli.session import open_session
-    from fca_hw.cli.summary import print_loop
+    from fca_hw.cli.summary import print_doubts, print_loop
     from fca_hw.config import load_config
     from fca_hw.control import experiments
     from fca_hw.control.recording import check_same_setup, new_run_path
     from fca_hw.runs.reading import open_run
     from fca_hw.runs.result import LoopResult
+    from fca_hw.runs.summary import doubts
 
     if resume and out and resume.resolve() != out.resolve():
         raise InputError("--resume carries on in the same run file. Leave out --out.")
+    if resume and twin:
+        raise InputError("--resume carries on with the twin that the run holds. Leave out --twin.")
     terminal = console(as_json)
     stored = open_run(resume) if resume else None
     config = stored.config if stored and not config_file else load_config(config_file)
@@ -54,6 +60,7 @@ def run(
         check_same_setup(config, stored)
     else:
         new_run_path(out, "loop")
+    fit = twin_option(config, twin)
 
     extra: dict[str, Any] = {}
     if stored and (result := experiments.stored_result(stored)):
@@ -66,14 +73,14 @@ def run(
             if stored:
                 result = experiments.resume(session.bench, stored.path, confirmed=yes)
             else:
-                result = experiments.run(session.bench, out, confirmed=yes)
+                result = experiments.run(session.bench, out, confirmed=yes, twin=fit)
             if world := session.world:
                 extra["collisions"] = len(world.collisions)
                 if isinstance(result, LoopResult) and not result.track:
                     extra["true_gain_db"] = world.gain_db()
 
     if isinstance(result, LoopResult):
-        print_loop(terminal, result, config.wavelength, extra.get("true_gain_db"))
+        print_loop(terminal, result, config, extra.get("true_gain_db"))
         if not (stored and stored.status == "complete"):
             extra["picture"] = _picture(terminal, result.run_file)
     for warning in result.warnings:  # they have long scrolled away
@@ -83,6 +90,9 @@ def run(
     terminal.print(f"Run file: {result.run_file} ({result.measurements} measurements)")
     if extra.get("picture"):
         terminal.print(f"Picture:  {extra['picture']}")
+    if isinstance(result, LoopResult):
+        extra["doubts"] = doubts(open_run(result.run_file))
+        print_doubts(terminal, extra["doubts"])
     if as_json:
         print_json({**result.to_dict(), "simulated": config.simulated, **extra})
 

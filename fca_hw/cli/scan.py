@@ -11,9 +11,11 @@ from fca_hw.cli.common import (
     JsonOption,
     OutOption,
     TrafficOption,
+    TwinOption,
     YesOption,
     console,
     print_json,
+    twin_option,
 )
 from fca_hw.errors import InputError
 
@@ -48,6 +50,7 @@ def scan(
         bool, typer.Option("--keep-order", help="Take a table's rows as they come.")
     ] = False,
     out: OutOption = None,
+    twin: TwinOption = None,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
     traffic_log: TrafficOption = None,
@@ -69,6 +72,7 @@ def scan(
     rows = read_placements(table, config.wavelength, config.couplers.count) if table else None
     for note in rows.notes if rows else ():
         terminal.print(f"Warning: {note}", style="yellow")
+    fit = twin_option(config, twin)
     with open_session(config, terminal, traffic_log) as session:
         bench = session.bench
         if rows is not None:
@@ -86,7 +90,7 @@ def scan(
         if dry_run:
             plan = describe_plan(terminal, bench, prepare(bench, placements, reorder))
             return print_json(plan) if as_json else None
-        result = experiments.scan(bench, placements, out, reorder=reorder, confirmed=yes)
+        result = experiments.scan(bench, placements, out, reorder=reorder, confirmed=yes, twin=fit)
     extra = _pair_table(terminal, result.run_file, *pair) if pair else {}
     terminal.print(f"Run file: {result.run_file} ({result.measurements} measurements)")
     if as_json:

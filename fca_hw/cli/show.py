@@ -19,17 +19,20 @@ def show(
     from datetime import UTC, datetime
 
     from fca_hw.cli.narrator import spell_duration
-    from fca_hw.cli.summary import print_loop
+    from fca_hw.cli.summary import print_doubts, print_loop
     from fca_hw.runs.events import explain_flag
     from fca_hw.runs.reading import open_run
-    from fca_hw.runs.result import LoopResult
+    from fca_hw.runs.summary import doubts, loop_result
 
     run, out = open_run(run_file), console(as_json)
-    config = run.config
+    config, reasons = run.config, doubts(run)
     started = datetime.fromtimestamp(run.start_time, UTC).isoformat(timespec="seconds")
     warnings = Counter(note.text for note in run.notes if note.level != "info")
     warnings.update(explain_flag(flag) for taken in run.measurements for flag in taken.flags)
-    out.print(f"{run.path}: {run.status}. {run.message}".rstrip(), style="bold")
+    out.print(
+        f"{run.path}: {run.status}{', not confirmed' * bool(reasons)}. {run.message}".rstrip(),
+        style="bold",
+    )
     receiver = " with a receiver" if config.wiring.receiver else ""
     rows = {
         "kind": f"{run.kind} on the {'SIMULATED' if config.simulated else 'HARDWARE'} bench",
@@ -46,8 +49,9 @@ def show(
         out.print(f"Warning{f' ({count} times)' if count > 1 else ''}: {text}", style="yellow")
     if len(warnings) > _SHOWN_WARNINGS:
         out.print(f"and {len(warnings) - _SHOWN_WARNINGS} other warnings; --json lists them all")
-    if run.kind == "loop" and run.result:
-        print_loop(out, LoopResult.from_dict(run.result, run.path), config.wavelength, None)
+    if result := loop_result(run):
+        print_loop(out, result, config, None)
+        print_doubts(out, reasons)
     elif run.status not in ("complete", "running") and run.kind != "manual":
         out.print(f"`fca run --resume {run.path}` carries on.")
     if as_json:
@@ -63,5 +67,6 @@ def show(
                 "instruments": run.instruments,
                 "measurements": len(run.measurements),
                 "warnings": list(warnings),
+                "doubts": reasons,
             }
         )

@@ -5,38 +5,43 @@ from typing import Any
 from rich.console import Console
 
 from fca_hw.cli.narrator import spell_duration, spell_positions
+from fca_hw.config import Config
 from fca_hw.control.bench import Bench
 from fca_hw.control.schedule import Schedule
 from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.result import LoopResult
+from fca_hw.runs.summary import Figure, figures
 
 _SHOWN_PLACEMENTS = 20
 
 
-def print_loop(out: Console, result: LoopResult, wavelength: float, truth: float | None) -> None:
+def print_loop(out: Console, result: LoopResult, config: Config, truth: float | None) -> None:
     out.print(f"\nBest placement (measurement {result.best_measurement + 1})", style="bold")
     for n, (x, y) in enumerate(result.positions, 1):
-        in_wavelengths = f"({x / wavelength:6.3f}, {y / wavelength:6.3f}) lambda"
-        out.print(f"  coupler {n:<7} ({x * 1e3:8.3f}, {y * 1e3:8.3f}) mm   {in_wavelengths}")
-    source = GAIN_SOURCES[result.gain_source]
-    noise = "" if result.gain_noise_db is None else f"; noise {result.gain_noise_db:.2f} dB"
-    rows = [
-        ("gain at start", result.start_gain_db, "dB", source),
-        ("gain predicted", result.predicted_gain_db, "dB", GAIN_SOURCES["predicted"]),
-        ("gain at end", result.gain_db, "dB", source + noise),
-        *([] if truth is None else [("true gain", truth, "dB", GAIN_SOURCES["truth"])]),
-        ("SNR", result.snr_db, "dB", "from the gain at end and the link budget"),
-        ("rate", result.rate_bps_hz, "bit/s/Hz", ""),
-        ("return loss", result.return_loss_db, "dB", GAIN_SOURCES["impedances"]),
-    ]
-    for name, value, unit, remark in rows:
-        line = f"  {name:<15} {value:6.2f} {unit:<9} {remark}".rstrip()
-        out.print(line, style="bold" if name == "gain at end" else None)
+        scaled = f"({x / config.wavelength:6.3f}, {y / config.wavelength:6.3f}) lambda"
+        out.print(f"  coupler {n:<7} ({x * 1e3:8.3f}, {y * 1e3:8.3f}) mm   {scaled}")
+        if config.couplers.reactance and result.loads is not None:
+            out.print(f"{'':18}load {result.loads[n - 1]:.2f} ohm")
+    rows = figures(result)
+    if truth is not None:
+        place = 1 + [row.name for row in rows].index("gain")
+        rows.insert(place, Figure("true gain", truth, "dB", GAIN_SOURCES["truth"]))
+    for row in rows:
+        line = f"  {row.name:<15} {row.value:6.2f} {row.unit:<9} {row.remark}".rstrip()
+        out.print(line, style="bold" if row is rows[0] else None)
     if result.track:
         out.print("Tracking; the couplers stay at the last placement", style="bold")
     for step in result.track:
         gain = f"{step['gain_db']:6.2f} dB  {GAIN_SOURCES[step['gain_source']]}"
         out.print(f"  {step['azimuth_deg']:7.1f} deg  {gain}")
+
+
+def print_doubts(out: Console, reasons: list[str]) -> None:
+    """The last thing that a command says, so that a doubtful run does not end like a success."""
+    if reasons:
+        out.print("NOT CONFIRMED: do not rely on this result yet.", style="bold red")
+    for reason in reasons:
+        out.print(f"  {reason}", style="red")
 
 
 def describe_plan(out: Console, bench: Bench, schedule: Schedule, more: int = 0) -> dict[str, Any]:

@@ -8,19 +8,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fca_hw.arrays import Real
 from fca_hw.control.bench import Bench
 from fca_hw.control.schedule import Schedule, measure_remaining, prepare
-from fca_hw.control.strategy import Decision, Strategy
+from fca_hw.control.strategy import FEED_AGREEMENT, Decision, Strategy
 from fca_hw.errors import BenchFault, InputError
 from fca_hw.motion import PlanError, order_placements
+from fca_hw.offline.placing import optimize
 from fca_hw.placement.objective import Objective, ObjectiveLike
 from fca_hw.placement.problem import Problem
 from fca_hw.placement.search import tune_loads
+from fca_hw.rf.network import z_to_s
 from fca_hw.runs.events import Fitted, Measurement, Note, Progress, Proposed
 from fca_hw.runs.result import LoopResult, loads_as_json
 from fca_hw.twin.channel import Channel, rate
+from fca_hw.twin.circuit import reflection
 from fca_hw.twin.fit import Fit
 from fca_hw.twin.measured import Reading, gain_noise_db, measured_gain
 from fca_hw.twin.observation import Observation, observe
@@ -37,7 +41,12 @@ def _no_way(error: PlanError) -> str:
 class ClosedLoop:
     """Each step follows from the measurements so far, so a run can go on from any of them."""
 
-    def __init__(self, bench: Bench, objective: ObjectiveLike | None = None) -> None:
+    def __init__(
+        self, bench: Bench, objective: ObjectiveLike | None = None, given: Fit | None = None
+    ) -> None:
+        """A `given` twin that is good gets one measurement in which to spare the survey."""
+        self._objective = objective
+        self._given = replace(given, outliers=()) if given and given.verdict == "good" else None
         self._bench = bench
         self._config = bench.config
         self._strategy = Strategy(bench.config, bench.frame.target, bench.cancel, objective)
@@ -47,9 +56,14 @@ class ClosedLoop:
         return self._strategy.budget
 
     def survey(self) -> Schedule:
-        """The first placements, beginning with `couplers.positions` if they are stated."""
+        """The first placements, beginning with a given twin's best, or `couplers.positions`."""
         bench, placements = self._bench, self._strategy.survey()
-        stated = self._config.couplers.positions
+        stated: ArrayLike | None = self._config.couplers.positions
+        if self._given:
+            best = optimize(
+                self._config, self._given, objective=self._objective, cancel=bench.cancel
+            )
+            stated = best.positions
         if stated is not None:
             try:
                 first = bench.frame.target(stated)
@@ -68,8 +82,9 @@ class ClosedLoop:
         bench = self._bench
         tracked = [measurement for measurement in stored if measurement.purpose == "track"]
         seen = [self._observe(each) for each in stored if each.purpose != "track"]
-        seen += [self._observe(each) for each in measure_remaining(bench, survey, "survey")]
-        decision = self._decide(seen)
+        if (decision := self._confirming(survey[:1], seen)) is None:
+            seen += [self._observe(each) for each in measure_remaining(bench, survey, "survey")]
+            decision = self._decide(seen)
         while decision.target is not None and not tracked:
             bench.emit(Proposed(decision.target, decision.predicted_db, decision.trace))
             bench.emit(Progress("verify", len(seen), self.budget, None))
@@ -91,6 +106,25 @@ class ClosedLoop:
 
     def _observe(self, measurement: Measurement) -> Observation:
         return observe(measurement.read_back, measurement.sweep, self._config.frequency)
+
+    def _confirming(self, first: Real, seen: list[Observation]) -> Decision | None:
+        """The end of the loop, if the first placement (1, N, 2) bears the given twin out."""
+        if (fit := self._given) is None or len(seen) > 1:
+            return None
+        seen += [self._observe(each) for each in measure_remaining(self._bench, first, "verify")]
+        problem, positions = self._strategy.problem_at(fit, seen[0]), seen[0].positions
+        predicted, reading = problem.antenna(positions), self._read(problem, seen[0])
+        miss_db = self._strategy.score(problem, seen[0]) - problem.objective_db(positions)
+        miss = reflection(reading.feed_impedance) - reflection(predicted.feed_impedance)
+        if reading.z is not None:  # the feed alone could agree by chance
+            miss = np.abs(z_to_s(reading.z) - z_to_s(fit.twin.impedance(positions))).max()
+        if abs(miss_db) <= self._config.loop.tolerance and abs(miss) <= FEED_AGREEMENT:
+            gain = predicted.gain_db(problem.channel)
+            reason = "The measurement bears out the twin that was given, so no survey is needed."
+            return Decision(fit, None, gain, np.empty(0), 0, reason, agreed=True)
+        text = "The bench differs from the twin that was given, so a new one is fitted."
+        self._bench.emit(Note("warning", text))
+        return None
 
     def _decide(self, seen: list[Observation]) -> Decision:
         with self._bench.working("computing"):

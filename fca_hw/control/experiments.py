@@ -15,6 +15,7 @@ from fca_hw.control.pinning import AMBIGUOUS
 from fca_hw.control.recording import PathLike, new_run_path, recording, resuming
 from fca_hw.control.schedule import measure_remaining, prepare
 from fca_hw.errors import InputError
+from fca_hw.offline.twin_file import TwinSource, twin_for
 from fca_hw.placement.objective import ObjectiveLike
 from fca_hw.runs.events import Finished, Measurement, Note
 from fca_hw.runs.reading import Run, open_run
@@ -29,18 +30,26 @@ def run(
     *,
     confirmed: bool = False,
     objective: ObjectiveLike | None = None,
+    twin: TwinSource | None = None,
 ) -> LoopResult:
-    """The closed loop. The run file is `out`, or a new file under runs/.
+    """The closed loop.
 
-    `objective` replaces that of [search], as in `optimize`.
+    Args:
+        bench: Real or simulated.
+        out: The new run file; by default one under runs/.
+        confirmed: The operator's word that homing from unknown positions is safe.
+        objective: Replaces that of [search], as in `optimize`.
+        twin: An earlier fit or its file. Its best placement is measured first, and if that bears
+            the twin out, the survey is spared.
     """
+    fit = None if twin is None else twin_for(bench.config, twin)[0]
     new_run_path(out, "loop")
     _connect(bench)
     with bench.working("computing"):
-        loop = ClosedLoop(bench, objective)
+        loop = ClosedLoop(bench, objective, fit)
         survey = loop.survey().placements
         bench.check_homing(confirmed)  # or the refusal would use up the file's name
-        with recording(bench, out, "loop", survey) as path:
+        with recording(bench, out, "loop", survey, twin=fit) as path:
             if objective is not None:
                 bench.emit(Note("info", _OWN_OBJECTIVE))
             bench.ensure_homed(confirmed)
@@ -54,10 +63,17 @@ def scan(
     *,
     reorder: bool = True,
     confirmed: bool = False,
+    twin: TwinSource | None = None,
 ) -> ScanResult:
-    """Measure at placements (M, N, 2) in metres, by default in an order that keeps travel short.
+    """Measure at many placements. If any of them cannot be reached, nothing moves.
 
-    If any of them cannot be reached, nothing moves.
+    Args:
+        bench: Real or simulated.
+        placements: (M, N, 2) m.
+        out: The new run file; by default one under runs/.
+        reorder: Take them in an order that keeps travel short.
+        confirmed: The operator's word that homing from unknown positions is safe.
+        twin: A fit or its file. It is stored, and gains are read with it; else with the ideal one.
     """
     new_run_path(out, "scan")
     if not len(placements):
@@ -66,7 +82,7 @@ def scan(
     with bench.working("computing"):
         schedule = prepare(bench, placements, reorder).placements
         bench.check_homing(confirmed)
-        with recording(bench, out, "scan", schedule) as path:
+        with recording(bench, out, "scan", schedule, twin=twin) as path:
             bench.ensure_homed(confirmed)
             return _scan(bench, schedule, path)
 
@@ -96,7 +112,7 @@ def resume(
         bench.ensure_homed(confirmed)
         if stored.kind == "scan":
             return _scan(bench, schedule, stored.path)
-        loop = ClosedLoop(bench, objective)
+        loop = ClosedLoop(bench, objective, stored.given_twin)
         return _loop(bench, loop, schedule, list(stored.measurements), stored.path)
 
 

@@ -15,11 +15,13 @@ from fca_hw.config import Config, ConfigError
 from fca_hw.config.describing import differences, with_defaults
 from fca_hw.control.bench import Bench
 from fca_hw.errors import BenchFault, InputError, Interrupted
+from fca_hw.offline.twin_file import TwinSource, twin_for
 from fca_hw.runs import writing
 from fca_hw.runs.events import (
     Calibrated,
     Event,
     Finished,
+    Fitted,
     Kind,
     Measured,
     Note,
@@ -87,10 +89,24 @@ def _made(calibration: Calibration | None) -> bytes | None:
 
 @contextlib.contextmanager
 def recording(
-    bench: Bench, out: PathLike | None = None, kind: Kind = "manual", schedule: Real | None = None
+    bench: Bench,
+    out: PathLike | None = None,
+    kind: Kind = "manual",
+    schedule: Real | None = None,
+    *,
+    twin: TwinSource | None = None,
 ) -> Iterator[Path]:
-    """Keep all that the bench does in a new run file, and give its path."""
+    """Keep all that the bench does in a new run file, and give its path.
+
+    Args:
+        bench: It is connected if need be.
+        out: The new file; by default one under runs/.
+        kind: "manual", unless an experiment calls.
+        schedule: (M, N, 2) m, the placements that an experiment measures first.
+        twin: A fit or its file. It is stored, and gains are read with it; else with the ideal one.
+    """
     path = new_run_path(out, kind)
+    given = [] if twin is None else [Fitted(twin_for(bench.config, twin)[0], 0)]
     _refuse_second(bench)
     bench.connect()
     try:
@@ -98,7 +114,7 @@ def recording(
     except OSError as error:
         raise InputError(f"Cannot make the folder {path.parent}: {error.strerror}.") from None
     started = _started(bench, kind, path)
-    first = [*_calibrated(bench), *([] if schedule is None else [Scheduled(schedule)])]
+    first = [*_calibrated(bench), *given, *([] if schedule is None else [Scheduled(schedule)])]
     with writing.owning(path):
         writing.create(path, started, *first, *(Note("warning", n) for n in bench.notes))
         bench.measured = 0

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
 from fca_hw.runs.antenna import FinalAntenna, final_antenna
-from fca_hw.runs.drawing import BLUE, GREEN, GREY, ORANGE, draw_bench
+from fca_hw.runs.drawing import BLUE, GREEN, GREY, INK, ORANGE, draw_bench
 from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.reading import Run
+from fca_hw.runs.summary import doubts, loop_result, realised_gain_db
 from fca_hw.textfile import write_atomically
 
 _MOST_DOTS = 500  # placements drawn behind the final one
@@ -44,6 +45,9 @@ def overview(run: Run) -> Figure:
     figure.suptitle(
         f"{antenna.title}, {run.config.frequency / 1e9:g} GHz, {bench}", fontweight="bold"
     )
+    if doubts(run):
+        text = "Not confirmed: `fca show` says why"
+        figure.text(0.5, 0.925, text, color=ORANGE, ha="center", fontweight="bold")
     return figure
 
 
@@ -64,7 +68,7 @@ def _draw_pattern(axes: PolarAxes, run: Run, antenna: FinalAntenna) -> None:
         return
     azimuths = np.radians(np.arange(361.0))
     final = antenna.pattern_db(azimuths, antenna.positions)
-    first = antenna.pattern_db(azimuths, run.measurements[0].read_back)
+    first = antenna.pattern_db(azimuths, run.measurements[0].read_back, run.config.loads)
     gain = run.result.get("gain_db")
     top = 5 * math.ceil((max(final.max(), first.max(), gain or 0) + 0.5) / 5)
     floor = top - _RANGE_DB
@@ -82,8 +86,16 @@ def _draw_pattern(axes: PolarAxes, run: Run, antenna: FinalAntenna) -> None:
         label = "Direction of the user" if len(strength) == 1 else "Paths, by amplitude"
         ends = floor + _RANGE_DB * strength
         axes.vlines(paths.azimuths, floor, ends, color=GREEN, lw=1.2, label=label)
-    if gain is not None:
-        label = f"Gain {gain:.2f} dB, {GAIN_SOURCES[run.result['gain_source']]}"
+    for others, colour, label in (
+        (run.config.users, GREEN, "Further users"),
+        (run.config.interferers, INK, "Interferers"),
+    ):
+        if others:
+            towards = np.concatenate([each.build().azimuths for each in others])
+            axes.vlines(towards, floor, top, color=colour, lw=1.2, ls=":", label=label)
+    if gain is not None and (result := loop_result(run)):
+        label = f"Gain {gain:.2f} dB, realised {realised_gain_db(result):.2f} dB"
+        label += f",\n{GAIN_SOURCES[result.gain_source]}"
         # Only over a lone path of unit gain is the figure a point of the pattern.
         if stated and len(paths.gains) == 1 and math.isclose(abs(paths.gains[0]), 1):
             axes.plot(paths.azimuths, [max(gain, floor)], "D", color=ORANGE, label=label)

@@ -178,6 +178,12 @@ class Run:
         return event.fit if isinstance(event, Fitted) else None
 
     @cached_property
+    def given_twin(self) -> Fit | None:
+        """The twin that the run began with, if not the ideal one."""
+        events = cast(list[Fitted], self._of_kind("fitted"))
+        return next((event.fit for event in events if not event.measurements), None)
+
+    @cached_property
     def notes(self) -> list[Note]:
         return cast(list[Note], self._of_kind("note"))
 

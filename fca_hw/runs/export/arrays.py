@@ -27,7 +27,7 @@ def _shared(digest: Digest) -> dict[str, Any]:
     return {
         "version": VERSION,
         "carrier_hz": config.frequency,
-        "loads_ohm": config.loads,
+        "loads_ohm": digest.antenna.loads,
         "simulated": config.simulated,
     }
 
@@ -40,6 +40,7 @@ def _per_measurement(digest: Digest) -> dict[str, np.ndarray]:
         "commanded_m": columns.commanded,
         **digest.tracks,
         "gain_db": columns.gain_db,
+        "realised_gain_db": columns.realised_gain_db,
         "feed_ohm": columns.feed_impedance,
         "z_ohm": np.array([s_to_z(s) for s in columns.s]),
         "gain_source": np.array(columns.gain_source, dtype=str),

@@ -1,18 +1,16 @@
 """The few numbers per measurement that several formats share, worked out once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
-from fca_hw.runs.antenna import final_antenna
+from fca_hw.runs.antenna import final_antenna, readings
 from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.reading import Run
-from fca_hw.twin.channel import Channel
-from fca_hw.twin.measured import measured_gain
-from fca_hw.twin.observation import observe
+from fca_hw.twin.circuit import mismatch_db
 
 VERSION = 1  # of the names and shapes in exported files
 
@@ -31,6 +29,10 @@ class Columns:
     gain_source: list[str]
     purpose: list[str]
     flags: list[str]  # joined with spaces
+
+    @cached_property
+    def realised_gain_db(self) -> Real:
+        return np.asarray(self.gain_db + mismatch_db(self.feed_impedance))
 
 
 class Digest:
@@ -69,7 +71,7 @@ class Digest:
 
     @cached_property
     def columns(self) -> Columns:
-        config, antenna, count = self.run.config, self.antenna, len(self.run.measurements)
+        config, count = self.run.config, len(self.run.measurements)
         columns = Columns(
             time=np.empty(count),
             commanded=np.empty((count, config.couplers.count, 2)),
@@ -82,14 +84,7 @@ class Digest:
             purpose=[],
             flags=[],
         )
-        directions = iter(config.loop.track)
-        for k, measurement in enumerate(self.run.measurements):
-            seen = observe(measurement.read_back, measurement.sweep, config.frequency)
-            channel, wiring = antenna.channel, config.wiring
-            if measurement.purpose == "track" and (azimuth := next(directions, None)) is not None:
-                channel = Channel.line_of_sight(azimuth)
-                wiring = replace(wiring, receiver_distance=None)  # it stands in another direction
-            read = measured_gain(antenna.twin, channel, seen, wiring, config.loads)
+        for k, (measurement, seen, read) in enumerate(readings(self.run)):
             columns.gain_source.append(read.source)
             columns.time[k], columns.points[k] = measurement.time, len(measurement.sweep.s)
             columns.commanded[k], columns.read_back[k] = measurement.commanded, seen.positions

@@ -39,15 +39,17 @@ def _gains(digest: Digest) -> tuple[Figure, str]:
     size = 6 if len(numbers) < 200 else 2
     for purpose in dict.fromkeys(columns.purpose):
         own, colour = purposes == purpose, _COLOURS.get(purpose, BLUE)
-        gains = np.maximum(columns.gain_db[own], -60)
+        gains = np.maximum(columns.realised_gain_db[own], -60)
         axes.plot(numbers[own], gains, "o", ms=size, color=colour, label=purpose.replace("$", ""))
+    axes.plot(numbers, np.maximum(columns.gain_db, -60), "_", ms=2 * size, color=GREY, label="gain")
     if (best := run.result.get("best_measurement")) is not None:
-        axes.plot(best + 1, columns.gain_db[best], "o", ms=13, mfc="none", color=INK, label="best")
-    axes.set(xlabel="Measurement", ylabel="Gain (dB)", xlim=(0.5, len(numbers) + 0.5))
+        realised = columns.realised_gain_db[best]
+        axes.plot(best + 1, realised, "o", ms=13, mfc="none", color=INK, label="best")
+    axes.set(xlabel="Measurement", ylabel="Realised gain (dB)", xlim=(0.5, len(numbers) + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", frameon=False)
-    return figure, f"The gain at each placement. {digest.about_gains}"
+    return figure, f"Realised gain (dots) and gain (dashes) at each placement. {digest.about_gains}"
 
 
 def _sweep(digest: Digest) -> tuple[Figure, str]:

@@ -13,6 +13,7 @@ from fca_hw.runs.export.plots import plots
 from fca_hw.runs.export.tables import config_text
 from fca_hw.runs.figure import as_png
 from fca_hw.runs.parameter_table import parameter_table
+from fca_hw.runs.summary import doubts, figures, loop_result
 
 _MOST_ROWS = 200
 _HEAD = """<!DOCTYPE html>
@@ -100,19 +101,10 @@ def _result(digest: Digest) -> list[str]:
     if antenna.positions is None:
         return []
     parts = [_tag("h2", antenna.title)]
-    if "gain_db" in result:
-        source = GAIN_SOURCES[result["gain_source"]]
-        figures = [
-            ("Gain at start", "start_gain_db", "dB", source),
-            ("Gain predicted", "predicted_gain_db", "dB", GAIN_SOURCES["predicted"]),
-            ("Gain at end", "gain_db", "dB", source),
-            ("SNR", "snr_db", "dB", "from the gain at end and the link budget"),
-            ("Rate", "rate_bps_hz", "bit/s/Hz", "likewise"),
-            ("Return loss", "return_loss_db", "dB", GAIN_SOURCES["impedances"]),
-        ]
-        parts.append(
-            _table((name, f"{result[key]:.2f} {unit}", why) for name, key, unit, why in figures)
-        )
+    if loop := loop_result(digest.run):
+        parts += [f"<p>{_tag('strong', f'Not confirmed. {why}')}</p>" for why in doubts(digest.run)]
+        lines = [(f.name, f"{f.value:.2f} {f.unit}", f.remark) for f in figures(loop)]
+        parts.append(_table((name[0].upper() + name[1:], *rest) for name, *rest in lines))
     rows = [
         (n + 1, *(f"{value:.3f}" for value in (*point * 1e3, *point / antenna.twin.wavelength)))
         for n, point in enumerate(antenna.positions)
@@ -173,13 +165,14 @@ def _measurements(digest: Digest) -> list[str]:
             k + 1,
             purpose,
             " ".join(f"({x:.2f},\u00a0{y:.2f})" for x, y in columns.read_back[k] * 1e3),
+            f"{columns.realised_gain_db[k]:.2f}",
             f"{columns.gain_db[k]:.2f}",
             f"{columns.feed_impedance[k]:.1f}",
             columns.flags[k],
         )
         for k, purpose in enumerate(columns.purpose[:_MOST_ROWS])
     ]
-    header = ("No.", "Purpose", "Positions (mm)", "Gain (dB)", "Feed (Ω)", "Flags")
+    header = ("No.", "Purpose", "Positions (mm)", "Realised (dB)", "Gain (dB)", "Feed (Ω)", "Flags")
     return [
         _tag("h2", "Measurements"),
         _tag("p", digest.about_gains),

@@ -89,6 +89,7 @@ def write_csv(digest: Digest, folder: Path) -> None:
         *digest.tracks,
         *("gain_db", "gain_source", "feed_re_ohm", "feed_im_ohm", "flags"),
         *_entries("z", digest.ports, "_ohm"),
+        "realised_gain_db",
     ]
     with _table(folder / "measurements.csv", header) as table:
         for k, s in enumerate(columns.s):
@@ -103,6 +104,7 @@ def write_csv(digest: Digest, folder: Path) -> None:
                     *_parts(columns.feed_impedance[k, None]),
                     _text(columns.flags[k]),
                     *(_parts(z) if np.isfinite(z).all() else [""] * (2 * z.size)),
+                    float(columns.realised_gain_db[k]),
                 ]
             )
     header = ["measurement", "frequency_hz", *_entries("s", digest.ports)]
