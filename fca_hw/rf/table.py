@@ -151,8 +151,10 @@ class Table:
             else:
                 kept.append((line, cells))
                 continue
-            if could_be_data(cells):
-                (doubtful if skipped else kept).append((line, cells))
+            if not skipped and any(cells[1:]):
+                kept.append((line, cells))
+            elif could_be_data(cells):
+                doubtful.append((line, cells))
         if doubtful:
             lines = ", ".join(str(line) for line, _ in doubtful[:10]) + ", ..." * (
                 len(doubtful) > 10

@@ -36,10 +36,10 @@ def as_png(figure: Figure) -> bytes:
 def overview(run: Run) -> Figure:
     antenna = final_antenna(run)
     # Fixed margins: automatic layout would draw everything twice.
-    figure = Figure(figsize=(10.5, 5.8))
-    _draw_layout(figure.add_axes((0.07, 0.25, 0.38, 0.6)), run, antenna)
+    figure = Figure(figsize=(10.5, 6.6))
+    _draw_layout(figure.add_axes((0.07, 0.33, 0.38, 0.53)), run, antenna)
     _draw_pattern(
-        cast(PolarAxes, figure.add_axes((0.53, 0.25, 0.42, 0.56), polar=True)), run, antenna
+        cast(PolarAxes, figure.add_axes((0.53, 0.33, 0.42, 0.49), polar=True)), run, antenna
     )
     bench = "simulated bench" if run.config.simulated else "hardware bench"
     figure.suptitle(

@@ -91,6 +91,7 @@ def test_columns_are_found_by_name_and_files_are_optional(tmp_path):
         ("x1_mm,y1_mm,x2_mm\n1,2,3\n", 1, "y2 is missing"),
         ("x1_mm,y1_mm,x1_m\n1,2,3\n", 1, "two columns"),
         ("x1_mm,y1_mm\n1,2\n#DIV/0!,3\n", 3, "DIV/0"),
+        ("run,x1_mm,y1_mm\n#1,1,2\n#2,n/a,3\n", 3, "'n/a'"),
         ("x0_mm,y0_mm\n1,2\n", 1, "count from 1"),
         (TABLE + "c.s2p,1", 4, "cut off"),
         (TABLE + "c.s2p,1.250,1", 4, "cut off"),
