@@ -70,7 +70,7 @@ class _Sweeps:
     def __init__(self, bench: Bench, placement: Real) -> None:
         self._bench, self._placement = bench, placement
         self.noises: list[float] = []  # rms of one sweep, at rest
-        self.unsettled: list[Complex] = []  # on arrival, less at rest
+        self.unsettled: list[Complex] = []  # each sweep after stages.settle, less that at rest
         self.wait = max(1.0, 2 * bench.config.stages.settle)  # s after which it has come to rest
 
     def trial(self, above: Real, below: Real) -> _Trial:
@@ -81,16 +81,17 @@ class _Sweeps:
     def _visit(self, side: Real) -> tuple[Complex, Complex]:
         """The sweep at `side`, and that at the placement once it has stopped changing."""
         there = self._bench.sweep(side).sweep.s
-        arrival, last, waited = self._sweep(0.0), self._sweep(self.wait), self.wait
+        earlier, waited = [self._sweep(0.0), self._sweep(self.wait)], self.wait
         while True:
             rested, again = self._sweep(waited), self._sweep(0.0)
             noise = float(np.sqrt(np.mean(np.abs(again - rested) ** 2) / 2))
-            if _size(rested - last) < _MATTERS + _SIGMAS * noise or waited >= _LONGEST_WAIT:
+            if _size(rested - earlier[-1]) < _MATTERS + _SIGMAS * noise or waited >= _LONGEST_WAIT:
                 break
-            last, waited = again, 2 * waited
+            earlier.append(again)
+            waited *= 2
         self.wait = min(waited, _LONGEST_WAIT)
         self.noises.append(noise)
-        self.unsettled.append(arrival - rested)
+        self.unsettled += [each - rested for each in earlier]
         return there, (rested + again) / 2
 
     def _sweep(self, wait: float) -> Complex:
