@@ -66,6 +66,11 @@ def _size(change: Complex) -> float:
     return float(np.sqrt(np.mean(np.abs(change) ** 2, axis=0)).max())
 
 
+def _threshold(noise: float) -> float:
+    """The least `_size` that matters and that noise does not explain."""
+    return float(np.hypot(_MATTERS, _SIGMAS * noise))
+
+
 class _Sweeps:
     def __init__(self, bench: Bench, placement: Real) -> None:
         self._bench, self._placement = bench, placement
@@ -85,7 +90,7 @@ class _Sweeps:
         while True:
             rested, again = self._sweep(waited), self._sweep(0.0)
             noise = float(np.sqrt(np.mean(np.abs(again - rested) ** 2) / 2))
-            if _size(rested - earlier[-1]) < _MATTERS + _SIGMAS * noise or waited >= _LONGEST_WAIT:
+            if _size(rested - earlier[-1]) < _threshold(noise) or waited >= _LONGEST_WAIT:
                 break
             earlier.append(again)
             waited *= 2
@@ -100,7 +105,7 @@ class _Sweeps:
 
 def _settling(bench: Bench, sweeps: _Sweeps, noise: float) -> Diagnosis:
     change, settle = max(map(_size, sweeps.unsettled)), bench.config.stages.settle
-    if change < _MATTERS + _SIGMAS * noise:
+    if change < _threshold(noise):
         return Diagnosis("ok", f"After stages.settle ({settle:g} s), S moves by only {change:.2g}.")
     return Diagnosis(
         "warning",
@@ -142,7 +147,7 @@ def _hysteresis(
             f"Cable flex of {turn:.2g} degrees one way on {where}: {change}.",
             "Use a phase-stable cable, with a wide loop that bends the same way each time.",
         )
-    if not any(shows) and _size(trial.difference) > 2 * _MATTERS + _SIGMAS * noise:
+    if not any(shows) and _size(trial.difference) > _MATTERS + _threshold(noise):
         text = f"On {where}, {change}, which fits neither backlash nor its cable."
         yield Diagnosis("warning", text, "Look for a loose holder or connector, or lost steps.")
 

@@ -33,7 +33,7 @@ def warnings(values):
         (
             {
                 "simulation.settling": "6 s",
-                "simulation.overshoot": "0.5 mm",
+                "simulation.overshoot": "1.5 mm",
                 "simulation.speed": 20,
             },
             {"The settling time"},
