@@ -15,6 +15,7 @@ from fca_hw.errors import InputError
 from fca_hw.geometry import Polygon
 from fca_hw.mechanism import TURN, XY
 from fca_hw.motion import Workspace
+from fca_hw.motion.parking import can_reach
 from fca_hw.placement.feasible import snap
 
 Slot = tuple[int, int]  # (coupler from 0, which of its coordinates)
@@ -131,6 +132,16 @@ class Frame:
             return seen
         low, high = np.where(limited, low, seen[0]), np.where(limited, high, seen[0] + TURN)
         return np.where(unsure, [low, high], [seen.min(axis=0), seen.max(axis=0)])
+
+    def unrolled(self, positions: Real) -> Real:
+        """Positions (..., N, 2) with each ring that has limits laid straight, to judge travel."""
+        mechanism = self.mechanism
+        limited = mechanism.rotary[:, :1] & np.isfinite(mechanism.bounds[:, :1, 0])
+        return np.where(limited, mechanism.coordinates(positions) * mechanism.scale, positions)
+
+    def reachable(self, positions: Real) -> bool:
+        """Whether these stages can get from their homes to positions (N, 2) in metres."""
+        return can_reach(self.workspace, self.home, self.coordinates(positions))
 
     def first_name(self, marked: NDArray[np.bool_]) -> str:
         """The name of the first axis that is marked in (N, 2)."""

@@ -36,7 +36,8 @@ def prepare(bench: Bench, placements: Sequence[Real] | Real, reorder: bool = Tru
         targets = []
         for number, placement in enumerate(placements, 1):  # noqa: B007
             targets.append(frame.target(placement, here))
-        order = order_placements(here, np.array(targets)) if reorder else range(len(targets))
+        start, *stops = frame.unrolled(np.array([here, *targets]))
+        order = order_placements(start, np.array(stops)) if reorder else range(len(targets))
         legs, seconds = [], []
         for index in order:
             number = index + 1

@@ -180,8 +180,8 @@ class Mechanism:
         for body, n in enumerate(self.owners[count:], count):
             if isinstance(ring := self.mounts[n], Ring) and not any(ring.center):
                 # A spoke turns on a bearing around the active antenna's post.
-                tip = self.extents[body] + (ring.radius, 0.0)
-                meet[body, own.stop] = np.hypot(*tip) > 1e-6 * ring.radius
+                along, across = self.extents[body]
+                meet[body, own.stop] = abs(across) > -1e-4 * along
         return np.where(meet, np.maximum(radii[own, None] + radii - self.clearance, 0.0), -np.inf)
 
     @cached_property

@@ -11,6 +11,7 @@ from fca_hw.mechanism import XY, Mechanism
 from fca_hw.mechanism.mounts import unit_vector
 from fca_hw.motion.plan import PlanError
 from fca_hw.motion.planner import plan_move
+from fca_hw.motion.separate import too_close
 from fca_hw.motion.workspace import Workspace
 
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
@@ -136,22 +137,26 @@ def nominal_workspace(
 
 
 def reachability(
-    mechanism: Mechanism, min_spacing: float, uncertainty: float
+    mechanism: Mechanism, min_spacing: float, uncertainty: float, start: Real | None = None
 ) -> Callable[[Real], bool]:
-    """A test of whether ideal stages can get from their homes to positions (N, 2) in metres.
+    """A test of whether ideal stages can get to positions (N, 2) in metres.
 
-    Where there are no such homes it cannot tell, and passes everything.
+    They come from the positions `start` if those fit, or else from their homes. Where there are no
+    homes it cannot tell, and passes everything.
     """
     try:
         workspace, homes = nominal_workspace(mechanism, min_spacing, uncertainty)
     except NoHome:
         return lambda positions: True
+    if start is not None and not too_close(workspace, stated := mechanism.coordinates(start)):
+        homes = stated
+    return lambda positions: can_reach(workspace, homes, mechanism.coordinates(positions))
 
-    def reachable(positions: Real) -> bool:
-        try:
-            plan_move(workspace, homes, mechanism.coordinates(positions), effort=_EFFORT)
-        except PlanError:
-            return False
-        return True
 
-    return reachable
+def can_reach(workspace: Workspace, start: Real, target: Real) -> bool:
+    """Whether a short search finds a way between two sets of coordinates (N, 2)."""
+    try:
+        plan_move(workspace, start, target, effort=_EFFORT)
+    except PlanError:
+        return False
+    return True

@@ -105,7 +105,7 @@ class Detector:
         spoke = (
             isinstance(mount, Ring)
             and not any(mount.center)
-            and abs(1 + arm.length * np.exp(1j * arm.direction) / mount.radius) <= 1e-6
+            and abs(1 + np.exp(1j * arm.direction)) <= 1e-4
         )
         for name, (zone, size) in self._obstacles.items():
             if not (spoke and zone is _ORIGIN):

@@ -66,6 +66,12 @@ def test_an_arm_passes_a_holder_only_beyond_that_holders_own_arm(inner, outer, f
     assert why is None if fits else "the arm of coupler 2" in why
 
 
+@pytest.mark.parametrize("length", [7, 10, 14])
+def test_a_spoke_of_any_length_turns_on_the_active_antennas_post(length):
+    mechanism = built(ring(1, 10, arm={"width": "3 mm", "length": f"{length} mm"}))
+    assert mechanism.conflict(np.array([[0, 0.01]]), 4e-3) is None
+
+
 def test_crossing_arms_have_a_margin_that_falls_with_the_overlap():
     arm = {"width": "0 mm", "length": "50 mm"}
     mechanism = built(
