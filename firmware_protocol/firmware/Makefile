@@ -1,4 +1,4 @@
-# make         the image for the Arduino Mega 2560
+# make         the image for the Arduino Mega 2560; with PINS=ramps, under a RAMPS 1.4 shield
 # make flash   write it to the board on PORT
 # make host    the same core on a pty of this computer
 # make simavr  a program that runs the image on a simulated processor
@@ -6,13 +6,14 @@
 # docs/firmware.md has the rest.
 
 SETTINGS ?= settings/steppers.c
+PINS ?= direct
 TICK_HZ ?= 32000
 BUILD ?= build
 PORT ?= /dev/ttyACM0
 
 CORE := $(wildcard core/*.c) $(SETTINGS)
-COMMON := $(wildcard core/*.h settings/*.h) Makefile $(BUILD)/choices
-FLAGS := -std=c99 -Wall -Wextra -Wpedantic -Wshadow -Icore -Isettings -DFCA_TICK_HZ=$(TICK_HZ)L $(CFLAGS)
+COMMON := $(wildcard core/*.h boards/*.h settings/*.h) Makefile $(BUILD)/choices
+FLAGS := -std=c99 -Wall -Wextra -Wpedantic -Wshadow -Icore -Isettings -DFCA_TICK_HZ=$(TICK_HZ)L -DPINS_$(PINS) $(CFLAGS)
 
 .PHONY: mega2560 flash host simavr fuzz clean always
 

@@ -115,8 +115,10 @@ class Paused(Console):
         assert reply.result == result, Result(reply.result)
         return wire.Status.decode(reply.body)
 
-    def hello(self, watchdog_ms=60_000):
-        reply = self.exchange(self.request(Command.HELLO, wire.Hello(watchdog_ms).encode()))
+    def hello(self, watchdog_ms=60_000, version=1):
+        reply = self.exchange(
+            self.request(Command.HELLO, wire.Hello(watchdog_ms, version).encode())
+        )
         assert reply.result == Result.OK
         return wire.Identity.decode(reply.body)
 

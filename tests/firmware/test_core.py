@@ -254,6 +254,42 @@ def test_a_stepping_mems_motor_uses_the_step_output(mems):
     assert (mems.look()["pulses"][4] - before, mems.look()["level"][4]) == (300, 0)
 
 
+def test_an_endless_ring_passes_its_switch_and_homes_within_a_turn(built, machine):
+    turn, pull_off = 14400, 80
+    with Paused(built(machine, "rings")) as rig:
+        rig.tell(f"turn {turn}")
+        refusal = rig.exchange(rig.request(Command.HELLO, wire.Hello(1000).encode()))
+        assert (refusal.result, refusal.body[0]) == (Result.BAD_VERSION, 2)
+        rig.hello(version=2)
+        axis = wire.Axis.decode(rig.exchange(rig.request(Command.AXIS, b"\0")).body)
+        assert (axis.kind, axis.step_pm, axis.minimum) == (4, 0.025e9, -10 * turn)
+        rig.home(0b11)
+        rig.move({0: -1500, 1: -350})  # past the switch, and onto its far edge
+        assert rig.until_rest().faults == 0
+        assert rig.look()["position"][:2] == [pull_off - 1500, pull_off - 350]
+        rig.tell(f"place 0 {3 * turn + 900}")
+        assert rig.home(0b11).homed == 0b11
+        assert rig.look()["position"][:2] == [3 * turn + pull_off, pull_off]
+        rig.move({0: 10 * turn + 1}, result=Result.OUT_OF_RANGE)
+
+
+@pytest.mark.parametrize("pins", ["direct", "ramps"])
+def test_each_pin_map_homes_and_moves_with_either_polarity(avr_tools, tmp_path, pins):
+    closing = "{.kind = FCA_ROTARY, .travel = 900, .normally_open = true, RING_DRIVE}"
+    axes = ["SCREW_STAGE", closing, "SCREW_STAGE", "LIMITED_RING", closing]
+    with Paused(build(tmp_path, "simavr", f"PINS={pins}", write_settings(tmp_path, axes))) as rig:
+        rig.tell(f"open {0b10010}")
+        for n in range(5):  # so that exchanged switches would show
+            rig.tell(f"place {n} {100 + 90 * n}")
+        rig.hello(version=2)
+        assert rig.home(0b11111).homed == 0b11111
+        rig.move(dict(enumerate((10, 20, 30, 40, 50))))
+        rig.until_rest()
+        assert rig.look()["position"][:5] == [410, 100, 430, 120, 130]
+        rig.tell("emergency 1")
+        assert not rig.run(5)["enabled"] and rig.status().faults == Fault.EMERGENCY
+
+
 @pytest.mark.parametrize(
     "axis",
     [
@@ -263,8 +299,9 @@ def test_a_stepping_mems_motor_uses_the_step_output(mems):
         "{.kind = FCA_MEMS_DRIVE, .step_pm = 1, .travel = 9, .max_speed = 1, .homing_speed = 1,"
         " .table = (const struct fca_point[]){{0, 0}, {5, 9}, {9, 8}}, .points = 3, .ceiling = 9,"
         " .slew = 1}",
+        "{.kind = FCA_ENDLESS, .travel = 14000, RING_DRIVE}",
     ],
-    ids=["too fast", "brakes past its pull-off", "table falls"],
+    ids=["too fast", "brakes past its pull-off", "table falls", "not one turn"],
 )
 def test_unusable_settings_keep_it_from_starting(compiler, tmp_path, axis):
     command = build(tmp_path, "host", write_settings(tmp_path, ["SCREW_STAGE", axis]))

@@ -1,5 +1,7 @@
 """The driver and the whole closed loop with the C core as their stage controller."""
 
+import contextlib
+
 import numpy as np
 import pytest
 import tomlkit
@@ -7,6 +9,7 @@ import tomlkit
 from fca_hw import load_config
 from fca_sim import SimulatedBench
 from fca_sim.stages import contract
+from fca_sim.stages.contract.host import Host
 from tests.firmware.rig import PULL_OFF, Served
 from tests.support import invoke_json
 
@@ -20,6 +23,19 @@ class TestDriverOnTheCore(contract.StageContract):
     def table(self, built):
         with Served(built("host"), "--speed", str(self.time_scale)) as core:
             yield {"port": core.port, "timeout": "10 s", "options": {"watchdog": "60 s"}}
+
+
+def test_the_core_with_rings_passes_the_check_and_turns_by_the_driver(built):
+    with Served(built("host", "rings"), "--speed", "50") as core:
+        core.tell("turn 14400")
+        table = {"port": core.port, "timeout": "10 s", "options": {"watchdog": "60 s"}}
+        table |= {"rotary": {"1": "endless"}, "angle_step": "0.025 deg"}
+        with contextlib.closing(contract.StageContract().make_driver(table)) as driver:
+            host = Host(driver, ("1",), 60.0)
+            host.home()
+            host.move({"1": np.radians(-450)})
+        assert core.look()["position"][0] == 80 - 450 / 0.025
+        assert invoke_json("firmware", "check", core.port, "--timeout", "30 s")["failed"] == 0
 
 
 def test_fca_run_completes_on_the_c_core(built, tmp_path, monkeypatch):

@@ -20,7 +20,7 @@ def hello(probe: Probe) -> None:
     """HELLO gives the version, the number of axes and a name"""
     probe.greet()
     version = probe.identity.version
-    expect(version == wire.VERSION, f"it accepts version {wire.VERSION} but names {version}")
+    expect(version == probe.version, f"it accepts version {probe.version} but names {version}")
 
 
 def axes(probe: Probe) -> None:
@@ -28,6 +28,8 @@ def axes(probe: Probe) -> None:
     probe.reset()
     asked = (probe.request(Command.AXIS, bytes([n])) for n in range(probe.identity.axes))
     probe.axes = [wire.Axis.decode(probe.exchange(request).body) for request in asked]
+    turns = any(axis.rotary for axis in probe.axes)
+    expect(not turns or probe.version > wire.VERSION, "it has a rotary axis in version 1")
 
 
 def other_version(probe: Probe) -> None:
@@ -42,8 +44,8 @@ def other_version(probe: Probe) -> None:
 
 def bad_hello(probe: Probe) -> None:
     """A malformed HELLO is refused and leaves the session open"""
-    good = wire.Hello(1000).encode()
-    beyond = [wire.Hello(ms).encode() for ms in (0, wire.WATCHDOG_MS[0] - 1, LONGEST_WATCHDOG + 1)]
+    good = probe.hello(1000)
+    beyond = [probe.hello(ms) for ms in (0, wire.WATCHDOG_MS[0] - 1, LONGEST_WATCHDOG + 1)]
     for body in (*beyond, b"", good[:2], good + b"\0"):
         probe.send(wire.Request(Command.HELLO, new_session(), 0, body), Result.BAD_ARGUMENT)
     probe.send(wire.Request(Command.HELLO, 0, 0, good), Result.BAD_ARGUMENT)

@@ -22,6 +22,8 @@ def _movable(probe: Probe) -> list[int]:
 def _place(axis: wire.Axis, share: float) -> int:
     """This share of the way from home to the far end."""
     far = max(axis.minimum, axis.maximum, key=lambda end: abs(end - axis.home))
+    if axis.kind == wire.Kind.ENDLESS:
+        far = axis.home + round(360e9 / axis.step_pm)  # one turn
     return axis.home + round(share * (far - axis.home))
 
 

@@ -43,26 +43,37 @@ class Probe:
         self.identity = wire.Identity(0, "")
         self.axes: list[wire.Axis] = []
         self.session = self.sequence = 0
+        self.version = wire.VERSION
         self._deframer = wire.Deframer()
         self._packets: deque[bytes] = deque()
 
     def greet(self) -> None:
         """The first HELLO, which allows for a bootloader and for what an earlier host has left."""
+        if not self.session:
+            self.link.await_boot(wire.Deframer().feed)
         self.session = new_session()
-        request = self.request(Command.HELLO, wire.Hello(USUAL_WATCHDOG).encode())
-        timeout = self.link.settings.timeout
-        for wait in (self.link.boot_time + timeout / 4, timeout):
+        for self.version in (wire.VERSION, wire.ROTARY_VERSION):
+            if (reply := self._greeting()).result != Result.BAD_VERSION:
+                break
+        expect(reply.result == Result.OK, f"HELLO gave {name_of(Result, reply.result)}")
+        self.identity = wire.Identity.decode(reply.body)
+
+    def hello(self, watchdog_ms: int) -> bytes:
+        """The body of a HELLO in the controller's version."""
+        return wire.Hello(watchdog_ms, self.version).encode()
+
+    def _greeting(self) -> wire.Reply:
+        request = self.request(Command.HELLO, self.hello(USUAL_WATCHDOG))
+        for share in (0.25, 1):
             self.link.write(request.encode())
-            if reply := self._await(request, wait):
-                expect(reply.result == Result.OK, f"HELLO gave {name_of(Result, reply.result)}")
-                self.identity = wire.Identity.decode(reply.body)
-                return
+            if reply := self._await(request, share * self.link.settings.timeout):
+                return reply
         raise Breach("no valid reply to HELLO; check the port, the baud rate and the firmware")
 
     def begin(self, watchdog_ms: int = USUAL_WATCHDOG, sequence: int = 0) -> wire.Request:
         """Open a new session, and give its HELLO."""
         self.session, self.sequence = new_session(), sequence - 1
-        hello = self.request(Command.HELLO, wire.Hello(watchdog_ms).encode())
+        hello = self.request(Command.HELLO, self.hello(watchdog_ms))
         self.exchange(hello)
         return hello
 

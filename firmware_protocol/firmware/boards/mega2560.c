@@ -1,4 +1,4 @@
-/* The Arduino Mega 2560. docs/firmware.md has the pin map. */
+/* The Arduino Mega 2560. PINS in the Makefile chooses its pin map. */
 #include <avr/interrupt.h>
 #include <avr/io.h>
 #include <util/delay.h>
@@ -10,21 +10,28 @@
 #endif
 
 #define BAUD 115200UL
-#define AXES 6
-#define AXIS_PINS ((1 << AXES) - 1)
 #define PWM_TOP 4095 /* 12 bits at 3.9 kHz */
+#define SET(port, pin, high) ((high) ? (port |= _BV(pin)) : (port &= (uint8_t)~_BV(pin)))
+
+#if defined PINS_direct
+#include "pins_direct.h"
+#elif defined PINS_ramps
+#include "pins_ramps.h"
+#else
+#error "PINS must be direct or ramps"
+#endif
 
 /* With 256 bytes, the indices wrap by themselves and are read in one instruction. */
 static volatile struct ring {
     uint8_t in, out, bytes[256];
 } received, to_send;
 
-static volatile uint16_t *const compare[AXES] = {&OCR3A, &OCR3B, &OCR3C, &OCR4A, &OCR4B, &OCR4C};
+static volatile uint16_t *const compare[] = {&OCR3A, &OCR3B, &OCR3C, &OCR4A, &OCR4B, &OCR4C};
 
 ISR(TIMER1_COMPA_vect)
 {
-    PORTA = 0; /* low while the next steps are worked out, and high for the rest of the tick */
-    PORTA = fca_tick();
+    set_steps(0); /* low while the next steps are worked out, and high for the rest of the tick */
+    set_steps(fca_tick());
 }
 
 ISR(USART0_RX_vect)
@@ -71,32 +78,13 @@ void hal_send(const uint8_t *data, uint8_t size)
     UCSR0B |= _BV(UDRIE0);
 }
 
-/* Switches and the emergency stop are closed to ground at rest, so a broken wire trips them.
- * The other inputs are active low, and may be left open. */
+static uint8_t normally_open; /* mask */
+
+/* The emergency stop is closed to ground at rest, so a broken wire trips it. So are the switches,
+ * unless their axis says otherwise. The other inputs are active low, and may be left open. */
 struct fca_inputs hal_inputs(void)
 {
-    uint8_t others = PING;
-    return (struct fca_inputs){
-        .home = PINK & AXIS_PINS,
-        .far = PINF & AXIS_PINS,
-        .stalled = ~PINL & AXIS_PINS,
-        .emergency = others & 1,
-        .notices = (uint8_t)~others >> 1 & 3,
-    };
-}
-
-void hal_direction(uint8_t axis, bool high)
-{
-    uint8_t bit = (uint8_t)(1 << axis);
-    PORTC = high ? PORTC | bit : PORTC & (uint8_t)~bit;
-}
-
-void hal_enable(bool on)
-{
-    if (on)
-        PORTD &= (uint8_t)~_BV(PD7);
-    else
-        PORTD |= _BV(PD7);
+    return read_pins(normally_open);
 }
 
 /* The output is inverted, since only then is level 0 free of a spike in every period. */
@@ -118,27 +106,18 @@ void hal_unlock(void)
     SREG = unlocked;
 }
 
-static void start_pins(void)
-{
-    hal_enable(false);
-    DDRD = _BV(PD7);
-    DDRA = DDRC = AXIS_PINS;
-    PORTK = PORTF = PORTL = AXIS_PINS; /* pull-ups */
-    PORTG = _BV(PG0) | _BV(PG1) | _BV(PG2);
-    DDRB = _BV(PB7); /* the LED */
-}
-
 static void start_pwm(void)
 {
     /* The compare registers come first: in a PWM mode they would wait for the period's end. */
-    for (uint8_t axis = 0; axis < AXES; axis++)
+    for (uint8_t axis = 0; axis < sizeof compare / sizeof *compare; axis++)
         hal_level(axis, 0);
     TCCR3A = TCCR4A = 0xFC | _BV(WGM31); /* three inverted outputs; fast PWM up to ICR */
     TCCR3B = TCCR4B = _BV(WGM33) | _BV(WGM32);
     ICR3 = ICR4 = PWM_TOP;
     TCCR3B = TCCR4B = _BV(WGM33) | _BV(WGM32) | _BV(CS30);
-    DDRE |= _BV(PE3) | _BV(PE4) | _BV(PE5);
-    DDRH |= _BV(PH3) | _BV(PH4) | _BV(PH5);
+    for (uint8_t n = 0; n < fca_axis_count; n++) /* the pins of other axes stay inputs */
+        if (fca_axes[n].kind == FCA_MEMS_DRIVE)
+            *(n < 3 ? &DDRE : &DDRH) |= (uint8_t)_BV(3 + n % 3);
 }
 
 static void start_serial(void)
@@ -160,7 +139,8 @@ static void start_tick(void)
 static uint8_t misfit(void)
 {
     for (uint8_t n = 0; n < fca_axis_count; n++)
-        if (n >= AXES || fca_axes[n].ceiling > PWM_TOP)
+        if (n >= AXES || fca_axes[n].ceiling > PWM_TOP ||
+            (!HAS_LEVELS && fca_axes[n].kind == FCA_MEMS_DRIVE))
             return (uint8_t)(n + 1);
     return 0;
 }
@@ -179,9 +159,13 @@ static void blink_for_ever(uint8_t problem)
 int main(void)
 {
     start_pins();
-    start_pwm();
+    DDRB = _BV(PB7); /* the LED */
     start_serial();
     uint8_t problem = misfit();
+    if (HAS_LEVELS && !problem)
+        start_pwm();
+    for (uint8_t n = 0; n < fca_axis_count; n++)
+        normally_open |= (uint8_t)(fca_axes[n].normally_open << n);
     if (problem || (problem = fca_start()))
         blink_for_ever(problem);
     start_tick();

@@ -3,8 +3,9 @@
 #include "mems.h"
 #include "stepper.h"
 
-#define CREEP 500 /* steps/s; slow enough that the inputs are read between any two steps */
+#define CREEP 300 /* steps/s; slow enough that the inputs are read twice between any two steps */
 #define LONGEST_TRAVEL 1000000000
+#define TURNS 10 /* that an endless axis counts either way */
 #define MOST_CATCHING_UP 4 /* ms */
 
 /* Homing runs into the switch, brakes, and creeps back. Its reference is where the switch opens. */
@@ -17,6 +18,11 @@ static struct fca_inputs sampled, inputs;
 static bool is_drive(uint8_t n)
 {
     return fca_axes[n].kind == FCA_MEMS_DRIVE;
+}
+
+static bool is_endless(uint8_t n)
+{
+    return fca_axes[n].kind == FCA_ENDLESS;
 }
 
 static bool running(uint8_t n)
@@ -34,9 +40,34 @@ int32_t axes_position(uint8_t n)
     return is_drive(n) ? mems_position(n) : stepper_position(n);
 }
 
-int32_t axes_travel(uint8_t n)
+int32_t axes_minimum(uint8_t n)
 {
-    return is_drive(n) ? mems_travel(n) : fca_axes[n].travel;
+    return is_endless(n) ? -axes_maximum(n) : 0;
+}
+
+int32_t axes_maximum(uint8_t n)
+{
+    return is_drive(n) ? mems_travel(n) : fca_axes[n].travel * (is_endless(n) ? TURNS : 1);
+}
+
+bool axes_turns(uint8_t n)
+{
+    return fca_axes[n].kind == FCA_ROTARY || is_endless(n);
+}
+
+uint32_t axes_step(uint8_t n)
+{
+    return axes_turns(n) ? fca_axes[n].step_ndeg : fca_axes[n].step_pm;
+}
+
+/* An endless axis's travel must be one turn, to within the rounding of its step. */
+static bool travel_fits(uint8_t n)
+{
+    int32_t travel = fca_axes[n].travel;
+    int64_t excess = (int64_t)travel * axes_step(n) - INT64_C(360000000000);
+    if (is_endless(n) && (excess > travel || excess < -travel || travel > LONGEST_TRAVEL / TURNS))
+        return false;
+    return travel > 0 && travel <= LONGEST_TRAVEL;
 }
 
 uint8_t axes_start(void)
@@ -46,9 +77,8 @@ uint8_t axes_start(void)
     hal_enable(false);
     for (uint8_t n = 0; n < fca_axis_count; n++) {
         const struct fca_axis *axis = &fca_axes[n];
-        bool sound = axis->step_pm && axis->travel > 0 && axis->travel <= LONGEST_TRAVEL &&
-                     axis->homing_speed && axis->homing_speed <= axis->max_speed &&
-                     axis->max_speed <= FCA_TICK_HZ;
+        bool sound = axes_step(n) && travel_fits(n) && axis->homing_speed &&
+                     axis->homing_speed <= axis->max_speed && axis->max_speed <= FCA_TICK_HZ;
         if (!sound || !(is_drive(n) ? mems_start(n) : stepper_start(n)))
             return (uint8_t)(n + 1);
     }
@@ -144,7 +174,8 @@ static bool go_on_homing(uint8_t n, bool at_home, bool at_far)
         if (resting) {
             uint16_t speed = axis->homing_speed < CREEP ? axis->homing_speed : CREEP;
             phases[n] = RELEASING;
-            stepper_go(n, 2 * (int32_t)axis->pull_off, speed);
+            /* An endless axis may have stood anywhere on its switch's cam. */
+            stepper_go(n, is_endless(n) ? axis->travel / 8 : 2 * (int32_t)axis->pull_off, speed);
             return at_home; /* else it was noise, or the stage has run past the switch */
         }
         return true;
@@ -162,12 +193,12 @@ static bool go_on_homing(uint8_t n, bool at_home, bool at_far)
 
 static void watch_stepper(uint8_t n, uint8_t bit, uint8_t far_before)
 {
-    bool at_home = inputs.home & bit, at_far = inputs.far & bit;
+    bool at_home = inputs.home & bit, at_far = inputs.far & bit && !is_endless(n);
     /* Homing may begin on the far switch. Meeting it means that the motor turns the wrong way. */
     bool leaving_far = phases[n] == SEEKING && far_before & bit && !at_home;
     if (inputs.stalled & bit)
         fail(n, FAULT_STALL);
-    else if (phases[n] == MOVING && (at_home || at_far))
+    else if (phases[n] == MOVING && !is_endless(n) && (at_home || at_far))
         fail(n, FAULT_LIMIT);
     else if (phases[n] != ABANDONED && !go_on_homing(n, at_home, at_far && !leaving_far))
         fail(n, FAULT_HOMING);

@@ -25,6 +25,9 @@ void axes_move(uint8_t n, int32_t target, uint32_t speed);
 void axes_latch(enum fault fault); /* and brake every axis */
 bool axes_clear(void);             /* false while the emergency input is active */
 int32_t axes_position(uint8_t n);
-int32_t axes_travel(uint8_t n);
+int32_t axes_minimum(uint8_t n);
+int32_t axes_maximum(uint8_t n);
+bool axes_turns(uint8_t n);
+uint32_t axes_step(uint8_t n); /* picometres or nanodegrees */
 
 #endif

@@ -17,7 +17,8 @@
 
 /* What the settings file defines. In every mask, bit n stands for axis n. */
 
-enum fca_kind { FCA_STEPPER, FCA_MEMS_DRIVE, FCA_MEMS_STEPPER };
+/* The last two are steppers that turn: between end stops, and without any. */
+enum fca_kind { FCA_STEPPER, FCA_MEMS_DRIVE, FCA_MEMS_STEPPER, FCA_ROTARY, FCA_ENDLESS };
 
 struct fca_point {
     uint16_t position; /* steps */
@@ -26,8 +27,9 @@ struct fca_point {
 
 struct fca_axis {
     enum fca_kind kind;
-    uint32_t step_pm;      /* picometres */
-    int32_t travel;        /* steps; the soft limits are 0 and this */
+    uint32_t step_pm;      /* picometres, if it is linear */
+    uint32_t step_ndeg;    /* nanodegrees, if it turns */
+    int32_t travel;        /* steps; the soft limits are 0 and this. FCA_ENDLESS: of one turn */
     uint16_t max_speed;    /* steps/s; up to FCA_TICK_HZ */
     uint16_t homing_speed; /* steps/s; up to max_speed */
 
@@ -35,6 +37,7 @@ struct fca_axis {
     uint32_t acceleration; /* steps/s^2; 0 for no ramp, else one that lasts at most 60 s */
     uint16_t pull_off;     /* steps from the home switch to 0; at least the way to brake */
     bool reversed;         /* the direction output is low for rising positions */
+    bool normally_open;    /* its switches close when they trip, so a broken wire goes unseen */
 
     /* FCA_MEMS_DRIVE */
     const struct fca_point *table; /* from {0, 0}, rising in both columns */

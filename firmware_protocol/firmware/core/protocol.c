@@ -6,6 +6,7 @@
 #include "stepper.h"
 
 #define VERSION 1
+#define ROTARY_VERSION 2 /* the same with rotary axes, which a host of version 1 would take for linear */
 #define HEADER 7
 #define REPLY_BIT 0x80
 #define MAX_NAME 32
@@ -70,9 +71,17 @@ static uint8_t *put_status(uint8_t *at)
     return at;
 }
 
+static uint8_t version(void)
+{
+    for (uint8_t n = 0; n < fca_axis_count; n++)
+        if (axes_turns(n))
+            return ROTARY_VERSION;
+    return VERSION;
+}
+
 static uint8_t *put_identity(uint8_t *at)
 {
-    *at++ = VERSION;
+    *at++ = version();
     *at++ = fca_axis_count;
     for (const char *letter = fca_name; *letter; letter++)
         *at++ = (uint8_t)*letter;
@@ -83,9 +92,9 @@ static uint8_t *put_axis(uint8_t *at, uint8_t n)
 {
     const struct fca_axis *axis = &fca_axes[n];
     *at++ = (uint8_t)axis->kind;
-    at = put32(at, axis->step_pm);
-    at = put32(at, 0); /* minimum */
-    at = put32(at, (uint32_t)axes_travel(n));
+    at = put32(at, axes_step(n));
+    at = put32(at, (uint32_t)axes_minimum(n));
+    at = put32(at, (uint32_t)axes_maximum(n));
     at = put32(at, 0); /* home */
     at = put32(at, axis->max_speed);
     at = put32(at, axis->kind == FCA_MEMS_DRIVE ? 0 : axis->acceleration);
@@ -142,9 +151,11 @@ static enum result move(const uint8_t *body, uint8_t size)
         return refusal;
     if (mask & ~axes_state()->homed)
         return NOT_HOMED;
-    for (uint8_t k = 0; k < count; k++) /* read as unsigned, a negative target is too large */
-        if (get32(targets + 8 * k) > (uint32_t)axes_travel(named[k]))
+    for (uint8_t k = 0; k < count; k++) {
+        int32_t target = (int32_t)get32(targets + 8 * k);
+        if (target < axes_minimum(named[k]) || target > axes_maximum(named[k]))
             return OUT_OF_RANGE;
+    }
     for (uint8_t k = 0; k < count; k++)
         axes_move(named[k], (int32_t)get32(targets + 8 * k), get32(speeds + 8 * k));
     return OK;
@@ -186,7 +197,7 @@ static void remember(const uint8_t *request, uint8_t size)
 static enum result hello(const uint8_t *request, uint8_t size)
 {
     const uint8_t *body = request + HEADER;
-    if (size > HEADER && body[0] != VERSION)
+    if (size > HEADER && body[0] != version())
         return BAD_VERSION;
     if (size != HEADER + 3)
         return BAD_ARGUMENT;

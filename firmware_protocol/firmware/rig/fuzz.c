@@ -153,7 +153,7 @@ static void pass_time(void)
     rounds_in_a_move += (axes_state()->moving & axes_state()->homed) != 0;
     for (uint8_t n = 0; n < fca_axis_count; n++)
         if (axes_state()->homed >> n & 1)
-            assert(axes_position(n) >= 0 && axes_position(n) <= axes_travel(n));
+            assert(axes_position(n) >= axes_minimum(n) && axes_position(n) <= axes_maximum(n));
 }
 
 int main(int count, char **words)

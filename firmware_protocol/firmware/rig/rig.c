@@ -14,13 +14,15 @@
 #include <unistd.h>
 
 #define START 600    /* steps from the home switch, which trips below 0 */
+#define CAM 300      /* steps for which the switch of a ring stays tripped */
 #define MOST_LAG 0.005 /* s that the machine catches up; beyond that, its time runs slow */
 
 static struct {
     long position[RIG_AXES], pulses[RIG_AXES], level[RIG_AXES];
     long far;                /* the far switches trip above this */
+    long turn;               /* steps; if not 0, every stage is an endless ring */
     long emergency, notices; /* as in struct fca_inputs */
-    long stalled, cut, dead, flipped; /* masks */
+    long stalled, cut, dead, flipped, open; /* masks */
     bool enabled, moved;
 } stages = {.far = 21000};
 
@@ -81,12 +83,18 @@ struct fca_inputs rig_inputs(void)
 {
     long home = stages.cut, far = 0;
     for (int n = 0; n < RIG_AXES; n++) {
-        home |= (stages.position[n] < 0) << n;
-        far |= (stages.position[n] > stages.far) << n;
+        long at = stages.position[n], turn = stages.turn;
+        home |= (turn > 0 ? ((at + CAM) % turn + turn) % turn < CAM : at < 0) << n;
+        far |= (turn <= 0 && at > stages.far) << n;
     }
     return (struct fca_inputs){(uint8_t)(home & ~stages.dead), (uint8_t)far,
                                (uint8_t)stages.stalled, stages.emergency != 0,
                                (uint8_t)stages.notices};
+}
+
+uint8_t rig_normally_open(void)
+{
+    return (uint8_t)stages.open;
 }
 
 static void run(long count)
@@ -127,7 +135,8 @@ static bool obey(const char *line)
     } knobs[] = {{"emergency", &stages.emergency}, {"notices", &stages.notices},
                  {"stall", &stages.stalled},       {"cut", &stages.cut},
                  {"dead", &stages.dead},           {"flip", &stages.flipped},
-                 {"far", &stages.far}};
+                 {"far", &stages.far},             {"turn", &stages.turn},
+                 {"open", &stages.open}};
     char word[16] = "";
     long first, second;
     int words = sscanf(line, "%15s %ld %ld", word, &first, &second);

@@ -20,6 +20,7 @@ void rig_step(uint8_t axis, bool forward);
 void rig_enable(bool on);
 void rig_level(uint8_t axis, uint16_t level);
 struct fca_inputs rig_inputs(void);
+uint8_t rig_normally_open(void); /* mask of the axes whose switches close when they trip */
 void rig_fail(const char *message); /* exits */
 
 #endif

@@ -12,7 +12,6 @@
 #include "rig.h"
 
 #define CLOCK 16000000
-#define AXES 6
 #define BYTE_CYCLES (CLOCK / 11520) /* ten bits at 115200 baud, rounded to the faster side */
 #define PAINT 0xA5                  /* fills the RAM at first, as a chip's is not zero either */
 #define STACK_ROOM 2048
@@ -22,13 +21,25 @@
 enum { PINF = 0x2F, PING = 0x32, PINK = 0x106, PINL = 0x109, DDRE = 0x2D, DDRH = 0x101 };
 enum { UCSR0A = 0xC0, UBRR0 = 0xC4, UDR0 = 0xC6, TIMER3 = 0x90, TIMER4 = 0xA0 };
 enum { TCCRA = 0, TCCRB = 1, ICR = 6, OCRA = 8 };
+enum { PIND = 0x29, PINE = 0x2C, PINJ = 0x103 };
+
+/* A port's letter and a bit's number for each axis. */
+#ifdef PINS_ramps
+#define AXES 5
+static const char *const steps = "F0F6L3A4C1", *const directions = "F1F7L1A6C3",
+                  *const enables = "D7F2K0A2C7";
+#else
+#define AXES 6
+static const char *const steps = "A0A1A2A3A4A5", *const directions = "C0C1C2C3C4C5",
+                  *const enables = "D7D7D7D7D7D7";
+#endif
 
 static avr_t *avr;
 static avr_uart_t *uart;
 static avr_cycle_count_t slice_end, next_byte;
 
 static struct output {
-    bool step, direction;
+    bool step, direction, enabled;
     avr_cycle_count_t step_edge, direction_edge;
 } outputs[AXES];
 
@@ -73,8 +84,12 @@ static void on_direction(avr_irq_t *irq, uint32_t value, void *context)
 
 static void on_enable(avr_irq_t *irq, uint32_t value, void *context)
 {
-    (void)irq, (void)context;
-    rig_enable(!(value & 1));
+    bool all = true;
+    (void)irq;
+    ((struct output *)context)->enabled = !(value & 1);
+    for (int axis = 0; axis < AXES; axis++)
+        all &= outputs[axis].enabled;
+    rig_enable(all);
 }
 
 static uint16_t word_at(unsigned address)
@@ -121,28 +136,39 @@ static uint8_t on_read(avr_t *chip, avr_io_addr_t address, void *context)
 static void drive_inputs(void)
 {
     struct fca_inputs inputs = rig_inputs();
-    avr->data[PINK] = inputs.home;
-    avr->data[PINF] = inputs.far;
+    uint8_t home = inputs.home ^ rig_normally_open();
+#ifdef PINS_ramps
+    avr->data[PINE] = (uint8_t)((home & 1) << 5 | (home >> 3 & 1) << 4);
+    avr->data[PINJ] = (uint8_t)((home & 2) | (home >> 4 & 1));
+    avr->data[PIND] = (uint8_t)((home >> 2 & 1) << 3 | inputs.emergency << 2);
+#else
+    avr->data[PINK] = home;
+    avr->data[PINF] = inputs.far ^ rig_normally_open();
     avr->data[PINL] = (uint8_t)~inputs.stalled;
     avr->data[PING] = (uint8_t)(inputs.emergency | (~inputs.notices & 3) << 1);
+#endif
 }
 
 /* The high time that the registers ask for, in a running fast PWM with an inverted output. */
 static void read_levels(void)
 {
-    for (uint8_t axis = 0; axis < AXES; axis++) {
+    for (uint8_t axis = 0; axis < 6; axis++) {
         unsigned timer = axis < 3 ? TIMER3 : TIMER4, channel = axis % 3;
         uint8_t a = avr->data[timer + TCCRA], b = avr->data[timer + TCCRB];
         bool driven = avr->data[axis < 3 ? DDRE : DDRH] >> (3 + channel) & 1;
         bool pwm = (a & 3) == 2 && b == 0x19 && (a >> (6 - 2 * channel) & 3) == 3;
         int high = word_at(timer + ICR) - word_at(timer + OCRA + 2 * channel);
         rig_level(axis, driven && pwm ? (uint16_t)high : 0);
+#ifdef PINS_ramps
+        if (driven)
+            rig_fail("The firmware drives a pin that is an end stop or a heater on RAMPS.");
+#endif
     }
 }
 
-static void watch_pin(char port, int pin, avr_irq_notify_t notify, void *context)
+static void watch_pin(const char *name, avr_irq_notify_t notify, void *context)
 {
-    avr_irq_t *irq = avr_io_getirq(avr, (uint32_t)AVR_IOCTL_IOPORT_GETIRQ(port), pin);
+    avr_irq_t *irq = avr_io_getirq(avr, (uint32_t)AVR_IOCTL_IOPORT_GETIRQ(name[0]), name[1] - '0');
     avr_irq_register_notify(irq, notify, context);
 }
 
@@ -172,10 +198,10 @@ void machine_open(const char *image)
     avr->io[AVR_DATA_TO_IO(UDR0)].r.c = on_read;
     avr_irq_register_notify(uart->io.irq + UART_IRQ_OUTPUT, on_sent, NULL);
     for (int axis = 0; axis < AXES; axis++) {
-        watch_pin('A', axis, on_step, &outputs[axis]);
-        watch_pin('C', axis, on_direction, &outputs[axis]);
+        watch_pin(steps + 2 * axis, on_step, &outputs[axis]);
+        watch_pin(directions + 2 * axis, on_direction, &outputs[axis]);
+        watch_pin(enables + 2 * axis, on_enable, &outputs[axis]);
     }
-    watch_pin('D', 7, on_enable, NULL);
 }
 
 void machine_reset(void)

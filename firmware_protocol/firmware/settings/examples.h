@@ -1,4 +1,4 @@
-/* Three kinds of axis to start from. Replace every number with that of your own stage. */
+/* Kinds of axis to start from. Replace every number with that of your own stage. */
 #ifndef FCA_EXAMPLES_H
 #define FCA_EXAMPLES_H
 
@@ -8,6 +8,13 @@
 #define SCREW_STAGE                                                                                \
     {.kind = FCA_STEPPER, .step_pm = 2500000, .travel = 20000, .max_speed = 10000,                 \
      .homing_speed = 4000, .acceleration = 80000, .pull_off = 400}
+
+/* 200 full steps of 16 microsteps and a 4.5:1 belt: 0.025 deg a step, 90 deg/s and 360 deg/s^2. */
+#define RING_DRIVE                                                                                 \
+    .step_ndeg = 25000000, .max_speed = 3600, .homing_speed = 1200, .acceleration = 14400,         \
+    .pull_off = 80
+#define ENDLESS_RING {.kind = FCA_ENDLESS, .travel = 14400, RING_DRIVE}
+#define LIMITED_RING {.kind = FCA_ROTARY, .travel = 13200, RING_DRIVE} /* 330 deg */
 
 /* A stepping MEMS motor whose driver takes step and direction: 2 mm in steps of 2 um, no ramp. */
 #define INCHWORM                                                                                   \

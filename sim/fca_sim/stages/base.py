@@ -28,7 +28,7 @@ class Emulator(ABC):
     """
 
     driver: ClassVar[str]  # the name of the driver that speaks to it
-    axis_names: ClassVar[tuple[str, ...]]  # as that driver calls them, in the carriages' order
+    axis_names: tuple[str, ...]  # as that driver calls them, in the carriages' order
     pulls_off: ClassVar[bool] = False  # homing ends `mechanics.pull_off` away from the switch
     sign: ClassVar[int] = 1  # the driver's reading is this times the distance from the switch
     senses_stall: ClassVar[bool] = True  # False: its count runs on while the motor stands

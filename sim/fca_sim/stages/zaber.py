@@ -78,6 +78,11 @@ class ZaberEmulator(Emulator):
         super().__init__(carriages, clock, faults, serial)
         axes = [_Axis(carriage) for carriage in self.carriages]
         self.devices = {n // 2 + 1: axes[n : n + 2] for n in range(0, len(axes), 2)}
+        self.axis_names = tuple(
+            f"{device}.{k}" if len(own) > 1 else str(device)
+            for device, own in self.devices.items()
+            for k in range(1, len(own) + 1)
+        )
         self.version = "7.38"
         self._checksums, self._alerts = True, False
         self._received = b""

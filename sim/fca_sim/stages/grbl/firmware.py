@@ -28,7 +28,7 @@ class GrblEmulator(Emulator):
     """
 
     driver = "grbl"
-    axis_names: ClassVar[tuple[str, ...]] = ("X", "Y", "Z")
+    axis_names: tuple[str, ...] = ("X", "Y", "Z")
     pulls_off = True
     sign = -1
     senses_stall = False
