@@ -127,6 +127,7 @@ class GrblController(PolledController):
         # A bare line feed would run half a line that was left behind. This spoils it instead.
         talk.ask("$G", "[GC:")
         report = self._agreed(lambda: replace(talk.report(), offset=None))
+        report = replace(report, offset=talk.offset or talk.work_offset())
         self._machine = machine = survey(
             self._link, self._setting, report, options.by_hand, options.ranges
         )

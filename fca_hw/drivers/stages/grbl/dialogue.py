@@ -13,6 +13,8 @@ from fca_hw.drivers.stages.link import Link
 from fca_hw.drivers.stages.polled import WAITS
 
 RESET = b"\x18"
+Offset = tuple[float, ...]
+_OFFSET_PERIOD = 40  # reports within which one carries the work offset
 _MAX_LINES = 2000  # of one answer; grblHAL lists some hundred settings
 
 
@@ -33,7 +35,7 @@ class Dialogue:
         self.alarms: list[int] = []
         self.banner = False  # one has passed since `forget`
         self.unanswered = False  # a line may still be waiting in the controller
-        self.offset: tuple[float, ...] | None = None  # the latest in any report since a reset
+        self.offset: Offset | None = None  # the latest in any report since a reset
         self.mute = False  # the last request got no answer
 
     def forget(self) -> None:
@@ -68,6 +70,11 @@ class Dialogue:
             raise self._link.fault("garbled", cause, remedy, transient=True)
         self.mute = True
         raise self._link.no_reply()
+
+    def work_offset(self, plausible: Callable[[Report], bool] = lambda _: True) -> Offset | None:
+        """From the next report that carries it, as the first after a change does; None if none."""
+        reports = (self.report(plausible) for _ in range(_OFFSET_PERIOD))
+        return next((report.offset for report in reports if report.offset), None)
 
     def ask(
         self,

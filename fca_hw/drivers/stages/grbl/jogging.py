@@ -92,7 +92,7 @@ class Jogger:
             line = "G21G92" + "".join(f"{name}{value:z.5f}" for name, value in values.items())
             if self._talk.ask(line, None, before_sending).error:
                 self._talk.ask("", None, before_sending)  # else grblHAL repeats the error
-            elif origin := self._readout.next_offset():
+            elif origin := self._talk.work_offset():
                 misses = {name: at - aims[name] for name, at in zip(aims, origin, strict=True)}
                 wide = {n: miss for n, miss in misses.items() if abs(miss) > _slack(aims[n])}
                 if not wide:

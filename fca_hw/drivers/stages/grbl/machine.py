@@ -75,7 +75,9 @@ def survey(
     rounding = report_unit * 10 ** -report.decimals[0] / 2 * (1 + report.in_work_frame)
     # Without $384=1, grblHAL would write every offset to its flash memory.
     keeps_offsets = firmware == "grblHAL" and not settings.get("384")
-    preloads = rounding < 0.001 and not (report.in_work_frame or keeps_offsets)
+    preloads = (
+        rounding < 0.001 and bool(report.offset) and not (report.in_work_frame or keeps_offsets)
+    )
     at_origin = "Z" in options or (firmware == "grblHAL" and bool(homing & 8))
     axes, notes = {}, []
     for k, letter in enumerate(letters):
@@ -111,7 +113,7 @@ def survey(
     if can_home and not by_hand and not any(axis.endless for axis in axes.values()):
         notes += _advice_on_limits(settings)
     if not preloads:
-        needed = "$384=1" if keeps_offsets else "an odd $10, $13=0 and three decimals in reports"
+        needed = "$384=1" if keeps_offsets else "MPos, WCO and three decimals of mm in reports"
         notes.append(f"A garbled move can start, since reading its target back needs {needed}.")
     if firmware == "grblHAL" and singly and not int(settings.get("10", 0)) & _REPORTS_WHILE_HOMING:
         notes.append(

@@ -11,7 +11,6 @@ from fca_hw.drivers.stages.grbl.messages import Report
 # The mark is a feed rate in mm/min that no person would choose: this, plus ten times the mask of
 # homed axes. Ten, because reports in inches round it to 2.54 mm/min.
 _MARK = 4003
-_OFFSET_PERIOD = 40  # reports within which one carries the work offset
 
 
 class Readout:
@@ -55,11 +54,6 @@ class Readout:
         offset = self._offset or (0.0,) * len(report.position)
         return all(abs(a + b) < 0.011 for a, b in zip(report.position, offset, strict=True))
 
-    def next_offset(self) -> tuple[float, ...] | None:
-        """The work offset, which the first report after a change carries."""
-        reports = (self._well_formed() for _ in range(_OFFSET_PERIOD))
-        return next((report.offset for report in reports if report.offset), None)
-
     def mark(self, homed: frozenset[str]) -> bool:
         """Leave word in the controller of the axes that are homed. True if it reads back.
 
@@ -89,8 +83,11 @@ class Readout:
         return frozenset(n for n in self._machine.axes if mask >> letters.index(n) & 1), ours
 
     def _well_formed(self) -> Report:
-        return self._talk.report(lambda each: (each.decimals, each.in_work_frame) == self._form)
+        return self._talk.report(self._plausible)
+
+    def _plausible(self, report: Report) -> bool:
+        return (report.decimals, report.in_work_frame) == self._form
 
     def _next_offset(self) -> tuple[float, ...] | object:
         """Something unlike any other answer if no report carries the offset."""
-        return self.next_offset() or object()
+        return self._talk.work_offset(self._plausible) or object()
