@@ -77,7 +77,13 @@ def doctor(
         _print(out, "repeatability", findings)
     rows = [{"subject": subject, **asdict(f)} for subject, found in report.items() for f in found]
     errors = sum(row["level"] == "error" for row in rows)
+    warnings = [row for row in rows if row["level"] == "warning"]
     verdict = f"{errors} error{'s' * (errors != 1)} to mend." if errors else "Ready to run."
+    if warnings and not errors:
+        verdict = f"No errors; {len(warnings)} warning{'s' * (len(warnings) != 1)} above."
+        if doubted := {row["subject"] for row in warnings} & {"analyser", "repeatability"}:
+            where = " and ".join(sorted(doubted))
+            verdict += f" Do not trust a sweep before you have read those under {where}."
     out.print(verdict, style="bold")
     if as_json:
         print_json(

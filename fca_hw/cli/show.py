@@ -1,11 +1,15 @@
 """`fca show`: what a run file holds."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fca_hw.cli.common import JsonOption, console, print_json
+
+if TYPE_CHECKING:
+    from fca_hw.runs.events import DriftChecked
 
 _SHOWN_WARNINGS = 10
 
@@ -40,6 +44,8 @@ def show(
         "antenna": f"{config.couplers.count} couplers at {config.frequency / 1e9:g} GHz",
         "wiring": config.vna.wiring + receiver,
         **run.instruments,
+        **({"calibration": run.calibrated.text} if run.calibrated else {}),
+        **({"drift": _spell_drift(run.drift)} if run.drift else {}),
         "measurements": str(len(run.measurements)),
         **({"fit": run.fit.message} if run.fit else {}),
     }
@@ -66,7 +72,14 @@ def show(
                 "started": started,
                 "instruments": run.instruments,
                 "measurements": len(run.measurements),
+                "calibration": run.calibrated.state if run.calibrated else None,
+                "drift_checks": [asdict(check) for check in run.drift],
                 "warnings": list(warnings),
                 "doubts": reasons,
             }
         )
+
+
+def _spell_drift(checks: "list[DriftChecked]") -> str:
+    worst = max(checks, key=lambda check: check.change)
+    return f"at most {worst.change:.2g} ({worst.parameter}); checks: {len(checks)}"

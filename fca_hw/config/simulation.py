@@ -12,6 +12,7 @@ from fca_hw.config.fields import (
     AnyCase,
     Decibels,
     Duration,
+    Frequency,
     Integer,
     KeyProblem,
     Length,
@@ -135,6 +136,12 @@ class Simulation(Section):
         None,
         "False gives raw sweeps behind unknown errors; default true without vna.calibration",
     )
+    calibrated_band: tuple[Frequency, Frequency] | None = setting(
+        None, "The only band for which the analyser is calibrated; by default all"
+    )
+    calibrated_ports: tuple[Integer, ...] = setting(
+        (), "The only ports on which it is calibrated; by default all", max_length=MAX_COUPLERS + 2
+    )
     drift: Angle = setting("0 deg", "Turn of every S-parameter from one sweep to the next")
     cable_flex: Annotated[Angle, within("0 deg", "45 deg", units.angle)] = setting(
         "0 deg", "Rms change of phase, one way, as a coupler's cable bends; multiport, to 45 deg"
@@ -174,6 +181,13 @@ class Simulation(Section):
         if self.surroundings.present and self.physics != "nec":
             raise KeyProblem("physics", 'must be "nec" to simulate surroundings')
         return self
+
+    @field_validator("calibrated_band")
+    @classmethod
+    def _ascends(cls, band: tuple[float, float] | None) -> tuple[float, float] | None:
+        if band and not 0 < band[0] < band[1]:
+            raise ValueError("must be the lowest frequency, then the highest")
+        return band
 
     @field_validator("stage_dialect", "faults", mode="before")
     @classmethod

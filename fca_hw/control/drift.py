@@ -9,7 +9,7 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.control.bench import Bench
-from fca_hw.motion import PlanError
+from fca_hw.errors import InputError
 from fca_hw.rf.checks import entry_name, roughness
 from fca_hw.rf.network import at_frequency
 from fca_hw.runs.events import DriftChecked, Measurement, Note
@@ -82,12 +82,13 @@ class DriftWatch:
         if first is None:
             return
         try:
+            bench.plan(first.commanded)
             bench.plan(onwards, first.commanded)
-            again = bench.sweep(first.commanded)
-        except PlanError:
+        except InputError:
             self._skipped = time.time(), bench.measured
             bench.emit(Note("warning", "Drift is not checked: no path to the first placement."))
             return
+        again = bench.sweep(first.commanded)
         check = compare(first, again, bench.config.frequency, self._settings.limit)
         self._checks.append(check)
         bench.emit(check)
@@ -95,9 +96,12 @@ class DriftWatch:
 
     def _describe(self, check: DriftChecked) -> str:
         sweeps = check.measurements + len(self._checks) - 1
+        elapsed = (
+            f"{check.seconds:.0f} s" if check.seconds < 100 else f"{check.seconds / 60:.0f} min"
+        )
         found = (
             f"at the first placement, {check.parameter} has changed by {check.change:.2g} in "
-            f"{sweeps} sweeps and {check.seconds / 60:.1f} min"
+            f"{sweeps} sweeps and {elapsed}"
         )
         if not check.exceeded:
             return f"Drift is within its limit: {found}."

@@ -49,6 +49,8 @@ def check_repeatability(bench: Bench, *, confirmed: bool = False) -> list[Diagno
         trials = {axis: sweeps.trial(*ends) for axis, ends in sides.items()}
     noise = float(np.median(sweeps.noises))
     found = [_settling(bench, sweeps, noise)]
+    if found[0].level != "ok":
+        return found  # what still rings would pass for backlash
     for (coupler, k), trial in trials.items():
         found += _hysteresis(bench, coupler, k, trial, noise)
     if len(found) == 1:
@@ -110,7 +112,8 @@ def _settling(bench: Bench, sweeps: _Sweeps, noise: float) -> Diagnosis:
     return Diagnosis(
         "warning",
         f"The settling time is too short: after {settle:g} s, S still moves by {change:.2g}.",
-        f'Raise stages.settle to "{sweeps.wait:g} s", or lower stages.speed.',
+        f'Raise stages.settle to "{min(2 * sweeps.wait, _LONGEST_WAIT):g} s" and test again; '
+        "until then, backlash and cable flex cannot be judged.",
     )
 
 

@@ -144,3 +144,17 @@ def test_rehearsal_on_the_served_bench(tmp_path):
                 assert calibrator.finish().path.samefile(tmp_path / "rehearsal.json")
         finally:
             server.terminate()
+
+
+@pytest.mark.parametrize(
+    ("key", "named"),
+    [
+        ('calibrated_band = ["10 MHz", "900 MHz"]', "another band"),
+        ("calibrated_ports = [1, 2]", "only ports 1, 2"),
+    ],
+)
+def test_an_analyser_that_is_wrongly_calibrated_is_named(tmp_path, key, named):
+    (tmp_path / "bench.toml").write_text(f"[simulation]\n{key}\n")
+    said = invoke("measure", tmp_path / "bench.toml", "--out", tmp_path / "one.fca").stdout
+    assert named in " ".join(said.split())
+    assert "Do not trust a sweep" in invoke("doctor", tmp_path / "bench.toml").stdout

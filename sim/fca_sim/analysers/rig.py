@@ -9,10 +9,11 @@ from typing import Any, Self
 
 from fca_hw.config import Config
 from fca_hw.config.vna import Switch, Vna
+from fca_hw.drivers.vna.base import Grid
 from fca_hw.drivers.vna.planning import configured_grid
 from fca_hw.drivers.vna.registry import driver_name
 from fca_sim.analysers.cabling import Cabling
-from fca_sim.analysers.sweeper import Hardware, Network
+from fca_sim.analysers.sweeper import Hardware, Network, Sweeper
 from fca_sim.clock import Clock
 from fca_sim.faults import Faults
 from fca_sim.server import Device, Server
@@ -66,7 +67,8 @@ class AnalyserRig:
             for command in route.recall
         }
         self._routes, self._recalled = routes, list[str]()
-        grid = configured_grid(vna, config.frequency)
+        band = config.simulation.calibrated_band
+        grid = Grid(*band, 101) if band else configured_grid(vna, config.frequency)
         hardware = Hardware(
             cabling.network,
             size,
@@ -78,6 +80,10 @@ class AnalyserRig:
             cabling.test_set.raw,
         )
         self.emulator = emulator_class(dialect)(hardware)
+        sweeper: Sweeper = getattr(self.emulator, "sweeper")  # noqa: B009
+        sweeper.calibrated_band = band or sweeper.calibrated_band
+        if config.simulation.calibrated_ports:
+            sweeper.calibrated_ports = [config.simulation.calibrated_ports]
         with contextlib.ExitStack() as self._held:
             self.server = self._held.enter_context(Server(self.emulator, faults, serial=serial))
             table["resource"] = self.server.url if serial else self.server.resource
