@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fca_hw.arrays import Real
+from fca_hw.config import ConfigError
 from fca_hw.config.stages import Controller, Stages
 from fca_hw.control.frame import MountedAxis, Slot, mount_axes, table
-from fca_hw.control.pinning import check_identity, locate
+from fca_hw.control.pinning import ambiguities, check_identity, locate
 from fca_hw.drivers.stages.base import ControllerInfo, StageStatus
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.errors import BenchFault
@@ -60,7 +61,13 @@ class Rack:
         self._assumed.clear()
         for settings in self._stages.controllers:
             self.infos[settings.name] = self._open(settings)
-        self.axes = mount_axes(self._stages, self.infos)
+        try:
+            self.axes = mount_axes(self._stages, self.infos)
+        except ConfigError as error:  # exchanged ports look like a mistake in the file
+            alike = " ".join(ambiguities(self._stages, self.infos)).rstrip(".")
+            if not alike:
+                raise
+            raise ConfigError(error.problems | {"stages.controllers": alike}) from None
 
     def close(self) -> None:
         for name, controller in self._controllers.items():

@@ -15,7 +15,7 @@ import fca_hw
 from fca_hw.control.last_seen import LastSeen
 from fca_sim.bench import SimulatedBench
 from tests.served import write_config
-from tests.support import FCA, invoke, invoke_json
+from tests.support import FCA, invoke, invoke_json, wait_until
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -228,6 +228,33 @@ def test_doctor_moves_nothing_and_gives_remedies(tmp_path):
     assert done.returncode == 3
     assert {f["subject"] for f in findings if f["level"] == "error"} == {"geometry", "analyser"}
     assert all(each["remedy"] for each in findings)
+
+
+@pytest.mark.parametrize("answers", [True, False])
+def test_ctrl_c_says_stopped_only_if_rest_was_read_back(tmp_path, answers):
+    with serve(stages={"speed": "2 um/s"}, simulation={"speed": 100}) as simulator:
+        with simulator.bench() as bench:
+            bench.home()
+        carriages = [carriage for pair in simulator.world.carriages for carriage in pair]
+
+        def press_in_mid_move(narrator, event):
+            if simulator.servers["stage1"]._client and any(c.moving for c in carriages):
+                monkeypatch.undo()
+                if not answers:
+                    simulator.servers["stage1"].unplug()
+                    wait_until(lambda: simulator.servers["stage1"]._client is None)
+                signal.raise_signal(signal.SIGINT)
+
+        path, out = write_config(simulator, tmp_path), tmp_path / "a.fca"
+        with pytest.MonkeyPatch.context() as monkeypatch:
+            monkeypatch.setattr("fca_hw.cli.narrator.Narrator._tell", press_in_mid_move)
+            done = invoke("run", path, "--out", out, "--json")
+    told = json.loads(done.stdout)
+    assert ("The stages are stopped" in done.stderr) == answers
+    assert ("Cut the motor power" in done.stderr) != answers
+    assert (done.returncode, told.get("unconfirmed_stop")) == (
+        (130, None) if answers else (3, ["stage1"])
+    )
 
 
 @posix_only

@@ -13,6 +13,7 @@ import numpy as np
 
 import fca_hw
 from fca_hw.config.simulation import FAULTS
+from fca_hw.control.pinning import AMBIGUOUS
 from fca_hw.placement.feasible import random_placement
 from fca_hw.runs import events
 from fca_sim.bench import SimulatedBench
@@ -204,8 +205,8 @@ class Operator:
                 path.write_bytes(content)
             self.left_at = self.simulator.world.true_positions()
             return "killed at rest"
-        except fca_hw.Interrupted as error:
-            return "pinned" if "Pinned" in str(error) else "stopped"
+        except fca_hw.Interrupted:
+            return "stopped"
         except fca_hw.InputError as error:
             return self._after_refusal(error)
         except fca_hw.BenchFault as fault:
@@ -222,10 +223,8 @@ class Operator:
         simulator, self.mishap.bench = self.simulator, None
         config = fca_hw.parse_config(self.tables)
         with fca_hw.Bench(config, time_scale=simulator.config.simulation.speed) as bench:
-            if any("cannot be told apart" in note for note in bench.notes):
-                for each, pin in zip(self.tables["stages"]["controllers"], self.pins, strict=True):
-                    each["identity"] = pin
-                raise fca_hw.Interrupted("Pinned.")
+            if warning := next((note for note in bench.notes if AMBIGUOUS in note), None):
+                raise fca_hw.InputError(warning)
             self.mishap.bench = bench
             bench.subscribe(self.witness)
             if self.by_hand:
@@ -247,6 +246,10 @@ class Operator:
 
     def _after_refusal(self, error):
         simulator = self.simulator
+        if AMBIGUOUS in str(error):
+            for each, pin in zip(self.tables["stages"]["controllers"], self.pins, strict=True):
+                each["identity"] = pin
+            return "pinned"
         if "listener" in str(error):
             if in_motion(simulator):
                 self.outcome.problems.append("a stage moves on after a listener's exception")

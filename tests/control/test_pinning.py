@@ -64,6 +64,13 @@ def test_two_that_are_not_pinned_draw_a_warning_that_names_both(simulate, tmp_pa
     assert finding.text in result.to_dict()["warnings"][0]
 
 
+def test_exchange_of_boards_with_other_axes_is_not_blamed_on_the_file_alone(simulate):
+    simulator = simulate({"couplers.count": 4})
+    simulator.servers["stage1"].exchange(simulator.servers["stage2"])
+    with pytest.raises(InputError, match=r'(?s)has no axis.*"stage1" and "stage2" cannot be told'):
+        hardware(configured(simulator)).connect()
+
+
 def test_name_that_both_report_pins_neither(simulate):
     simulator = simulate(TWO_BOARDS)
     assert "controllers" not in fca_hw.examine(configured(simulator, {"identity": "emulator1"}, {}))
