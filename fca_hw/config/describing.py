@@ -43,7 +43,8 @@ def with_defaults(source: Mapping[str, Any], section: type[Section] = Config) ->
             value = [with_defaults(v, child) if isinstance(v, Mapping) else v for v in value]
         if value is not None:
             filled[key] = list(value) if isinstance(value, tuple) else value
-    return filled
+    # Other spellings of a key, such as "centre".
+    return filled | {key: value for key, value in source.items() if key not in section.model_fields}
 
 
 def differences(first: Any, second: Any, key: str = "") -> list[str]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fca_hw.config import ConfigError, load_config, parse_config
+from fca_hw.config.describing import with_defaults
 
 
 def mm(*values):
@@ -43,6 +44,11 @@ def test_a_point_off_its_mount_goes_to_the_nearest_on_it():
     found = mixed().coordinates(np.array([[9e-3, -1e-3], [0.1, 0.1], [0.1, 0]]))
     half = 0.4 * load_config().wavelength
     assert found == pytest.approx(np.array([[np.radians(300), 0], [5e-3, 0], [half, 0]]))
+
+
+def test_a_stored_configuration_keeps_a_rings_centre_in_either_spelling():
+    source = {"couplers": {"mounts": [ring(1, 10, centre=mm(1, 2))]}}
+    assert parse_config(with_defaults(source)).mechanism().mounts[0].center == (1e-3, 2e-3)
 
 
 def test_an_endless_ring_takes_the_nearest_turn():
