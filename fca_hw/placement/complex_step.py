@@ -57,9 +57,11 @@ def _split_objective(problem: Problem, twin: Twin, channel: Channel, points: Com
     ports = len(points)
     rows, columns = np.triu_indices(ports, 1)
     spacing = np.sqrt(((points[rows] - points[columns]) ** 2).sum(axis=1))
-    weights, paths, _ = dipole.mutual_terms(spacing, twin.dipole_length)
+    weights, paths, _ = map(
+        np.array, zip(*dipole.mutual_terms(spacing, twin.dipole_length), strict=True)
+    )
     weights = weights * twin.image_factor
-    si, ci = _sine_and_cosine_integrals(dipole.K * paths.astype(complex))
+    si, ci = _sine_and_cosine_integrals(dipole.K * paths.T.astype(complex))
     own = twin.self_impedance + (twin.loss + 1j * twin.reactance) / twin.scale**2
     parts = []
     for diagonal, mutual in (

@@ -144,7 +144,7 @@ class Climber:
         normals = np.concatenate([slopes, by_t], axis=2)
         stiffness = np.where(is_term, _STIFF_TERM, _STIFF_LIMIT)
         # Rounding must not lose the curvature beside the spring of a very steep row.
-        stiffness = np.minimum(stiffness, 1e11 / ((normals**2).sum(axis=2) + 1e-300))
+        stiffness = np.minimum(stiffness, 1e11 / (1 + (normals**2).sum(axis=2)))
         base = np.zeros((count, size + 1, size + 1))
         base[:, :size, :size] = curvature
         base += 1e-3 * np.eye(size + 1)

@@ -1,6 +1,5 @@
 """The compiled kernel against the plain NumPy model, and its cache."""
 
-import logging
 import os
 import shutil
 import subprocess
@@ -93,7 +92,7 @@ def test_a_step_solves_its_quadratic_programme(seed):
     root, rows = 0.2 * np.eye(10) + 0.03 * rng.normal(size=(10, 10)), np.array(rows)
     climber.inverse[2:, 2:] = root @ root.T
     free = climber.vectors[step.FREE, 2:] = 0.2 * rng.normal(size=10)
-    assert step.plan_step.py_func(climber, 0, 1e-12) > 0
+    assert step.plan_step(climber, 0, 1e-12) > 0
 
     # Optimal: feasible, and the detour from the free step is a push by the limits that bind.
     found = climber.vectors[step.STEP, 2:]
@@ -102,33 +101,32 @@ def test_a_step_solves_its_quadratic_programme(seed):
     assert nnls(root @ root.T @ rows[left < 1e-9].T, found - free)[1] < 1e-8
 
 
-def test_a_users_own_numba_code_is_left_alone():
-    @numba.njit
-    def ends(values):
-        values[0] = len(values)
-        return values[0] + values[-1]
-
-    assert ends(np.arange(3.0)) == 5
-    assert numba.config.LOOP_VECTORIZE
-
-
-def test_only_compiling_is_announced_and_a_damaged_cache_heals(tmp_path, monkeypatch, caplog):
+def test_a_kernel_is_kept_and_a_damaged_cache_heals(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
     def compiles():
         def first(values):
             return values[0]
 
-        caplog.clear()
-        with caplog.at_level(logging.WARNING):
-            assert Entry(first)(np.array([2.5])) == 2.5
-        return "Compiling" in caplog.text
+        kernel = Entry(first)
+        assert kernel(np.array([2.5])) == 2.5
+        return not kernel._compiled.stats.cache_hits
 
     assert [compiles(), compiles()] == [True, False]
     for pattern in ("*.nbc", "*.nbi"):
         for file in tmp_path.rglob(pattern):
             file.write_bytes(file.read_bytes()[:40])
         assert [compiles(), compiles()] == [True, False]
+
+
+def test_the_general_search_serves_alone_without_numba(tmp_path):
+    (tmp_path / "numba.py").write_text("raise ImportError('needs an older NumPy')")
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    variables = os.environ | {"PYTHONPATH": path}
+    done = subprocess.run([*FCA, "optimize"], env=variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "5.62 dB" in done.stdout
+    assert "needs an older NumPy" in done.stderr
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows does not find its cache folder by variable")

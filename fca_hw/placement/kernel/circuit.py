@@ -7,7 +7,7 @@ import numpy as np
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.placement.kernel.compiling import inner
-from fca_hw.placement.kernel.primitives import least, mul, square
+from fca_hw.placement.kernel.primitives import least, mul, scaled, square
 from fca_hw.placement.kernel.reduced import Reduced
 from fca_hw.placement.kernel.tables import KNOTS_PER_ROOT, mutual_table
 from fca_hw.placement.problem import Problem
@@ -121,7 +121,7 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
                 rest = (phase - entry) * _RADIANS
                 wave = mul(circle[entry & (_TURN - 1)], complex(1.0 - 0.5 * rest * rest, rest))
                 wave = mul(wave, complex(paths[f, path, 2], paths[f, path, 3]))
-                h, hx, hy = h + wave, hx + mul(wave, ux), hy + mul(wave, uy)
+                h, hx, hy = h + wave, hx + scaled(wave, ux), hy + scaled(wave, uy)
             vectors[f, _CHANNEL_X, k], vectors[f, _CHANNEL_Y, k] = hx, hy
 
             # Its row of M.
@@ -132,13 +132,13 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
                 place = least(root * knots, cubics.shape[1] - 1e-6)  # also where root is NaN
                 cell = math.floor(place)
                 t = place - cell
-                top = mul(cubics[f, cell, 3], t)
+                top = scaled(cubics[f, cell, 3], t)
                 middle = cubics[f, cell, 2] + top
-                low = cubics[f, cell, 1] + mul(middle, t)
-                vectors[f, _SPARE, j] = cubics[f, cell, 0] + mul(low, t)
+                low = cubics[f, cell, 1] + scaled(middle, t)
+                vectors[f, _SPARE, j] = cubics[f, cell, 0] + scaled(low, t)
                 if slope:
                     stretch = 0.5 * knots / (root * root * root)
-                    lower[f, j, k] = mul(low + mul(middle + top, t), stretch)
+                    lower[f, j, k] = scaled(low + scaled(middle + top, t), stretch)
 
             # Its row of L. A passive circuit needs no pivoting.
             pivot, feed = diagonal[f, members[k]], complex(0.0 if k else 1.0, 0.0)
@@ -151,7 +151,7 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
                 pivot -= mul(share, z)
                 feed -= mul(share, vectors[f, _FEED, j])
                 h -= mul(share, vectors[f, _CHANNEL, j])
-            lower[f, k, k] = mul(pivot.conjugate(), 1.0 / square(pivot))
+            lower[f, k, k] = scaled(pivot.conjugate(), 1.0 / square(pivot))
             vectors[f, _FEED, k], vectors[f, _CHANNEL, k] = feed, h
 
         # The currents, ending with the feed's, and from them the objective.
@@ -172,7 +172,7 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
             drive = source[f, 0] + mul(source[f, 1], current)
             gain *= current.real / square(drive)
             by_feed += 1.0 / current.real
-            by_feed -= mul(mul(source[f, 1], drive.conjugate()), 2.0 / square(drive))
+            by_feed -= scaled(mul(source[f, 1], drive.conjugate()), 2.0 / square(drive))
         value = math.log(gain) if power > 0.0 else -1e3
 
         # The smooth minimum is gathered as it goes, relative to the worst value so far.
@@ -185,9 +185,11 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
             continue
 
         # The adjoint currents, and from them the gradient.
-        by_field = mul(field.conjugate(), 2.0 / strength)
+        by_field = scaled(field.conjugate(), 2.0 / strength)
         for k in range(count):
-            z = mul(vectors[f, _CURRENT, k].conjugate(), 2.0 * dissipation[f, members[k]] / power)
+            z = scaled(
+                vectors[f, _CURRENT, k].conjugate(), 2.0 * dissipation[f, members[k]] / power
+            )
             for j in range(k):
                 z -= mul(lower[f, k, j], vectors[f, _SPARE, j])
             vectors[f, _SPARE, k] = z
@@ -199,7 +201,7 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
             for j in range(k + 1, count):
                 z -= mul(lower[f, j, k], vectors[f, _ADJOINT, j])
             vectors[f, _ADJOINT, k] = z
-            own = mul(mul(by_field, current), -2.0 * math.pi * ratio * weight)
+            own = scaled(mul(by_field, current), -2.0 * math.pi * ratio * weight)
             gx = kept * gradient[a] + mul(own, vectors[f, _CHANNEL_X, k]).imag
             gy = kept * gradient[a + 1] + mul(own, vectors[f, _CHANNEL_Y, k]).imag
             px, py = x[a] + offsets[a], x[a + 1] + offsets[a + 1]

@@ -5,7 +5,7 @@ import math
 from fca_hw.arrays import Real
 from fca_hw.placement.kernel.circuit import Circuit, Factors, Indices, score
 from fca_hw.placement.kernel.climb import FAILED, climb
-from fca_hw.placement.kernel.compiling import Entry, inner
+from fca_hw.placement.kernel.compiling import Entry, announce, inner
 from fca_hw.placement.kernel.limits import Limits, measure
 from fca_hw.placement.kernel.primitives import least
 from fca_hw.placement.kernel.step import Climber
@@ -32,6 +32,58 @@ def _uniform(seeds: Indices, chain: int) -> float:
     return seed * (1.0 / MODULUS)
 
 
+@inner
+def _put_down(
+    circuit: Circuit,
+    limits: Limits,
+    factors: Factors,
+    room: Real,
+    x: Real,
+    chains: Real,
+    seeds: Indices,
+    chain: int,
+    lifted: int,
+    blind: bool,
+    left_x: float,
+    left_y: float,
+) -> None:
+    """Give each of the last `lifted` members its best spot, away from the one that was left."""
+    members, boxes = factors.members, limits.boxes
+    n = len(members)
+    factored = 0
+    for k in range(n - lifted, n):
+        a = members[k]
+        low_x, low_y = boxes[a, 0, 0] - _OVERHANG, boxes[a, 1, 0] - _OVERHANG
+        width = boxes[a, 0, 1] + _OVERHANG - low_x
+        height = boxes[a, 1, 1] + _OVERHANG - low_y
+        spots = least(_SPOTS * width * height, _MOST_SPOTS) * (_BLIND_SPOTS if blind else 1.0)
+        u, v = _uniform(seeds, chain), _uniform(seeds, chain)
+        best, best_x, best_y = FAILED, chains[chain, 2 * a], chains[chain, 2 * a + 1]
+        for tried in range(math.floor(spots) + _SPARE_SPOTS):
+            if tried >= spots and best > FAILED:
+                break
+            u, v = u + _EVEN_U, v + _EVEN_V
+            u, v = u - math.floor(u), v - math.floor(v)
+            x[2 * a], x[2 * a + 1] = low_x + u * width, low_y + v * height
+            gap = -1.0
+            for _push in range(3):
+                row = measure(limits, x, a, n, room)
+                gap = room[a, row, 0]
+                if gap >= -1e-9:
+                    break
+                x[2 * a] -= gap * room[a, row, 1]
+                x[2 * a + 1] -= gap * room[a, row, 2]
+            dx, dy = x[2 * a] - left_x, x[2 * a + 1] - left_y
+            undone = tried < spots and dx * dx + dy * dy < _ELSEWHERE * _ELSEWHERE
+            if gap < -1e-9 or undone:
+                continue
+            value = score(circuit, factors, x, factored, k + 1)
+            factored = k
+            if value > best:
+                best, best_x, best_y = value, x[2 * a], x[2 * a + 1]
+        x[2 * a], x[2 * a + 1] = best_x, best_y
+
+
 @Entry
 def explore(
     circuit: Circuit,
@@ -51,7 +103,8 @@ def explore(
 
     x (2n,) is scratch space, and `swaps` the share of moves in which two couplers trade places.
     """
-    members, room, boxes = factors.members, climber.room, limits.boxes
+    announce()
+    members = factors.members
     n = len(members)
     for chain in range(len(chains)):
         for move in range(moves):
@@ -77,41 +130,20 @@ def explore(
                 x[2 * members[k]] = _LIFTED
 
             blind = _uniform(seeds, chain) < (_BLIND_REBUILDS if kind == REBUILD else _BLIND_MOVES)
-            factored = 0
-            for k in range(n - lifted, n):
-                a = members[k]
-                low_x, low_y = boxes[a, 0, 0] - _OVERHANG, boxes[a, 1, 0] - _OVERHANG
-                width = boxes[a, 0, 1] + _OVERHANG - low_x
-                height = boxes[a, 1, 1] + _OVERHANG - low_y
-                spots = least(_SPOTS * width * height, _MOST_SPOTS) * (
-                    _BLIND_SPOTS if blind else 1.0
-                )
-                u, v = _uniform(seeds, chain), _uniform(seeds, chain)
-                best, best_x, best_y = FAILED, chains[chain, 2 * a], chains[chain, 2 * a + 1]
-                for tried in range(math.floor(spots) + _SPARE_SPOTS):
-                    if tried >= spots and best > FAILED:
-                        break
-                    u, v = u + _EVEN_U, v + _EVEN_V
-                    u, v = u - math.floor(u), v - math.floor(v)
-                    x[2 * a], x[2 * a + 1] = low_x + u * width, low_y + v * height
-                    gap = -1.0
-                    for _push in range(3):
-                        row = measure(limits, x, a, n, room)
-                        gap = room[a, row, 0]
-                        if gap >= -1e-9:
-                            break
-                        x[2 * a] -= gap * room[a, row, 1]
-                        x[2 * a + 1] -= gap * room[a, row, 2]
-                    dx, dy = x[2 * a] - left_x, x[2 * a + 1] - left_y
-                    undone = tried < spots and dx * dx + dy * dy < _ELSEWHERE * _ELSEWHERE
-                    if gap < -1e-9 or undone:
-                        continue
-                    value = score(circuit, factors, x, factored, k + 1)
-                    factored = k
-                    if value > best:
-                        best, best_x, best_y = value, x[2 * a], x[2 * a + 1]
-                x[2 * a], x[2 * a + 1] = best_x, best_y
-
+            _put_down(
+                circuit,
+                limits,
+                factors,
+                climber.room,
+                x,
+                chains,
+                seeds,
+                chain,
+                lifted,
+                blind,
+                left_x,
+                left_y,
+            )
             value = climb(circuit, limits, factors, climber, x, values[chain], tolerance)
             if value > values[chain]:
                 values[chain] = value
