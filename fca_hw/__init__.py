@@ -20,12 +20,17 @@ if TYPE_CHECKING:
     from fca_hw.control.recording import recording
     from fca_hw.control.recorrecting import correct_run
     from fca_hw.offline.designing import design_mounts
+    from fca_hw.offline.estimating import estimate_channel
     from fca_hw.offline.fitting import fit_run, fit_table
     from fca_hw.offline.placing import evaluate, optimize
     from fca_hw.offline.twin_file import load_twin, save_twin
+    from fca_hw.placement.objective import Objective
     from fca_hw.rf.touchstone import read_touchstone
     from fca_hw.runs.export import export_run
     from fca_hw.runs.reading import open_run
+    from fca_hw.twin.channel import Channel
+    from fca_hw.twin.circuit import DrivenAntenna, excite
+    from fca_hw.twin.model import Twin
 
 _HOMES = {
     "calibration.files": ("load_calibration",),
@@ -37,28 +42,39 @@ _HOMES = {
     "control.recording": ("recording",),
     "control.recorrecting": ("correct_run",),
     "offline.designing": ("design_mounts",),
+    "offline.estimating": ("estimate_channel",),
     "offline.fitting": ("fit_run", "fit_table"),
     "offline.placing": ("evaluate", "optimize"),
     "offline.twin_file": ("load_twin", "save_twin"),
+    "placement.objective": ("Objective",),
     "rf.touchstone": ("read_touchstone",),
     "runs.export": ("export_run",),
     "runs.reading": ("open_run",),
+    "twin.channel": ("Channel",),
+    "twin.circuit": ("DrivenAntenna", "excite"),
+    "twin.model": ("Twin",),
 }
 
 __all__ = [
     "Bench",
     "BenchFault",
     "Calibrator",
+    "Channel",
     "Config",
+    "DrivenAntenna",
     "FcaError",
     "InputError",
     "Interrupted",
+    "Objective",
+    "Twin",
     "__version__",
     "calibrate_from_files",
     "correct_run",
     "design_mounts",
+    "estimate_channel",
     "evaluate",
     "examine",
+    "excite",
     "export_run",
     "fit_run",
     "fit_table",

@@ -2,12 +2,14 @@
 
 import atexit
 import gc
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fca_hw.cli.common import ConfigArgument, JsonOption, console, print_json
+from fca_hw.cli.objectives import objective_rows
 
 if TYPE_CHECKING:
     from fca_hw.config import Config
@@ -18,7 +20,10 @@ TwinOption = Annotated[
     typer.Option("--twin", metavar="FILE", help="A twin from `fca fit`. Default: the ideal one."),
 ]
 
-_POOR_MATCH_DB = 1.0  # of gain lost to the mismatch
+PictureOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Draw the layout and the pattern into a new PNG file."),
+]
 
 
 def optimize(
@@ -34,7 +39,9 @@ def optimize(
     ] = None,
     objective: Annotated[
         str | None,
-        typer.Option(metavar="gain|realised_gain", help="Realised gain counts the mismatch."),
+        typer.Option(
+            metavar="NAME", help="gain, realised_gain (counts the mismatch), sinr or worst_user."
+        ),
     ] = None,
     bandwidth: Annotated[
         str | None,
@@ -45,6 +52,7 @@ def optimize(
         typer.Option(metavar="LENGTH", help='Put the result on the stages\' steps: "10 um".'),
     ] = None,
     as_json: JsonOption = False,
+    picture: PictureOption = None,
 ) -> None:
     """Find the best positions for the couplers. Options replace the keys of the search table."""
     from fca_hw.config import load_config, with_values
@@ -59,6 +67,7 @@ def optimize(
     found, wish = placing.optimize(config, twin), config.search
     title = "Best placement found" if wish.method == "global" else "Placement by Algorithm 1"
     _print(title, found, config, twin, as_json)
+    _draw(title, found, config, twin, picture)
     if as_json:
         how = {"method": wish.method, "seed": wish.seed, "trace_db": found.trace_db}
         print_json({**_payload(found, config), **how})
@@ -70,6 +79,7 @@ def evaluate(
     ],
     twin: TwinOption = None,
     as_json: JsonOption = False,
+    picture: PictureOption = None,
 ) -> None:
     """Score the positions in a configuration, inside the region or not."""
     from fca_hw.config import load_config
@@ -78,9 +88,21 @@ def evaluate(
     config = load_config(config_file)
     scored = placing.evaluate(config, twin)
     _print("Placement", scored, config, twin, as_json)
+    _draw("Placement", scored, config, twin, picture)
     if as_json:
         pattern = {"azimuth_deg": list(range(360)), "gain_db": scored.pattern_db}
         print_json({**_payload(scored, config), "pattern": pattern})
+
+
+def _draw(
+    title: str, result: "Prediction", config: "Config", twin: Path | None, picture: Path | None
+) -> None:
+    if picture is not None:
+        from fca_hw.runs.figure import as_png, prediction_figure
+        from fca_hw.textfile import write_atomically
+
+        model = "the fitted twin" if twin else "the ideal twin"
+        write_atomically(picture, as_png(prediction_figure(title, result, config, model)))
 
 
 def _print(
@@ -92,12 +114,16 @@ def _print(
     for n, (x, y) in enumerate(result.positions, 1):
         scaled = f"({x / config.wavelength:z6.3f}, {y / config.wavelength:z6.3f}) lambda"
         out.print(f"  coupler {n:<7} ({x * 1e3:z8.3f}, {y * 1e3:z8.3f}) mm   {scaled}")
+    if parts := result.load_tolerance:
+        for n, (load, part) in enumerate(zip(result.loads, parts.components, strict=True), 1):
+            out.print(f"  load {n:<10} {load:.2f} ohm; the nearest part is {part}")
     feed, peak = result.feed_impedance, int(result.pattern_db.argmax())
     band = f"{wish.objective.replace('_', ' ')} over {wish.bandwidth / 1e6:g} MHz"
     rows = [
         ("gain", result.gain_db, "dB", "over a lone half-wave dipole, mismatch not counted"),
         ("realised gain", result.realised_gain_db, "dB", "from a 50 ohm source"),
         *([("worst in band", result.objective_db, "dB", band)] if wish.bandwidth else []),
+        *objective_rows(result, banded=wish.bandwidth > 0),
         ("pattern peak", result.pattern_db[peak], "dB", f"towards {peak} deg"),
         ("SNR", result.snr_db, "dB", "from the gain and the link budget"),
         ("rate", result.rate_bps_hz, "bit/s/Hz", ""),
@@ -110,6 +136,14 @@ def _print(
             f"95% within {spread.loss_95_db:z.2f} dB",
         ),
     ]
+    for n, levels in enumerate(
+        zip(spread.interferer_mean_db, spread.interferer_95_db, strict=True), 1
+    ):
+        remark = f"mean realised gain under those errors; 95% below {levels[1]:z.2f} dB"
+        rows.append((f"interferer {n}", levels[0], "dB", remark))
+    if parts:
+        remark = f"mean, at {parts.tolerance:.0%} tolerance; 95% within {parts.loss_95_db:z.2f} dB"
+        rows.append(("loss to parts", parts.mean_loss_db, "dB", remark))
     for name, value, unit, remark in rows:
         line = f"  {name:<15} {value:z6.2f} {unit:<9} {remark}".rstrip()
         out.print(line, style="bold" if name == "gain" else None)
@@ -117,14 +151,14 @@ def _print(
         out.print(note, style="yellow")
     if result.violation:
         out.print(f"The bench would refuse this placement: {result.violation}.", style="yellow")
-    lost = result.gain_db - result.realised_gain_db
-    if len(result.trace_db) and wish.objective == "gain" and lost > _POOR_MATCH_DB:
-        out.print(f"Mismatch costs {lost:.1f} dB here; `--objective realised_gain` counts it.")
+    if result.advice:
+        out.print(result.advice, style="yellow")
 
 
 def _payload(result: "Prediction", config: "Config") -> dict[str, Any]:
     return {
         "positions_m": result.positions,
+        "loads_ohm": result.loads.tolist(),
         "gain_db": result.gain_db,
         "gain_source": "predicted",
         "realised_gain_db": result.realised_gain_db,
@@ -135,11 +169,17 @@ def _payload(result: "Prediction", config: "Config") -> dict[str, Any]:
         "objective": config.search.objective,
         "bandwidth_hz": config.search.bandwidth,
         "objective_db": result.objective_db,
+        "best_realised_gain_db": result.best_realised_gain_db,
+        "users": [asdict(each) for each in result.users],
+        "interferers": [asdict(each) for each in result.interferers],
+        "load_tolerance": result.load_tolerance and asdict(result.load_tolerance),
         "sensitivity": {
             "position_error_m": result.sensitivity.position_error,
             "mean_loss_db": result.sensitivity.mean_loss_db,
             "loss_95_db": result.sensitivity.loss_95_db,
+            "interferer_mean_db": result.sensitivity.interferer_mean_db,
+            "interferer_95_db": result.sensitivity.interferer_95_db,
         },
         "violation": result.violation,
-        "notes": result.notes,
+        "notes": [*result.notes, *filter(None, [result.advice])],
     }

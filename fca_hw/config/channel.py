@@ -1,6 +1,9 @@
 """The tables [channel], [[users]], [[interferers]] and [link]."""
 
-from typing import Annotated, Self
+import logging
+import math
+from pathlib import Path
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, model_validator
@@ -20,10 +23,14 @@ from fca_hw.config.fields import (
     setting,
     within,
 )
+from fca_hw.errors import InputError
 from fca_hw.placement.objective import Interferer
+from fca_hw.rf.paths import MAX_PATHS, read_paths
 from fca_hw.twin.channel import Channel
 
-MAX_PATHS = 256
+MAX_RANDOM_PATHS = 256
+MAX_OTHERS = 32  # users, and interferers
+_WITH_PATH_LOSS = 0.01  # total amplitude
 DEFAULT_AZIMUTH = np.radians(30)
 
 
@@ -49,8 +56,17 @@ class ChannelSettings(Section):
         f"One table per path, at most {MAX_PATHS}; with none, line of sight at 30 deg",
         max_length=MAX_PATHS,
     )
+    table: str | None = setting(
+        None, "A file with a table of paths, as ray tracers export them, in place of `paths`"
+    )
+    normalise: bool = setting(
+        False, "Scale the paths to a total power of 1, if their gains include the path loss"
+    )
     random_paths: Integer = setting(
-        0, f"Draw this many paths in place of listing them; 0 to {MAX_PATHS}", ge=0, le=MAX_PATHS
+        0,
+        f"Draw this many paths in place of listing them; 0 to {MAX_RANDOM_PATHS}",
+        ge=0,
+        le=MAX_RANDOM_PATHS,
     )
     seed: Seed = setting(0, "Of the random paths")
 
@@ -67,9 +83,10 @@ class ChannelSettings(Section):
             return Channel.random(self.random_paths, np.random.default_rng(self.seed))
         if not self.paths:
             return Channel.line_of_sight(DEFAULT_AZIMUTH)
+        gains = np.array([path.gain for path in self.paths], dtype=complex)
         return Channel(
             np.array([path.azimuth for path in self.paths]),
-            np.array([path.gain for path in self.paths], dtype=complex),
+            gains / np.linalg.norm(gains) if self.normalise else gains,
             np.array([path.delay for path in self.paths]),
         )
 
@@ -95,6 +112,35 @@ class InterfererSettings(UserSettings):
 
     def interferer(self) -> Interferer:
         return Interferer(self.build(), self.inr)
+
+
+def read_path_tables(tables: dict[str, Any], folder: Path) -> None:
+    """Replace each `table` by the paths in its file, so that runs and studies need no such file."""
+    channels = {"channel": tables.get("channel")}
+    for name in ("users", "interferers"):
+        if isinstance(listed := tables.get(name), list):
+            channels |= {f"{name}[{k}]": each for k, each in enumerate(listed[:MAX_OTHERS], 1)}
+    for key, channel in channels.items():
+        if not isinstance(channel, dict) or not isinstance(channel.get("table"), str):
+            continue
+        file = folder / Path(channel.pop("table")).expanduser()
+        try:
+            read = read_paths(file)
+        except InputError as error:
+            raise KeyProblem(f"{key}.table", str(error).rstrip(".")) from None
+        rows = zip(read.azimuths.tolist(), read.gains.tolist(), read.delays.tolist(), strict=True)
+        channel["paths"] = [
+            {"azimuth": f"{math.remainder(a, math.tau)!r} rad", "gain": str(g), "delay": f"{d!r} s"}
+            for a, g, d in rows
+        ]
+        notes = list(read.notes)
+        if np.linalg.norm(read.gains) < _WITH_PATH_LOSS and "normalise" not in channel:
+            notes.append(
+                f"{file}: the gains seem to include the path loss, which [link] counts again. "
+                f"Set {key}.normalise = true, or false to keep them."
+            )
+        for note in notes:
+            logging.getLogger("fca_hw").warning("%s", note)
 
 
 class Link(Section):

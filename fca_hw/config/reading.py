@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from fca_hw.config import units
+from fca_hw.config.channel import read_path_tables
 from fca_hw.config.fields import KeyProblem, Section
 from fca_hw.config.schema import Config
 from fca_hw.errors import InputError
@@ -83,6 +84,10 @@ def parse_config(source: Mapping[str, Any], folder: Path | None = None) -> Confi
     except ValueError as error:
         raise ConfigError({"frequency": str(error)}) from None
     folder = folder or Path.cwd()
+    try:
+        read_path_tables(tables, folder)
+    except KeyProblem as error:
+        raise ConfigError({error.key: str(error)}) from None
     context = {"wavelength": SPEED_OF_LIGHT / max(frequency, 1.0), "folder": folder}
     try:
         config = Config.model_validate(tables, context=context)

@@ -1,5 +1,6 @@
 """The whole configuration, and the model objects that it describes."""
 
+import functools
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,7 +11,13 @@ from fca_hw.arrays import Complex
 from fca_hw.config import units
 from fca_hw.config.antenna import Couplers, Elements, KeepOut
 from fca_hw.config.calibration import Drift, Kit
-from fca_hw.config.channel import ChannelSettings, InterfererSettings, Link, UserSettings
+from fca_hw.config.channel import (
+    MAX_OTHERS,
+    ChannelSettings,
+    InterfererSettings,
+    Link,
+    UserSettings,
+)
 from fca_hw.config.fields import Frequency, KeyProblem, Section, setting, within
 from fca_hw.config.loop import Loop
 from fca_hw.config.mounts import check_fit
@@ -19,7 +26,7 @@ from fca_hw.config.simulation import Simulation
 from fca_hw.config.stages import Stages
 from fca_hw.config.vna import Vna
 from fca_hw.mechanism import Mechanism
-from fca_hw.placement.constraints import Constraints
+from fca_hw.placement.constraints import Access, Constraints
 from fca_hw.placement.objective import ObjectiveLike
 from fca_hw.placement.problem import Problem
 from fca_hw.twin.channel import Channel, snr_db
@@ -39,10 +46,10 @@ class Config(Section):
     keep_out: tuple[KeepOut, ...] = setting((), "One table per obstacle; at most 32", max_length=32)
     channel: ChannelSettings = setting({}, "The paths to the user")
     users: tuple[UserSettings, ...] = setting(
-        (), 'Further users beside [channel], for "worst_user"; at most 32', max_length=32
+        (), 'Further users beside [channel], for "worst_user"; at most 32', max_length=MAX_OTHERS
     )
     interferers: tuple[InterfererSettings, ...] = setting(
-        (), 'One table per interferer, for "sinr"; at most 32', max_length=32
+        (), 'One table per interferer, for "sinr"; at most 32', max_length=MAX_OTHERS
     )
     link: Link = setting({}, "Turns gain into SNR and rate")
     search: Search = setting({}, "How placements are found")
@@ -144,7 +151,20 @@ class Config(Section):
     def constraints(self) -> Constraints:
         mechanism = self.mechanism()
         reach = tuple(mechanism.area(n) for n in range(self.couplers.count))
-        return Constraints(reach, self.couplers.min_spacing, mechanism.keep_out, mechanism)
+        spacing = self.couplers.min_spacing
+
+        @functools.cache
+        def access() -> Access | None:
+            from fca_hw.motion.parking import NoHome, nominal_workspace, reachability
+
+            try:
+                _, homes = nominal_workspace(mechanism, spacing, self.uncertainty)
+            except NoHome:
+                return None
+            reaches = reachability(mechanism, spacing, self.uncertainty)
+            return Access(mechanism.positions(homes), reaches)
+
+        return Constraints(reach, spacing, mechanism.keep_out, mechanism, access)
 
     def problem(
         self,

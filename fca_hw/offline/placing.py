@@ -176,7 +176,15 @@ def evaluate(
     if loads is None and problem.reactance is not None:
         notes += ("The loads are those of couplers.load; only `optimize` chooses reactances.",)
     scored = problem.loads if loads is None else _checked_loads(loads, len(checked))
-    return _predict(config, problem, checked, scored, notes, twin is not None)
+    return _predict(
+        config,
+        problem,
+        checked,
+        scored,
+        notes,
+        twin is not None,
+        problem.constraints.refusal(checked),
+    )
 
 
 def _checked_loads(loads: ArrayLike, count: int) -> Complex:
@@ -239,9 +247,11 @@ def _pose(
 
 
 def _stage_zeros(config: Config) -> Real:
-    """Where each coupler stands, (N, 2) in metres, when its controller reads zero."""
-    zeros = [[-a.direction * a.origin for a in (m.x, m.y)] for m in config.stages.couplers]
-    return np.array(zeros) if zeros else np.zeros((config.couplers.count, 2))
+    """Where each axis stands when its controller reads zero, (N, 2) in metres of travel."""
+    zeros = np.zeros((config.couplers.count, 2))
+    for n, coupler in enumerate(config.stages.couplers):
+        zeros[n, : len(coupler.axes)] = [-a.direction * a.origin for a in coupler.axes.values()]
+    return zeros * config.mechanism().scale
 
 
 def _predict(
@@ -251,6 +261,7 @@ def _predict(
     loads: Complex,
     notes: tuple[str, ...],
     fitted: bool,
+    violation: str | None = None,
 ) -> Prediction:
     antenna = problem.antenna(positions, loads)
     users, interferers = problem.receptions(antenna)
@@ -280,7 +291,7 @@ def _predict(
         return_loss_db=antenna.return_loss_db,
         weights=antenna.weights,
         pattern_db=antenna.pattern_db(np.radians(np.arange(360.0))),
-        violation=problem.constraints.violation(positions),
+        violation=violation,
         notes=notes,
         _config=config,
         _problem=problem,

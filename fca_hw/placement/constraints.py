@@ -1,5 +1,6 @@
 """Where couplers may rest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,14 @@ import numpy as np
 from fca_hw.arrays import Real
 from fca_hw.geometry import Polygon, Zone, distances, with_origin
 from fca_hw.mechanism import XY, Mechanism
+
+
+@dataclass(frozen=True, eq=False)
+class Access:
+    """Arms that cannot pass each other, or a shared rail, cut off placements that would fit."""
+
+    home: Real  # (N, 2) m
+    reaches: Callable[[Real], bool]  # whether the planner finds a way from there to positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +29,7 @@ class Constraints:
     min_spacing: float  # from each other, the active antenna and every keep-out zone
     keep_out: tuple[Zone, ...] = ()
     mechanism: Mechanism | None = None  # by default, floating points within `reach`
+    find_access: Callable[[], Access | None] = lambda: None
 
     @classmethod
     def square(cls, couplers: int, side: float, min_spacing: float) -> "Constraints":
@@ -29,6 +39,15 @@ class Constraints:
     def plain(self) -> bool:
         """Whether the couplers are floating points, as in the paper."""
         return self.mechanism is None or self.mechanism.plain
+
+    @property
+    def access(self) -> Access | None:
+        """None where all that fits counts as reachable."""
+        return None if self.plain else self.find_access()
+
+    def reachable(self, positions: Real) -> bool:
+        """Whether the stages can get to positions (N, 2) that fit. It can take some milliseconds."""
+        return (access := self.access) is None or access.reaches(positions)
 
     @cached_property
     def mounts(self) -> Mechanism:
@@ -70,6 +89,12 @@ class Constraints:
         else:
             rows.append(self.mounts.margins(positions, self.min_spacing))
         return np.concatenate(rows, axis=-1)
+
+    def refusal(self, positions: Real) -> str | None:
+        """`violation`, or else that positions (N, 2) cannot be reached, or None."""
+        if (reason := self.violation(positions)) or self.reachable(positions):
+            return reason
+        return "no path leads there from the stages' homes"
 
     def violation(self, positions: Real, slack: float = 1e-9) -> str | None:
         """Say why positions (N, 2) are not allowed, or None. `slack` is a share of the spacing."""

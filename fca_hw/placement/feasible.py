@@ -11,6 +11,7 @@ from fca_hw.placement.constraints import Constraints
 
 _DRAWS = 64  # tried at once for one coupler
 _RELAXATIONS = 12
+_WALKERS, _WALK = 8, 150
 _SNAP_TRIES = 3000
 _ROUNDING = 1e-10  # of the spacing; `Constraints.violation` forgives ten times as much
 
@@ -40,7 +41,7 @@ def allowed(constraints: Constraints, coupler: int, points: Real, others: Real) 
 def random_placement(constraints: Constraints, rng: np.random.Generator) -> Real:
     """Feasible positions (N, 2) in metres, or InputError if the couplers do not fit."""
     if not constraints.plain:
-        return _random_on_mounts(constraints, rng)
+        return _random_reachable(constraints, rng)
     if (positions := _scatter(constraints, rng)) is not None:
         return positions
     check_capacity(constraints)
@@ -52,6 +53,43 @@ def random_placement(constraints: Constraints, rng: np.random.Generator) -> Real
         if (positions := mend(guess, constraints)) is not None:
             return positions
     raise _no_fit(constraints)
+
+
+def _random_reachable(constraints: Constraints, rng: np.random.Generator) -> Real:
+    if constraints.reachable(drawn := _random_on_mounts(constraints, rng)):
+        return drawn
+    for positions in wander(constraints, rng, _WALKERS):
+        if constraints.violation(positions) is None and constraints.reachable(positions):
+            return np.array(positions)
+    raise InputError(
+        "couplers.mounts: found no placement that fits and that the stages can get to from their "
+        "homes. Put the arms on different levels, or lower couplers.min_spacing."
+    )
+
+
+def wander(constraints: Constraints, rng: np.random.Generator, count: int) -> Real:
+    """Positions (count, N, 2) in metres that random walks from the stages' homes end at.
+
+    No step is long enough for one body to jump another, so these can be reached.
+    """
+    mounts, access, spacing = constraints.mounts, constraints.access, constraints.min_spacing
+    assert access is not None
+    coordinates = np.tile(mounts.coordinates(access.home), (count, 1, 1))
+    room = constraints.margins(mounts.positions(coordinates)).min(axis=1)
+    stride = 0.7 * spacing * mounts.axes / mounts.scale
+    heading, walkers = np.zeros_like(coordinates), np.arange(count)
+    for _ in range(_WALK):
+        # Each walk keeps its heading until it is blocked, which covers far more than dithering.
+        turning = rng.uniform(-1, 1, coordinates.shape) * (
+            rng.random((count, len(stride), 1)) < 0.6
+        )
+        heading[walkers] = turning[walkers]
+        tried = np.clip(coordinates + heading * stride, *np.moveaxis(mounts.bounds, -1, 0))
+        left = constraints.margins(mounts.positions(tried)).min(axis=1)
+        free = left >= np.minimum(room, -_ROUNDING * spacing)
+        coordinates[free], room[free] = tried[free], left[free]
+        walkers = np.flatnonzero(~free | (rng.random(count) < 0.1))
+    return mounts.positions(coordinates)
 
 
 def _random_on_mounts(constraints: Constraints, rng: np.random.Generator) -> Real:

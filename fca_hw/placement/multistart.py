@@ -13,7 +13,7 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.errors import InputError, Interrupted
-from fca_hw.placement.feasible import random_placement
+from fca_hw.placement.feasible import random_placement, wander
 from fca_hw.placement.objective import OBJECTIVES, Objective
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.placement.sqp import HOPELESS, Climber, Climbs, merit
@@ -57,29 +57,55 @@ class Multistart:
         self._climber = self._climber_on(self._rough)
 
     def run(self, effort: float) -> Placement:
-        variables = self._variables
-        count, steps, generations = _budget(variables.size, effort)
+        variables, constraints = self._variables, self._problem.constraints
+        count = _budget(variables.size, effort)[0]
         drawn = variables.draw(self._rng, count, _DRAWS_PER_CLIMB)
-        starts = self._best_of(drawn, first=True)
-        if self._start is not None:
-            starts = np.vstack([starts, variables.of(self._start)])
-        found = self._race(starts, steps)
+        found = self._evolve(self._best_of(drawn, first=True), effort)
+        if variables.held or constraints.reachable(found.positions):
+            return found
+        # A climb lets no body pass another, so those that start within reach mostly stay there.
+        walked = wander(constraints, self._rng, 4 * count)
+        drawn = variables.draw(self._rng, count, 4)
+        drawn[..., : variables.motors] = variables.of(walked.reshape(count, 4, -1, 2))[
+            ..., : variables.motors
+        ]
+        climbs = self._race(self._with_start(self._best_of(drawn)), effort)
+        ends = self._summits(climbs.best_x, climbs.curvature, thin=False)
+        return self._first_reachable(ends)
+
+    def climb(self, starts: Sequence[Real]) -> Placement:
+        """Only climb, from each of some positions (N, 2) in metres."""
+        return self._first_reachable(self._summits(self._variables.of(np.array(starts))))
+
+    def _evolve(self, starts: Real, effort: float) -> Placement:
+        count, _, generations = _budget(self._variables.size, effort)
+        found = self._race(self._with_start(starts), effort)
         if not np.isfinite(found.best).any():  # so crowded that random vectors jam
             packing = random_placement(self._problem.constraints, self._rng)
-            found = self._race(variables.of(packing[None]), steps)
+            found = self._race(self._variables.of(packing[None]), effort)
         trace = [found.best.max()]
         for _ in range(generations - 1):
             parents = self._leaders(found, _PARENTS).best_x
-            found += self._race(self._best_of(self._offspring(parents, count)), steps)
+            found += self._race(self._best_of(self._offspring(parents, count)), effort)
             trace.append(found.best.max())
         finalists = self._leaders(found, _FINALISTS)
         if self._problem.bandwidth <= 0:
             finalists = finalists[np.flatnonzero(finalists.best >= finalists.best.max() - 0.3)]
-        return self._finish(finalists.best_x, finalists.curvature, trace)
+        best = self._summits(finalists.best_x, finalists.curvature)[0]
+        rounds = [min(each / self._scale, best.objective_db) for each in trace if each > HOPELESS]
+        return replace(best, trace=np.array([*rounds, best.objective_db]))
 
-    def climb(self, starts: Sequence[Real]) -> Placement:
-        """Only climb, from each of some positions (N, 2) in metres."""
-        return self._finish(self._variables.of(np.array(starts)), None, [])
+    def _with_start(self, x: Real) -> Real:
+        return x if self._start is None else np.vstack([x, self._variables.of(self._start)])
+
+    def _first_reachable(self, ends: list[Placement]) -> Placement:
+        constraints = self._problem.constraints
+        for end in ends:
+            if constraints.reachable(end.positions):
+                return end
+        positions = random_placement(constraints, self._rng)
+        top = self._summits(self._variables.of(positions[None]))[0]
+        return top if constraints.reachable(top.positions) else self._fallback(positions)
 
     def _climber_on(self, problem: Problem) -> Climber:
         return Climber(lambda x: self._evaluate(problem, x), self._variables.clipped)
@@ -140,7 +166,8 @@ class Multistart:
         lifted = (ranks < rng.geometric(0.5, (count, 1)))[:, None, variables.owners]
         return np.where(lifted, variables.draw(rng, count, _DRAWS_PER_CLIMB), x[:, None])
 
-    def _race(self, starts: Real, steps: int) -> Climbs:
+    def _race(self, starts: Real, effort: float) -> Climbs:
+        steps = _budget(self._variables.size, effort)[1]
         climbs = self._climber.begin(starts)
         while True:
             last = len(climbs) <= _FINALISTS
@@ -159,26 +186,34 @@ class Multistart:
         repeats &= climbs.promise[order] < 10 * _ROUGH
         return climbs[order[~repeats][:count]]
 
-    def _finish(self, x: Real, curvature: Real | None, trace: list[float]) -> Placement:
-        """Climb to the very top on the whole problem, and keep the start if that is no worse."""
+    def _summits(
+        self, x: Real, curvature: Real | None = None, thin: bool = True
+    ) -> list[Placement]:
+        """Climb to the very top on the whole problem. The feasible ends and start, best first."""
         problem, variables, start = self._problem, self._variables, self._start
         climber = self._climber_on(problem)
         climbs = climber.begin(x, curvature)
         for done in range(1, 40 + 12 * variables.size):
             if not climber.step(climbs, _FINE):
                 break
-            if done % (4 + variables.size) == 0:
+            if thin and done % (4 + variables.size) == 0:
                 order = np.argsort(-climber.standing(climbs), kind="stable")
                 climbs = climbs[order[: max(2, len(climbs) // 2)]]
-        ends = [(variables.positions(x), variables.chosen_loads(x)) for x in climbs.best_x]
+        pairs = [(np.array(variables.positions(x)), x) for x in climbs.best_x]
         if start is not None:
-            ends.insert(0, (start, variables.chosen_loads(variables.of(start))))
-        ends = [end for end in ends if variables.held or not problem.constraints.violation(end[0])]
+            pairs.insert(0, (start, variables.of(start)))
+        ends = [
+            problem.placement(positions, variables.chosen_loads(x))
+            for positions, x in pairs
+            if variables.held or problem.constraints.violation(positions) is None
+        ]
         if not ends:  # the couplers fit only without the climbs' margin
-            packing = random_placement(problem.constraints, self._rng)
-            ends = [(packing, variables.chosen_loads(variables.of(packing)))]
-        positions, loads = map(np.array, zip(*ends, strict=True))
-        winner = (problem.objective_db(positions, loads) - self._charge(positions)).argmax()
-        best = problem.placement(positions[winner], loads[winner])
-        rounds = [min(each / self._scale, best.objective_db) for each in trace if each > HOPELESS]
-        return replace(best, trace=np.array([*rounds, best.objective_db]))
+            return [self._fallback(random_placement(problem.constraints, self._rng))]
+        ends.sort(key=lambda end: float(self._charge(end.positions)) - end.objective_db)
+        return [replace(end, trace=np.array([end.objective_db])) for end in ends]
+
+    def _fallback(self, positions: Real) -> Placement:
+        loads = self._variables.chosen_loads(self._variables.of(positions))
+        return self._problem.placement(
+            positions, loads, [self._problem.objective_db(positions, loads)]
+        )

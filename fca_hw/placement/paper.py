@@ -57,7 +57,7 @@ def climb_all(
     """`conditional_gradient` for B problems that differ only in their channels, of L paths each."""
     starts = [_start(problem, start, seed) for problem, seed in zip(problems, seeds, strict=True)]
     climbs = _Climbs(problems, np.array(starts), gradient)
-    traces = [[value] for value in climbs.values]
+    sweeps = [[(x, value)] for x, value in zip(climbs.x.copy(), climbs.values, strict=True)]
     going, variables = np.arange(len(problems)), climbs.variables
     for _ in range(max_sweeps):
         before = climbs.values[going]
@@ -66,13 +66,17 @@ def climb_all(
                 raise Interrupted("The search was cancelled.")
             climbs.step(going, block)
         for k in going:
-            traces[k].append(climbs.values[k])
+            sweeps[k].append((climbs.x[k].copy(), climbs.values[k]))
         if not len(going := going[climbs.values[going] - before >= tolerance_db]):
             break
-    return [
-        problem.placement(variables.positions(x), variables.chosen_loads(x), trace)
-        for problem, x, trace in zip(problems, climbs.x, traces, strict=True)
-    ]
+    found = []
+    for problem, own in zip(problems, sweeps, strict=True):
+        # A long step on a ring can jump an obstacle that the stage cannot pass.
+        while len(own) > 1 and not problem.constraints.reachable(variables.positions(own[-1][0])):
+            del own[(len(own) + 1) // 2 :]
+        x, trace = own[-1][0], [value for _, value in own]
+        found.append(problem.placement(variables.positions(x), variables.chosen_loads(x), trace))
+    return found
 
 
 def _start(problem: Problem, start: Real | None, seed: int) -> Real:
@@ -85,7 +89,7 @@ def _start(problem: Problem, start: Real | None, seed: int) -> Real:
     mounted = mounts.positions(mounts.coordinates(positions))
     if np.abs(mounted - positions).max() < _NEAR_ITS_MOUNT * constraints.min_spacing:
         positions = mounted
-    if reason := constraints.violation(positions):
+    if reason := constraints.refusal(positions):
         raise InputError(
             f"couplers.positions: Algorithm 1 needs a feasible start, but {reason}. "
             "Change the positions, or remove them to start at random."
