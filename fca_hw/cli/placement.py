@@ -8,17 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fca_hw.cli.common import ConfigArgument, JsonOption, console, print_json
+from fca_hw.cli.common import ConfigArgument, JsonOption, TwinOption, console, print_json
 from fca_hw.cli.objectives import objective_rows
 
 if TYPE_CHECKING:
     from fca_hw.config import Config
     from fca_hw.offline.placing import Prediction
-
-TwinOption = Annotated[
-    Path | None,
-    typer.Option("--twin", metavar="FILE", help="A twin from `fca fit`. Default: the ideal one."),
-]
 
 PictureOption = Annotated[
     Path | None,

@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 TwinSource: TypeAlias = "Fit | Twin | str | os.PathLike[str] | None"
 
 POOR_MATCH_DB = 1.0  # of gain lost to the mismatch
-_MOST_RETUNING = 0.1  # share by which the carrier may differ from the twin's frequency
 _NOTABLE_RISK_DB = 0.1
 _NOTABLE_LOAD_LOSS_DB = 0.1
 
@@ -58,6 +57,11 @@ class Prediction:
     _fitted: bool = field(repr=False)
     # The objective in dB as the search went on; empty if there was none.
     trace_db: Real = field(repr=False, default_factory=lambda: np.empty(0))
+
+    @property
+    def channel_is_stated(self) -> bool:
+        """False if the channel is one that the twin learnt."""
+        return np.array_equal(self._problem.channel.gains, self._config.channel.build().gains)
 
     # What follows takes longer than a search, so it waits until it is asked for.
 
@@ -215,35 +219,13 @@ def _pose(
         objective = Objective.of(objective)
     if source is None:
         return config.problem(objective=objective), ()
-    if isinstance(source, str | os.PathLike):
-        from fca_hw.offline.twin_file import load_twin
+    from fca_hw.offline.twin_file import tuned_twin, twin_for
 
-        source = load_twin(source)
-    notes, channel = [], None
-    twin = source if isinstance(source, Twin) else source.twin
-    if not isinstance(source, Twin):
-        if source.verdict != "good":
-            notes.append(f"The twin's fit is in doubt. {source.message}")
-        stated = config.channel.paths or config.channel.random_paths
-        if source.channel is not None and stated:
-            notes.append("The channel is the one in [channel], not the one that the twin learnt.")
-        elif source.channel is not None:
-            channel = source.channel
-            notes.append(
-                "The channel is the one that the twin learnt from the receiver. "
-                "It holds only in the region that was measured."
-            )
-    if twin.couplers != config.couplers.count:
-        mismatch = f"is {config.couplers.count}, but the twin was fitted with {twin.couplers}"
-        raise ConfigError({"couplers.count": f"{mismatch}; use the configuration of its bench"})
-    detuning = abs(config.frequency / twin.frequency - 1)
-    fitted_at = f"{twin.frequency / 1e9:g} GHz"
-    if detuning > _MOST_RETUNING:
-        far = f"is more than {_MOST_RETUNING:.0%} from the {fitted_at} at which the twin was fitted"
-        raise ConfigError({"frequency": f"{far}; fit it again at this frequency"})
-    if detuning > 1e-9:
-        notes.append(f"The twin was fitted at {fitted_at} and is extrapolated from there.")
-    return config.problem(twin.at(config.frequency), channel, objective), tuple(notes)
+    if isinstance(source, Twin):
+        twin, notes = tuned_twin(config, source)
+        return config.problem(twin, None, objective), tuple(notes)
+    fit, notes = twin_for(config, source)
+    return config.problem(fit.twin, fit.channel, objective), tuple(notes)
 
 
 def _stage_zeros(config: Config) -> Real:

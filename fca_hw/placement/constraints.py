@@ -46,7 +46,7 @@ class Constraints:
         return None if self.plain else self.find_access()
 
     def reachable(self, positions: Real) -> bool:
-        """Whether the stages can get to positions (N, 2) that fit. It can take some milliseconds."""
+        """Whether the stages can get to positions (N, 2) that fit. It asks the planner."""
         return (access := self.access) is None or access.reaches(positions)
 
     @cached_property

@@ -57,7 +57,7 @@ def test_evaluate_agrees_with_optimize(write, method, twin):
 
 def test_power_lost_in_the_loads_is_pointed_out(write):
     reflector = placed([[-0.2, 0]], "lambda")
-    assert invoke_json("evaluate", write(reflector))["notes"] == []
+    assert "Resistance" not in str(invoke_json("evaluate", write(reflector))["notes"])
     own, mutual = 73.13 + 42.54j, 51.40 - 19.17j  # half-wave dipoles 0.2 lambda apart
     current = -mutual / (own + 50)
     radiated = own.real * (1 + abs(current) ** 2) + 2 * mutual.real * current.real

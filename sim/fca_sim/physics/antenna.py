@@ -84,16 +84,23 @@ class TrueAntenna:
         waves = np.sin(dipole.K * along / self._wavelength + starts)
         return np.asarray(np.sqrt(2) * self._flex * waves)
 
-    def gain_db(self, true_positions: Real, realised: bool = False) -> float:
+    def gain_db(
+        self,
+        true_positions: Real,
+        realised: bool = False,
+        channel: Channel | None = None,
+        loads: Complex | None = None,
+    ) -> float:
         """Over a lone half-wave dipole in free space, with the loads at the couplers' terminals.
 
-        `realised` counts the mismatch to a 50 Ω source.
+        `realised` counts the mismatch to a 50 Ω source. `channel` and `loads` (N,) in ohms
+        replace the bench's own.
         """
-        channel, carrier = self.channel, np.array([self._wavelength])
+        channel, carrier = channel or self.channel, np.array([self._wavelength])
         z, fields = self._solver(
             self.wires, self._points(true_positions), carrier, channel.azimuths
         )
-        weights = mechanical_weights(z[0], self.loads)
+        weights = mechanical_weights(z[0], self.loads if loads is None else loads)
         power = np.vdot(weights, z[0] @ weights).real
         if realised:
             power = abs(z[0, 0] @ weights + REFERENCE_OHM) ** 2 / (4 * REFERENCE_OHM)

@@ -34,8 +34,8 @@ class Design:
 
 def passive(twin: Twin, channel: Channel, positions: Real, loads: Complex) -> Design:
     """One active antenna, and couplers at positions (N, 2) with loads (N,)."""
-    excitation = excite(twin, positions, loads)
-    return Design(excitation.gain_db(channel), excitation.points, excitation.weights, loads)
+    antenna = excite(twin, positions, loads)
+    return Design(antenna.gain_db(channel), antenna.points, antenna.weights, loads)
 
 
 def resistance(twin: Twin, points: Real) -> Real:

@@ -1,51 +1,78 @@
 """The best that a simulated bench could have done, found with its hidden truth."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, permutations
+from typing import cast
 
 import numpy as np
 from scipy.optimize import minimize
 
-from fca_hw.arrays import Real
-from fca_hw.geometry import distances, with_origin
-from fca_hw.placement.constraints import Constraints
+from fca_hw.arrays import Complex, Real
+from fca_hw.placement.problem import Problem
+from fca_hw.placement.variables import Variables
+from fca_hw.twin.channel import Channel
+from fca_hw.twin.circuit import DrivenAntenna
+from fca_sim.world import World
 
 MAX_ORDERS = 24
 _STRIDE = 0.05  # wavelengths; the unit in which SLSQP takes its first step
 
 
-def best_gain_db(
-    gain_db: Callable[[Real], float],
-    limits: Constraints,
-    wavelength: float,
-    ideal: Real,
-    reached: Real,
-) -> float:
-    """Climb on `gain_db` from the textbook's optimum and from what was reached, (N, 2) in metres.
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What the built-in objectives ask of a `DrivenAntenna`, answered by the simulated world."""
+
+    world: World
+    positions: Real  # (N, 2) m, as commanded
+    loads: Complex  # (N,) ohm
+
+    def gain_db(self, channel: Channel, realised: bool = False) -> float:
+        true = self.world.displaced(self.positions)
+        return self.world.antenna.gain_db(true, realised, channel, self.loads)
+
+    def realised_gain_db(self, channel: Channel) -> float:
+        return self.gain_db(channel, realised=True)
+
+    @cached_property
+    def mismatch_db(self) -> float:
+        channel = self.world.antenna.channel
+        return self.realised_gain_db(channel) - self.gain_db(channel)
+
+    def objective_db(self, problem: Problem) -> float:
+        """At the carrier."""
+        return problem.score_db(cast(DrivenAntenna, self))
+
+
+def best_objective_db(problem: Problem, ideal: Truth, reached: Truth) -> float:
+    """Climb on the truth from the ideal twin's optimum and from what was reached.
 
     The climbs are local, so this is a lower bound.
     """
-    # Imperfect couplers are not alike, so it matters which one stands where.
-    orders = (ideal[list(order)] for order in islice(permutations(range(len(ideal))), MAX_ORDERS))
-    start = max((each for each in orders if not limits.violation(each, 1e-6)), key=gain_db)
-    unit, pairs = _STRIDE * wavelength, np.triu_indices(len(ideal) + 1, 1)
+    variables, world = Variables(problem), ideal.world
 
-    def room(flat: Real) -> Real:
-        positions = flat.reshape(-1, 2) * unit
-        gaps = [distances(with_origin(positions))[pairs]]
-        gaps += [zone.distance(positions) for zone in limits.keep_out]
-        planes = (reach.half_planes for reach in limits.reach)
-        inside = [edge - normals @ p for (normals, edge), p in zip(planes, positions, strict=True)]
-        return np.concatenate([np.concatenate(gaps) - limits.min_spacing, *inside]) / unit
+    def score(x: Real) -> float:
+        return Truth(world, variables.positions(x), variables.loads(x)).objective_db(problem)
 
-    def climb(positions: Real) -> float:
+    def room(x: Real) -> Real:
+        return variables.room(x, variables.positions(x)) / _STRIDE
+
+    def climb(x: Real) -> float:
         result = minimize(
-            lambda flat: -gain_db(flat.reshape(-1, 2) * unit),
-            positions.ravel() / unit,
+            lambda strides: -score(strides * _STRIDE),
+            x / _STRIDE,
             method="SLSQP",
-            constraints={"type": "ineq", "fun": room},
+            constraints={"type": "ineq", "fun": lambda strides: room(strides * _STRIDE)},
             options={"maxiter": 50, "ftol": 1e-5, "eps": 1e-4},
         )
-        return float(-result.fun) if room(result.x).min() > -1e-4 else -np.inf
+        return float(-result.fun) if room(result.x * _STRIDE).min() > -1e-4 else -np.inf
 
-    return max(gain_db(start), gain_db(reached), climb(start), climb(reached))
+    # Imperfect couplers are not alike, so it matters which one stands where.
+    orders = map(list, islice(permutations(range(len(ideal.loads))), MAX_ORDERS))
+    starts = (
+        variables.of(ideal.positions[order], ideal.loads[order])
+        for order in orders
+        if not problem.constraints.refusal(ideal.positions[order])
+    )
+    start, end = max(starts, key=score), variables.of(reached.positions, reached.loads)
+    return max(score(start), reached.objective_db(problem), climb(start), climb(end))

@@ -4,12 +4,12 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from fca_hw.arrays import Real
 from fca_hw.config import Config, with_values
 from fca_hw.control.experiments import run
 from fca_hw.errors import BenchFault
 from fca_sim.bench import SimulatedBench
-from fca_sim.studies.hindsight import best_gain_db
+from fca_sim.studies.baselines import Design
+from fca_sim.studies.hindsight import Truth, best_objective_db
 from fca_sim.studies.schemes import design, trial_channel, trial_seed
 from fca_sim.world import World
 
@@ -18,10 +18,10 @@ ATTEMPTS = 3
 
 def bench_trial(scheme: str, config: Config, seed: int, trial: int) -> dict[str, Any]:
     config = _for_trial(config, seed, trial)
-    ideal = design("global", config, seed=config.search.seed).points[1:]
+    ideal = design("global", config, seed=config.search.seed)
     if scheme == "open_loop":
         with SimulatedBench(config) as simulator:
-            return _score(config, simulator.world, ideal, ideal)
+            return _score(config, ideal, _commanded(simulator.world, ideal))
     # A fault that nobody injected may be a timeout on a busy computer: it is no result.
     for _ in range(0 if config.simulation.faults else ATTEMPTS - 1):
         try:
@@ -47,24 +47,31 @@ def _for_trial(config: Config, seed: int, trial: int) -> Config:
     return with_values(config, values)
 
 
-def _score(config: Config, world: World, ideal: Real, reached: Real) -> dict[str, Any]:
-    """Positions (N, 2) in metres are as commanded, before the stages' offsets."""
+def _score(config: Config, ideal: Design, reached: Truth) -> dict[str, Any]:
+    problem, start = config.problem(), _commanded(reached.world, ideal)
+    objective = reached.objective_db(problem)
+    return {
+        "gain_db": reached.gain_db(problem.channel),
+        "realised_gain_db": reached.realised_gain_db(problem.channel),
+        "objective_db": objective,
+        "loss_db": best_objective_db(problem, start, reached) - objective,
+    }
 
-    def gain_db(positions: Real) -> float:
-        return world.antenna.gain_db(positions + world.offsets)
 
-    best = best_gain_db(gain_db, config.constraints(), config.wavelength, ideal, reached)
-    return {"gain_db": gain_db(reached), "loss_db": best - gain_db(reached)}
+def _commanded(world: World, chosen: Design) -> Truth:
+    assert chosen.loads is not None
+    return Truth(world, chosen.points[1:], chosen.loads)
 
 
-def _closed_loop(config: Config, ideal: Real) -> dict[str, Any]:
+def _closed_loop(config: Config, ideal: Design) -> dict[str, Any]:
     with (
         tempfile.TemporaryDirectory(prefix="fca-study-", ignore_cleanup_errors=True) as folder,
         SimulatedBench(config) as simulator,
     ):
         result = run(simulator.bench(), Path(folder) / "trial.fca")
         world = simulator.world
-        row = _score(config, world, ideal, world.true_positions() - world.offsets)
+        loads = config.loads if result.loads is None else result.loads
+        row = _score(config, ideal, Truth(world, world.nominal_positions(), loads))
         return row | {
             "reported_error_db": abs(result.gain_db - row["gain_db"]),
             "measurements": result.measurements,

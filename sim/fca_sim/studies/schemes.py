@@ -52,11 +52,11 @@ def design(scheme: str, config: Config, channel: Channel | None = None, seed: in
         case "global":
             problem = config.problem(twin, channel)
             found = search(problem, seed=seed, effort=config.search.effort, threads=1)
-            return baselines.passive(twin, channel, found.positions, loads)
+            return baselines.passive(twin, channel, found.positions, found.loads)
         case "paper":
             start = None if couplers.positions is None else np.array(couplers.positions)
             found = conditional_gradient(config.problem(twin, channel), start, seed)
-            return baselines.passive(twin, channel, found.positions, loads)
+            return baselines.passive(twin, channel, found.positions, found.loads)
         case "single":
             return baselines.active(twin, channel, np.zeros((1, 2)), coupled=False)
         case "fixed":

@@ -25,8 +25,8 @@ COMMIT;
 
 
 class Store:
-    def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
+    def __init__(self, database: sqlite3.Connection, path: Path) -> None:
+        self._database, self._path = database, path
 
     def has(self, task: Task) -> bool:
         """Whether the task is done. One that failed is tried again by the next run."""
@@ -43,7 +43,25 @@ class Store:
         """In the order of the trials, with one task's in memory at a time."""
         for task in cell.tasks():
             found = self._database.execute("SELECT rows FROM tasks WHERE key = ?", [task.key])
-            yield from json.loads(found.fetchone()[0])
+            try:
+                rows = json.loads(found.fetchone()[0])
+                sound = len(rows) == task.count and all(map(_is_row, rows))
+            except (ValueError, TypeError, RecursionError):
+                raise _damaged(self._path) from None
+            if not sound:
+                raise _damaged(self._path)
+            yield from rows
+
+
+def _is_row(row: object) -> bool:
+    if not isinstance(row, dict) or not ("gain_db" in row or "error" in row):
+        return False
+    kinds = {"error": str, "positions": list, "trace": list}
+    return all(isinstance(value, kinds.get(key, (int, float))) for key, value in row.items())
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged. Name a new folder, and the study is computed again.")
 
 
 @contextlib.contextmanager
@@ -65,7 +83,7 @@ def open_store(folder: Path, identity: str) -> Iterator[Store]:
     try:
         with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as database:
             _claim(database, path, identity)
-            yield Store(database)
+            yield Store(database, path)
     except sqlite3.Error as error:
         raise InputError(
             f"{path} cannot be used: {error}. If the disk is full, make room and repeat the "
@@ -82,6 +100,10 @@ def _claim(database: sqlite3.Connection, path: Path, identity: str) -> None:
         raise InputError(f"{path} was not written by a study. Name a new folder.")
     if database.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
         raise InputError(f"{path} is from a newer release; upgrade fca-hw.")
+    # A view in place of a table could run for ever.
+    kinds = dict(database.execute("SELECT name, type FROM sqlite_master WHERE type != 'index'"))
+    if kinds != {"study": "table", "tasks": "table"}:
+        raise _damaged(path)
     stored = database.execute("SELECT identity FROM study").fetchone()
     if stored is None:
         database.execute("INSERT INTO study VALUES (?)", [identity])

@@ -24,6 +24,8 @@ USUAL_SCHEMES = ("global", "paper", "single", "fixed", "espar", "array", "6dma")
 BENCH_TABLES = ("simulation", "loop", "stages", "vna")
 MAX_PANELS, MAX_PAGE_ROWS = 12, 500
 METRICS = {"gain_db": "Gain (dB)", "snr_db": "SNR (dB)", "rate_bps_hz": "Rate (bit/s/Hz)"}
+OBJECTIVE_METRICS = {"objective_db": "Objective (dB)"}
+MATCH_METRICS = {"realised_gain_db": "Realised gain (dB)"}
 BENCH_METRICS = {"loss_db": "Loss (dB)"}
 LOOP_METRICS = {
     "measurements": "Measurements",
@@ -34,6 +36,7 @@ LOOP_METRICS = {
 _DRAWN = {
     "gain_db": "gain",
     "rate_bps_hz": "rate",
+    "objective_db": "objective",
     "loss_db": "loss",
     "measurements": "measurements",
     "reported_error_db": "reported_error",
@@ -67,6 +70,9 @@ def sweep(
     cells = {(p, s): Cell(c, s, trials, seed) for p, c in grid.configs.items() for s in names}
     metrics = METRICS | (BENCH_METRICS if ON_THE_BENCH.keys() & names else {})
     metrics |= LOOP_METRICS if "closed_loop" in names else {}
+    metrics |= MATCH_METRICS
+    if any(c.search.objective != "gain" or c.search.bandwidth for c in grid.configs.values()):
+        metrics |= OBJECTIVE_METRICS
     identity = json.dumps([config.source, sorted(vary), seed], sort_keys=True, default=str)
     with open_store(folder, identity) as store:
         complete(store, list(cells.values()), workers, scheduler, progress)
@@ -89,6 +95,7 @@ def sweep(
         if len({point[1:] for point in grid.configs}) > MAX_PANELS:
             warnings.append(f"The figures show the first {MAX_PANELS} panels; the tables have all.")
         charts = [_chart(grid, means, m, metrics[m]) for m in _DRAWN if m in metrics]
+        charts = [chart for chart in charts if chart.series]
         figures = [publishing.write_chart(folder, chart) for chart in charts]
         text = f"{trials} trials a point, seed {seed}. Bands are 95% intervals of the mean."
         rows = summary(table)[: 1 + MAX_PAGE_ROWS]
@@ -101,9 +108,13 @@ def sweep(
 def summary(table: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """The table for people to read, with its header first."""
     keys = list(table[0])[: list(table[0]).index("scheme") + 1]
-    shown = [metric for metric in ("gain_db", "loss_db", "measurements") if metric in table[0]]
+    shown = [
+        metric
+        for metric in ("gain_db", "objective_db", "loss_db", "measurements")
+        if metric in table[0]
+    ]
     shown += [] if "loss_db" in shown else ["rate_bps_hz"]
-    labels = METRICS | BENCH_METRICS | LOOP_METRICS
+    labels = METRICS | OBJECTIVE_METRICS | BENCH_METRICS | LOOP_METRICS
 
     def figure(mean: float, margin: float) -> str:
         parts = (f"{part:z.2f}" for part in (mean, margin) if not math.isnan(part))
@@ -130,7 +141,7 @@ def _schemes(schemes: Sequence[str], keys: Sequence[str]) -> list[str]:
             f"{of_the_bench[0]} matters only on the simulated bench. Add the scheme closed_loop."
         )
     for key in map(str.lower, keys):
-        if key in ("search.step", "search.position_error"):
+        if key in ("search.step", "search.position_error", "search.load_tolerance"):
             raise InputError(
                 f"{key} changes nothing in a study. Use it with `fca optimize`, or vary "
                 "simulation.offset or simulation.backlash to see what inexact stages cost."

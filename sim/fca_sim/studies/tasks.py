@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from fca_hw.arrays import Complex, Real
 from fca_hw.config import Config, parse_config
 from fca_hw.errors import BenchFault, InputError
 from fca_hw.placement.paper import climb_all
+from fca_hw.placement.problem import Problem
 from fca_hw.version import __version__
 from fca_sim.studies.schemes import ON_THE_BENCH, design, trial_channel, trial_seed
 
@@ -92,8 +94,16 @@ def _trial(task: Task, config: Config, trial: int) -> Row:
         return bench_trial(task.scheme, config, task.seed, trial)
     channel = trial_channel(config, task.seed, trial)
     found = design(task.scheme, config, channel, trial_seed(task.seed, trial, config.search.seed))
-    details = {"positions": found.points[1:].tolist()} if task.detailed else {}
+    details: Row = {"positions": found.points[1:].tolist()} if task.detailed else {}
+    if found.loads is not None:
+        details |= _passive(config.problem(channel=channel), found.points[1:], found.loads)
     return {"gain_db": found.gain_db, **details}
+
+
+def _passive(problem: Problem, positions: Real, loads: Complex) -> Row:
+    """What only an antenna with one feed has."""
+    realised = problem.antenna(positions, loads).realised_gain_db(problem.channel)
+    return {"realised_gain_db": realised, "objective_db": problem.objective_db(positions, loads)}
 
 
 def _climbs(task: Task, config: Config, trials: range) -> list[Row]:
@@ -101,8 +111,8 @@ def _climbs(task: Task, config: Config, trials: range) -> list[Row]:
     seeds = [trial_seed(task.seed, k, config.search.seed) for k in trials]
     start = None if config.couplers.positions is None else np.array(config.couplers.positions)
     rows: list[Row] = []
-    for found in climb_all(problems, start, seeds):
-        rows.append({"gain_db": found.gain_db})
+    for problem, found in zip(problems, climb_all(problems, start, seeds), strict=True):
+        rows.append({"gain_db": found.gain_db, **_passive(problem, found.positions, found.loads)})
         if task.detailed:
             rows[-1] |= {"positions": found.positions.tolist(), "trace": found.trace.tolist()}
     return rows

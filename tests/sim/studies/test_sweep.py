@@ -8,6 +8,7 @@ import sqlite3
 
 import pytest
 
+from fca_hw import optimize
 from fca_hw.config import load_config, with_values
 from fca_hw.errors import InputError, Interrupted
 from fca_sim.studies import publishing, sweep, workers
@@ -169,3 +170,34 @@ class TestFolder:
         assert rows[10, "closed_loop"]["gain_db"] > rows[10, "open_loop"]["gain_db"]
         assert 0 <= rows[10, "closed_loop"]["loss_db"] < 0.1 < rows[10, "open_loop"]["loss_db"]
         assert rows[10, "closed_loop"]["reported_error_db"] < 0.3
+
+
+def test_a_sweep_follows_the_objective_on_rings(tmp_path, undrawn):
+    rings = [{"coupler": n, "kind": "ring", "radius": f"{0.2 * n} lambda"} for n in (1, 2)]
+    values = {"couplers.count": 2, "couplers.mounts": rings, "search.objective": "sinr"}
+    values["interferers"] = [{"paths": [{"azimuth": "120 deg"}]}]
+    config, levels = with_values(load_config(), values), {"interferers[1].inr": ["20 dB"]}
+    schemes = ["global", "paper", "fixed", "open_loop"]
+    table = sweep(config, levels, tmp_path, schemes=schemes, trials=1, workers=1).table
+    best, paper, fixed, unmeasured = (row["objective_db"] for row in table)
+    assert best == pytest.approx(optimize(config).objective_db, abs=1e-3)
+    assert best + 1e-3 >= paper > fixed
+    assert unmeasured < best - 0.1  # an imperfect bench misses the null
+    assert table[3]["loss_db"] > 0.1
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "UPDATE tasks SET rows = '[{'",
+        'UPDATE tasks SET rows = \'[{"gain_db": "high"}]\'',
+        "DROP TABLE tasks; CREATE VIEW tasks AS SELECT 1 AS key, 0 AS failed, '[]' AS rows",
+    ],
+)
+def test_a_damaged_study_is_called_so(tmp_path, undrawn, damage):
+    options = {"schemes": ["single"], "trials": 1, "workers": 1}
+    sweep(MULTIPATH, COUNTS, tmp_path, **options)
+    with contextlib.closing(sqlite3.connect(tmp_path / "study.sqlite")) as database:
+        database.executescript(damage)
+    with pytest.raises(InputError, match="is damaged"):
+        sweep(MULTIPATH, COUNTS, tmp_path, **options)

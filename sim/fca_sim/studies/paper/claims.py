@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fca_hw.twin.channel import rate
-from fca_hw.twin.circuit import Excitation
+from fca_hw.twin.circuit import DrivenAntenna
 from fca_sim.studies.estimates import Estimate, estimate
 from fca_sim.studies.paper import validation
 from fca_sim.studies.paper.figures import DEGREES, excitation, phases_deg
@@ -120,15 +120,15 @@ def _model_and_algorithm(results: Results) -> Iterator[Claim]:
 def _placement(results: Results) -> Iterator[Claim]:
     user = np.exp(1j * np.radians(SIGHT.azimuth))
 
-    def over_starts(measure: Callable[[Excitation], float]) -> Callable[[str], Estimate]:
+    def over_starts(measure: Callable[[DrivenAntenna], float]) -> Callable[[str], Estimate]:
         return lambda scheme: estimate(
             float(measure(excitation(row["positions"]))) for row in results.rows(SIGHT, scheme)
         )
 
-    def in_front(found: Excitation) -> float:
+    def in_front(found: DrivenAntenna) -> float:
         return float((found.points[1:] @ [user.real, user.imag] > 0).sum())
 
-    def squint(found: Excitation) -> float:
+    def squint(found: DrivenAntenna) -> float:
         peak = DEGREES[found.pattern_db(np.radians(DEGREES)).argmax()]
         return float(abs((peak - SIGHT.azimuth + 180) % 360 - 180))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.twin.channel import rate
-from fca_hw.twin.circuit import Excitation, excite
+from fca_hw.twin.circuit import DrivenAntenna, excite
 from fca_sim.studies.charts import BLUE, GREEN, LOOKS, PINK, RED, Axis, Chart, Series, exact
 from fca_sim.studies.estimates import estimate
 from fca_sim.studies.paper import validation
@@ -47,18 +47,18 @@ def charts(results: Results) -> list[Chart]:
     ]
 
 
-def excitation(positions: Sequence[Sequence[float]]) -> Excitation:
+def excitation(positions: Sequence[Sequence[float]]) -> DrivenAntenna:
     config = SIGHT.config()
     return excite(config.ideal_twin(), np.array(positions), config.loads)
 
 
-def phases_deg(found: Excitation) -> Real:
+def phases_deg(found: DrivenAntenna) -> Real:
     """Of each element's part of the received field, against the sum."""
     terms = found.terms(SIGHT.config().channel.build())
     return np.asarray(np.angle(terms / terms.sum(), deg=True))
 
 
-def _examples(results: Results) -> dict[str, Excitation]:
+def _examples(results: Results) -> dict[str, DrivenAntenna]:
     """Each search's first answer, with the couplers numbered by falling weight."""
     examples = {}
     for scheme in FCA:
