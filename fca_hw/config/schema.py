@@ -161,8 +161,14 @@ class Config(Section):
                 _, homes = nominal_workspace(mechanism, spacing, self.uncertainty)
             except NoHome:
                 return None
-            reaches = reachability(mechanism, spacing, self.uncertainty)
-            return Access(mechanism.positions(homes), reaches)
+            start = mechanism.positions(homes)
+            # Stated positions say in which order the couplers were put on a shared rail.
+            if self.couplers.positions is not None:
+                stated = mechanism.positions(
+                    mechanism.coordinates(np.array(self.couplers.positions))
+                )
+                start = start if mechanism.conflict(stated, spacing, 1e-3 * spacing) else stated
+            return Access(start, reachability(mechanism, spacing, self.uncertainty, start))
 
         return Constraints(reach, spacing, mechanism.keep_out, mechanism, access)
 

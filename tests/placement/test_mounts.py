@@ -14,7 +14,11 @@ RAIL = [["-0.5 lambda", "-0.3 lambda"], ["0.5 lambda", "-0.3 lambda"]]
 MIXED = [
     {"coupler": 1, "kind": "ring", "radius": "0.22 lambda", "limits": ["0 deg", "170 deg"]},
     {"coupler": 2, "kind": "rail", "ends": RAIL, "holder": "0.12 lambda"},
-    {"coupler": 3, "kind": "xy", "arm": {"direction": "90 deg", "length": "40 mm", "level": 2}},
+    {
+        "coupler": 3,
+        "kind": "xy",
+        "arm": {"direction": "90 deg", "length": "40 mm", "width": "3 mm"},
+    },
 ]
 
 
