@@ -21,6 +21,8 @@ from fca_hw.rf.sweep import Sweep
 _ALIKE = 0.05  # of a full reflection: two readings this close are of one standard
 _WORST_MATCH = 0.7  # a return loss of 3 dB
 _THRU_LIMIT = 0.05  # 3 degrees or 0.4 dB, there and back
+_LEAST_BARE = 0.8  # reflection; an open connector radiates little
+_MOST_LEAD = 15.0  # degrees
 _UNSTEADY = 0.004  # of a full reflection
 _SAME_ARM = 0.003  # likewise
 
@@ -50,7 +52,7 @@ def examine(solver: Solver, steps: Sequence[Step], complete: bool) -> Report:
         for port in solver.port_map.driven:
             found = (_port(solver, path, port) for path in solver.port_map.through(port))
             report.problems += next(filter(None, found), [])
-        for check in (_thrus, _reconnections, *[_antenna] * complete):
+        for check in (_bare_ports, _thrus, _reconnections, *[_antenna] * complete):
             if not report.problems:
                 check(solver, done, report)
     if "bare" not in solver.raw:
@@ -121,7 +123,12 @@ def _port(solver: Solver, path: Ports, port: int) -> list[Problem]:
                 return problems
             text = f"The {second} on port {port} reads like the {first}: one of them is wrong."
             return [Problem("alike", text, (names[second], names[first]))]
-    if (terms := solver.ports.get((path, port))) is None or plausible(terms):
+    terms = solver.ports.get((path, port))
+    passive = terms is not None and _rms(terms.match) < _WORST_MATCH
+    if terms and passive and bare is not None and _rms(terms.correct(bare)) < _LEAST_BARE:
+        text = f"Port {port} reflected too little when it was bare: something was still on it."
+        return [Problem("implausible", text, ("bare", *names.values()))]
+    if terms is None or plausible(terms):
         return _left_off(solver, path, port)
     orders = sorted(itertools.permutations(REFLECTS), key=lambda o: len(_moved(o)))[1:]
     fits = [o for o in orders if plausible(solver.one_port([read[name] for name in o]))]
@@ -164,6 +171,23 @@ def _left_off(solver: Solver, path: Ports, port: int) -> list[Problem]:
             text = f"The {name} on port {port} reads like the bare port: it was left off{other}."
             problems.append(Problem("left_off", text, (f"{name}-{port}",)))
     return problems
+
+
+def _bare_ports(solver: Solver, done: Sequence[Step], report: Report) -> None:
+    """A bare connector lags a little. If it leads, the standards are longer than stated."""
+    read = {place: solver.reflection("bare", *place) for place in solver.ports}
+    opens = [solver.ports[place].correct(raw) for place, raw in read.items() if raw is not None]
+    if not opens:
+        return
+    turns = np.degrees(np.angle(opens)).mean(axis=1)
+    if turns.max() > _MOST_LEAD:
+        delay = turns.max() / 720 / solver.frequencies.mean()
+        report.unchecked.append(
+            f"A bare port reads {turns.max():.0f} degrees ahead of an open, as if the short and "
+            f"the open were at least {delay * 1e12:.0f} ps longer than [kit] says. Check it."
+        )
+    else:
+        report.passed.append(f"Bare ports read as opens, to {np.abs(turns).max():.0f} degrees.")
 
 
 def _thrus(solver: Solver, done: Sequence[Step], report: Report) -> None:

@@ -92,7 +92,8 @@ def calibrate(
         except KeyboardInterrupt:
             raise Interrupted(f"Interrupted. {_KEPT}") from None
         except BenchFault as fault:
-            raise BenchFault(fault.kind, fault.cause, f"{fault.remedy} {_KEPT}") from None
+            anyway = " --accept writes it as it is." * (fault.kind == "bad_calibration")
+            raise BenchFault(fault.kind, fault.cause, f"{fault.remedy} {_KEPT}{anyway}") from None
     _summarise(terminal, config, result, as_json)
 
 
@@ -179,7 +180,7 @@ class _Guide:
     def _review(self, accept: bool) -> None:
         """Queue the steps of a new problem; drop those that are left once it has gone."""
         problems = [p for p in self._calibrator.report.problems if p.steps not in self._passed_over]
-        for problem in problems:
+        for problem in [] if self._again else problems:  # half mended, they would only confuse
             self._terminal.print(f"  {problem.text}", style="bold yellow")
         if accept or self._unattended:
             self._passed_over |= {problem.steps for problem in problems}
@@ -197,7 +198,7 @@ def _summarise(
     found = result.calibration
     for label, lines, style in (
         ("ok", found.checks, None),
-        ("unknown", result.unchecked, "yellow"),
+        ("doubt", result.unchecked, "yellow"),
         ("failed", found.problems, "bold red"),
     ):
         for line in lines:

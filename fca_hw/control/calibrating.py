@@ -114,6 +114,8 @@ class Calibrator:
 
         `repeat` names steps to measure again, also of a finished one, whose checks then follow.
         """
+        self.close()
+        self.steps = []
         with contextlib.ExitStack() as held:
             if not self.config.simulated:
                 held.enter_context(owning(str(self._vna.resource)))
@@ -127,6 +129,9 @@ class Calibrator:
             if self._journal_path.exists() and not restart:
                 self._take_up(files.load_journal(self._journal_path), bool(repeat))
             self._list_steps()
+            for step in self.done:
+                if self._journal.raw[step.name].s.keys() != set(step.paths):  # a damaged file
+                    del self._journal.raw[step.name]
             if repeat and not self._journal.raw:
                 raise InputError(f"{self._journal_path} holds no step to repeat. Calibrate afresh.")
             if repeat:
@@ -159,6 +164,8 @@ class Calibrator:
 
     def finish(self, accept: bool = False) -> CalibrationResult:
         """Write the file. With `accept`, also if a check failed; the file then says so."""
+        if not self.steps:
+            raise InputError("Nothing has been measured. Connect first.")
         if step := self.next_step:
             raise InputError(f"The step {step.name} has not been measured. {step.instruction}")
         journal = self._journal
@@ -196,8 +203,12 @@ class Calibrator:
         return self._chain.read_raw(path, _SWEEPS, self.cancel)
 
     def _solver(self) -> Solver:
+        """Of the listed steps only, since a thru that has left the list is no longer checked."""
         journal = self._journal
-        return Solver(journal.port_map, journal.frequencies, self._standards, journal.raw)
+        raw = (
+            {step.name: journal.raw[step.name] for step in self.done} if self.steps else journal.raw
+        )
+        return Solver(journal.port_map, journal.frequencies, self._standards, raw)
 
     def _list_steps(self) -> None:
         every_thru = self._thorough or not arms_are_shared(self._solver())

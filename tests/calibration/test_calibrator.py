@@ -107,6 +107,7 @@ def exchanged(first, second, port):
         ({"thru-1-2": "bare"}, "thru from port 1 to port 2 .* left off"),
         ({"load-2": "loose load 2"}, "load on port 2 is loose"),
         ({"antenna": "bare"}, "antenna was left off"),
+        ({"bare": "antenna"}, "something was still on it"),
     ],
 )
 def test_mistakes_are_named(lab, tmp_path, kit, mistakes, message):
@@ -123,6 +124,12 @@ def test_a_wrong_thru_delay_is_caught_and_may_be_accepted(lab):
     with bench.calibrator() as calibrator:
         calibrator.finish(accept=True)
     assert "calibration_doubtful" in bench.chain().measure().flags
+
+
+def test_offsets_that_are_not_stated_are_suspected(lab):
+    bench = lab(vna=FEED, kit={"short": {"delay": "30 ps"}, "open": {"delay": "30 ps"}})
+    bench.config = parse_config(bench.config.source | {"kit": {}}, bench.config.folder)
+    assert "at least 28 ps longer" in bench.calibrate().unchecked[0]  # the fringe is 2 ps
 
 
 def test_the_check_catches_drift_during_the_calibration(lab):

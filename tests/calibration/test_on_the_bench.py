@@ -125,7 +125,7 @@ def test_a_newcomer_errs_quits_and_carries_on(tmp_path, monkeypatch):
     done = invoke("calibrate", config, "--json")
     steps = [line.split()[4] for line in done.stderr.splitlines() if line.startswith("Step")]
     assert steps[:4] == ["short-1:", "open-1:", "check-short-1:", "load-1:"]
-    assert len(json.loads(done.stdout)["checks"]) == 2
+    assert len(json.loads(done.stdout)["checks"]) == 3
     assert "The calibration of" in invoke("doctor", config).stdout
 
 
