@@ -3,8 +3,8 @@
 Every move is a jog, so no override that another program has left applies to it, and a stop drops it
 without losing the position.
 
-GRBL has no flag for "homed". We keep one in its modal feed rate, which jogs do not use and every
-reset clears. That exposes a restart whose banner was missed, and an unlock without homing.
+GRBL has no flag for "homed". We keep one in its modal spindle speed, which every reset
+clears. That exposes a restart whose banner was missed, and an unlock without homing.
 """
 
 import contextlib
@@ -15,7 +15,7 @@ from dataclasses import replace
 from fca_hw.config.stages import Controller
 from fca_hw.drivers.stages.base import ControllerInfo, StageStatus
 from fca_hw.drivers.stages.grbl import messages
-from fca_hw.drivers.stages.grbl.dialogue import RESET, Dialogue, Upset
+from fca_hw.drivers.stages.grbl.dialogue import RESET, STOP, Dialogue, Upset
 from fca_hw.drivers.stages.grbl.homing import HomingCycle
 from fca_hw.drivers.stages.grbl.jogging import Jogger
 from fca_hw.drivers.stages.grbl.machine import Machine, survey
@@ -26,7 +26,6 @@ from fca_hw.drivers.stages.polled import PolledController
 from fca_hw.drivers.stages.rest import Glance
 from fca_hw.errors import BenchFault
 
-_STOP = b"\x85!"  # grblHAL ends a jog only for the first; the second ends any other motion
 _POLL = 0.2  # s between reports in motion; more disturb the stepping of an 8-bit processor
 _FAST_POLL = 0.05  # s, for grblHAL and FluidNC
 # s from a report that is due to braking: three looks of the bench, the line, steps computed ahead
@@ -285,12 +284,12 @@ class GrblController(PolledController):
             self._talk.ask("$X")
         self._locked = self._readout.report().state == "Alarm"
         if not self._locked and not self._readout.mark(homed):
-            cause = "does not keep a feed rate, so a restart could go unnoticed."
+            cause = "does not keep its modes, so a restart could go unnoticed."
             raise self._link.fault("protocol_error", cause, "Report this, with a traffic log.")
         self._homed = homed
 
     def _stop_bytes(self) -> bytes:
-        return _STOP + RESET if self._cycle else _STOP  # only a reset ends homing
+        return STOP + RESET if self._cycle else STOP  # only a reset ends homing
 
     def _recover(self) -> None:
         talk = self._talk

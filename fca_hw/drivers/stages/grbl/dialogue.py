@@ -11,8 +11,10 @@ from fca_hw.drivers.stages.grbl import messages
 from fca_hw.drivers.stages.grbl.messages import Report
 from fca_hw.drivers.stages.link import Link
 from fca_hw.drivers.stages.polled import WAITS
+from fca_hw.errors import BenchFault
 
 RESET = b"\x18"
+STOP = b"\x85!"  # grblHAL ends a jog only for the first; the second ends any other motion
 Offset = tuple[float, ...]
 _OFFSET_PERIOD = 40  # reports within which one carries the work offset
 _MAX_LINES = 2000  # of one answer; grblHAL lists some hundred settings
@@ -100,6 +102,15 @@ class Dialogue:
                 self._link.write(RESET)
         self.mute = True
         raise self._link.no_reply()
+
+    def misheard(self) -> BenchFault:
+        """Stop the motion that a garbled line has started."""
+        self._link.write(STOP)
+        cause, remedy = (
+            "took a command for a move, and was stopped.",
+            "Check its cable and baudrate.",
+        )
+        return self._link.fault("garbled", cause, remedy, transient=True)
 
     def await_banner(self, seconds: float) -> bool:
         deadline = time.monotonic() + seconds

@@ -89,8 +89,9 @@ class Jogger:
         aims = {name: self._inside(name, there.get(name, at)) for name, at in parser.items()}
         values = {name: parser[name] - aims[name] for name in aims}
         for _ in range(_TRIES):
-            line = "G21G92" + "".join(f"{name}{value:z.5f}" for name, value in values.items())
-            if self._talk.ask(line, None, before_sending).error:
+            words = "".join(f"{name}{value:z.5f}" for name, value in values.items())
+            # Should its G92 be garbled, F0 keeps the line from being a move.
+            if self._talk.ask(f"G92{words}F0", None, before_sending).error:
                 self._talk.ask("", None, before_sending)  # else grblHAL repeats the error
             elif origin := self._talk.work_offset():
                 misses = {name: at - aims[name] for name, at in zip(aims, origin, strict=True)}

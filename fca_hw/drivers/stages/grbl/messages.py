@@ -13,7 +13,7 @@ _PINS = re.compile(r"\|Pn:([A-Z]+)")
 _BANNER = re.compile(r"(?<![\[:\w])(?:Grbl(?:HAL)?|FluidNC) \S+ \[.*\]$")
 _ANSWER = re.compile(r"ok|error:(\d{1,3})")
 _ALARM = re.compile(r"ALARM:(\d{0,3})")
-_FEED = re.compile(r"\[GC:.* F(\d{1,9}(?:\.\d*)?)[ \]]")
+_WORD = re.compile(r"[: ]([A-Z])(\d{1,9}(?:\.\d*)?)(?=[ \]])")
 
 _HOMING = "homing_failed"
 _HOME_AGAIN = "Home again."
@@ -112,10 +112,9 @@ def parse_alarm(line: str) -> int | None:
     return int(match[1] or 0) if match else None
 
 
-def parse_feed(line: str) -> float | None:
-    """The feed rate in the answer to $G, in the units of reports."""
-    match = _FEED.match(line)
-    return float(match[1]) if match else None
+def parse_modes(line: str) -> set[tuple[str, float]]:
+    """The words in the answer to $G, as letter and number."""
+    return {(letter, float(number)) for letter, number in _WORD.findall(line)}
 
 
 def explain_alarm(firmware: str, number: int) -> tuple[str, str, str]:

@@ -8,9 +8,7 @@ from fca_hw.drivers.stages.grbl.dialogue import Dialogue
 from fca_hw.drivers.stages.grbl.machine import Machine
 from fca_hw.drivers.stages.grbl.messages import Report
 
-# The mark is a feed rate in mm/min that no person would choose: this, plus ten times the mask of
-# homed axes. Ten, because reports in inches round it to 2.54 mm/min.
-_MARK = 4003
+_MARK = 301  # a spindle speed that no person would choose; the mask of homed axes is added to it
 
 
 class Readout:
@@ -57,14 +55,17 @@ class Readout:
     def mark(self, homed: frozenset[str]) -> bool:
         """Leave word in the controller of the axes that are homed. True if it reads back.
 
-        This also sets the modes that moves rely on. Under G80, a line that was garbled into bare
-        axis words is refused. G4 is there to conflict with the G28 or G30 of a changed digit.
+        This also sets the modes that moves rely on: under G1 with no feed rate, a line that was
+        garbled into bare axis words is refused. G53 conflicts with the G28 of a changed digit.
         """
         mask = sum(1 << self._machine.letters.index(name) for name in homed)
         for _ in range(3):
-            if self._talk.ask(f"G4P0G21G80G94F{_MARK + 10 * mask}").error:
-                self._talk.ask("")  # grblHAL repeats an error until it gets an empty line
-            elif self._modes(lambda: None) == (homed, True):
+            for line in ("G53G21G94G1F1", f"F0S{_MARK + mask}"):  # G1 itself wants a feed rate
+                if self._talk.ask(line).error:
+                    self._talk.ask("")  # grblHAL repeats an error until it gets an empty line
+            if self._well_formed().moving:
+                raise self._talk.misheard()
+            if self._modes(lambda: None) == (homed, True):
                 return True
         return False
 
@@ -75,10 +76,10 @@ class Readout:
     def _modes(self, before_sending: Callable[[], None]) -> tuple[frozenset[str], bool]:
         """The marked axes, and whether the other modes are as `mark` sets them."""
         line = "".join(self._talk.ask("$G", "[GC:", before_sending).lines[-1:])
-        ours = all(f"{word} " in line for word in ("G80", "G21", "G94"))
-        above = (messages.parse_feed(line) or 0.0) * self._machine.report_unit - _MARK
-        mask, letters = round(above / 10), self._machine.letters
-        if abs(above - 10 * mask) > 1.3 or not 0 < mask < 1 << len(letters):
+        words, letters = messages.parse_modes(line), self._machine.letters
+        ours = words >= {("G", 1), ("G", 21), ("G", 94), ("F", 0)}
+        mask = next((round(value) - _MARK for letter, value in words if letter == "S"), 0)
+        if not 0 < mask < 1 << len(letters):
             return frozenset(), ours
         return frozenset(n for n in self._machine.axes if mask >> letters.index(n) & 1), ours
 

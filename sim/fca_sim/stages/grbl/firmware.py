@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from fca_sim.carriage import Carriage
@@ -110,7 +111,7 @@ class GrblEmulator(Emulator):
     def _vary(self) -> None:
         self.stored[10], self.stored[13] = 2, 1
         self.work_offset[:2] = [-3.0, 1.5]
-        self.modes = Modes(1, 20, 91, self.modes.feed)
+        self.modes = replace(self.modes, motion=1, units=20, distance=91)
 
     def _locks_at_start(self) -> bool:
         return bool(self.stored[22])

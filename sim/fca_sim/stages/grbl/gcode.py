@@ -1,7 +1,7 @@
 """The part of G-code that moves in straight lines, with GRBL's error numbers."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 Vector = list[float]  # mm, one per axis
 
@@ -32,6 +32,7 @@ class Modes:
     units: int = 21
     distance: int = 90
     feed: float = 0.0  # mm/min
+    spindle_speed: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,14 @@ def tidy(line: str) -> str:
 def parse(line: str, modes: Modes, letters: str, jog: bool = False, digits: int = 8) -> Block:
     """Of each number only the first `digits` count, leading zeros included."""
     codes, values = _words(line, letters, digits)
-    if jog and not set(codes.values()) <= _IN_JOGS:
+    if jog and (not set(codes.values()) <= _IN_JOGS or {"S", "T"} & set(values)):
         raise Refusal(16)
     units = codes.get("units", modes.units)
     scale = 25.4 if units == 20 else 1.0
     feed = values["F"] * scale if "F" in values else 0.0 if jog else modes.feed
     motion = 1 if jog else codes.get("motion", modes.motion)
-    modes = replace(
-        modes, motion=motion, units=units, distance=codes.get("distance", modes.distance), feed=feed
-    )
+    distance, speed = codes.get("distance", modes.distance), values.get("S", modes.spindle_speed)
+    modes = Modes(motion, units, distance, feed, speed)
     once = codes.get("once")
     axes = {k: values[letter] * scale for k, letter in enumerate(letters) if letter in values}
     if once in (4, 10) and "P" not in values:
@@ -67,7 +67,7 @@ def parse(line: str, modes: Modes, letters: str, jog: bool = False, digits: int 
         raise Refusal(20)
     if not axes and (jog or once in (10, 92)):
         raise Refusal(26)
-    if motion == 80 and axes and once not in _TAKES_AXES:
+    if motion == 80 and axes:  # even those of a G92
         raise Refusal(31)
     if motion == 1 and not feed and once not in (10, 92) and (axes or "motion" in codes):
         raise Refusal(22)
@@ -98,11 +98,11 @@ def _words(line: str, letters: str, digits: int) -> tuple[dict[str, int], dict[s
             if _GROUPS[code] in codes:
                 raise Refusal(21)
             codes[_GROUPS[code]] = code
-        elif letter not in letters + "FLNP":
+        elif letter not in letters + "FLNPST":
             raise Refusal(20)
         elif letter in values:
             raise Refusal(25)
-        elif letter in "FNP" and value < 0:
+        elif letter in "FNPST" and value < 0:
             raise Refusal(4)
         else:
             values[letter] = value

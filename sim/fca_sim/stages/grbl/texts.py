@@ -67,7 +67,7 @@ class Texts:
             return [self.setting(number) for number in sorted(self._settings)]
         if command == "G":
             words = f"G{modes.motion} G54 G17 G{modes.units} G{modes.distance} G94 M5 M9 T0"
-            return [f"[GC:{words} F{self._rate(modes.feed)} S0]"]
+            return [f"[GC:{words} F{self._rate(modes.feed)} S{modes.spindle_speed:.0f}]"]
         if command == "N":
             return [f"$N{n}={line}" for n, line in enumerate(startup)]
         if command == "#":
