@@ -16,6 +16,7 @@ from fca_hw.geometry import Polygon
 from fca_hw.mechanism import TURN, XY
 from fca_hw.motion import Workspace
 from fca_hw.motion.parking import can_reach
+from fca_hw.placement.constraints import Access
 from fca_hw.placement.feasible import snap
 
 Slot = tuple[int, int]  # (coupler from 0, which of its coordinates)
@@ -76,7 +77,9 @@ class Frame:
     """Arrays are (N, 2) in axis coordinates (see `fca_hw.mechanism`), unless they are positions."""
 
     def __init__(self, config: Config, stages: Stages, axes: list[MountedAxis]) -> None:
-        self.constraints = config.constraints()
+        self.constraints = replace(
+            config.constraints(), find_access=lambda: Access(self.homes, self._reachable)
+        )
         self.mechanism = mechanism = config.mechanism()
         self._tables = config.couplers.mounts
         self.names = dict(zip((a.slot for a in axes), config.couplers.axis_names, strict=True))
@@ -139,7 +142,7 @@ class Frame:
         limited = mechanism.rotary[:, :1] & np.isfinite(mechanism.bounds[:, :1, 0])
         return np.where(limited, mechanism.coordinates(positions) * mechanism.scale, positions)
 
-    def reachable(self, positions: Real) -> bool:
+    def _reachable(self, positions: Real) -> bool:
         """Whether these stages can get from their homes to positions (N, 2) in metres."""
         return can_reach(self.workspace, self.home, self.coordinates(positions))
 

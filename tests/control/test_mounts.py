@@ -178,3 +178,19 @@ def test_concentric_rings_home_unasked_in_the_order_that_the_doctor_gives():
         with Bench(with_values(config, {"stages.homing_order": [1, 2, 3]})) as bench:
             bench.home()
             assert bench.positions == pytest.approx(bench.frame.homes, abs=1e-5)
+
+
+def test_reach_is_judged_from_the_stages_own_homes():
+    """Two couplers share a rail, and park the other way round than would be guessed."""
+    ends = [["-17 mm", "8 mm"], ["17 mm", "8 mm"]]
+    mounts = [{"coupler": n, "kind": "rail", "ends": ends} for n in (1, 2)]
+    tables = {"couplers": {"count": 2, "mounts": mounts}, "simulation": {"speed": 1000}}
+    with SimulatedBench(parse_config(tables)) as simulator:
+        tables = simulator.tables()
+        tables["stages"]["couplers"].reverse()
+        config = parse_config(tables)
+        with Bench(config) as bench:
+            assert bench.frame.homes[0, 0] > bench.frame.homes[1, 0]
+            swapped = np.array([[5e-3, 8e-3], [-5e-3, 8e-3]])
+            assert not config.constraints().reachable(swapped)
+            assert bench.frame.constraints.reachable(swapped)
