@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fca_hw.control.experiments import resume, run, scan
     from fca_hw.control.recording import recording
     from fca_hw.control.recorrecting import correct_run
+    from fca_hw.control.repeatability import check_repeatability
     from fca_hw.offline.designing import design_mounts
     from fca_hw.offline.estimating import estimate_channel
     from fca_hw.offline.fitting import fit_run, fit_table
@@ -41,6 +42,7 @@ _HOMES = {
     "control.experiments": ("resume", "run", "scan"),
     "control.recording": ("recording",),
     "control.recorrecting": ("correct_run",),
+    "control.repeatability": ("check_repeatability",),
     "offline.designing": ("design_mounts",),
     "offline.estimating": ("estimate_channel",),
     "offline.fitting": ("fit_run", "fit_table"),
@@ -69,6 +71,7 @@ __all__ = [
     "Twin",
     "__version__",
     "calibrate_from_files",
+    "check_repeatability",
     "correct_run",
     "design_mounts",
     "estimate_channel",

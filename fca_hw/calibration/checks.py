@@ -24,7 +24,7 @@ _THRU_LIMIT = 0.05  # 3 degrees or 0.4 dB, there and back
 _LEAST_BARE = 0.8  # reflection; an open connector radiates little
 _MOST_LEAD = 15.0  # degrees
 _UNSTEADY = 0.004  # of a full reflection
-_SAME_ARM = 0.003  # likewise
+_UNCHANGED = 0.003  # likewise, where no connection was made in between
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def arms_are_shared(solver: Solver) -> bool:
             if first.index(port) == second.index(port):
                 one, other = solver.reflects(first, port), solver.reflects(second, port)
                 for name in one.keys() & other.keys():
-                    slack = _SAME_ARM * _scale(solver, first, port) + 3 * _noise(solver)
+                    slack = _UNCHANGED * _scale(solver, first, port) + 3 * _noise(solver)
                     if _rms(one[name] - other[name]) > slack:
                         return False
     return True
@@ -134,7 +134,7 @@ def _port(solver: Solver, path: Ports, port: int) -> list[Problem]:
     fits = [o for o in orders if plausible(solver.one_port([read[name] for name in o]))]
     if fits:
         moved = _moved(fits[0])
-        text = f"The {' and the '.join(moved)} on port {port} were exchanged."
+        text = f"The {', the '.join(moved[:-1])} and the {moved[-1]} on port {port} were exchanged."
         if bare is None and "load" in moved:  # which of the other two cannot be told
             moved, text = REFLECTS, f"The load on port {port} was exchanged with another standard."
         elif "load" not in moved and _rms(ideal["open"] - 1) < 0.1:
@@ -263,6 +263,12 @@ def _antenna(solver: Solver, done: Sequence[Step], report: Report) -> None:
                 text = f"Port {port} reads like {what}: the antenna was left off."
                 report.problems.append(Problem("left_off", text, (step,)))
                 return
+    if port_map.one_path and "reversed" in solver.raw:
+        one, other = (solver.raw[name].s[1, 2][:, 0, 0] for name in ("antenna", "reversed"))
+        if _rms(one - other) < _UNCHANGED * _scale(solver, (1, 2), 1) + 2 * _noise(solver):
+            text = "The antennas read the same both ways round: the cables were not exchanged."
+            report.problems.append(Problem("alike", text, ("reversed", "antenna")))
+            return
     raws = np.array([solver.raw["antenna"].s[path] for path in port_map.paths])
     sweeps = [Sweep(solver.frequencies, s) for s in solver.calibration().correct(raws)]
     findings = [f for sweep in sweeps for f in check_sweep(sweep) if f.kind != "not_measured"]

@@ -126,6 +126,11 @@ def test_a_wrong_thru_delay_is_caught_and_may_be_accepted(lab):
     assert "calibration_doubtful" in bench.chain().measure().flags
 
 
+def test_antennas_that_were_not_turned_round_are_noticed(lab):
+    with pytest.raises(BenchFault, match="same both ways round"):
+        lab(vna=LINK, vna_dialect="litevna").calibrate({"reversed": "antenna"})
+
+
 def test_offsets_that_are_not_stated_are_suspected(lab):
     bench = lab(vna=FEED, kit={"short": {"delay": "30 ps"}, "open": {"delay": "30 ps"}})
     bench.config = parse_config(bench.config.source | {"kit": {}}, bench.config.folder)
