@@ -45,6 +45,7 @@ class PiEmulator(Emulator):
     axis_names = ("1", "2", "3", "4", "5", "6")
     model: ClassVar[str] = "C-884"
     lacks: ClassVar[tuple[str, ...]] = ("EAX", "ONL", "TPC?")  # commands that it does not know
+    references_under_servo: ClassVar[bool] = True
 
     def __init__(
         self, carriages: Sequence[Carriage], clock: Clock, faults: Faults, serial: int = 1
@@ -213,7 +214,7 @@ class PiEmulator(Emulator):
         return list(zip((axis for _, axis in self._chosen(words[::2])), values, strict=True))
 
     def _reference(self, axes: list[_Axis]) -> None:
-        if not all(axis.servo for axis in axes):
+        if not all(axis.servo == self.references_under_servo for axis in axes):
             raise _Refused(5)
         for axis in axes:
             axis.homing, axis.referenced, axis.feigning_rest = True, False, False
@@ -254,6 +255,7 @@ class PiPiezoEmulator(PiEmulator):
     """A piezo controller: absolute sensors, micrometres, and no stop but the abrupt one."""
 
     model = "E-727"
+    references_under_servo = False
     lacks: ClassVar[tuple[str, ...]] = (*PiEmulator.lacks, "HLT", "ACC?")
 
     def __init__(

@@ -253,6 +253,32 @@ def test_grbl_soft_limits_are_lifted_only_if_the_table_says_so(grbl):
     assert grbl.emulator.stored[20]
 
 
+def test_grbl_that_takes_another_setting_for_its_soft_limits_is_refused(grbl, monkeypatch):
+    feed = grbl.emulator.feed
+    monkeypatch.setattr(grbl.emulator, "feed", lambda data: feed(data.replace(b"$20=0", b"$21=0")))
+    with hosting(grbl) as host, pytest.raises(BenchFault, match=r"took \$20=0 for \$21=0"):
+        host.driver.assume(grbl.truth())
+
+
+def test_grbl_that_takes_a_question_for_homing_is_reset(grbl, monkeypatch):
+    feed, garbled = grbl.emulator.feed, []
+
+    def garble_once(data):
+        if data == b"$G\n" and not garbled:
+            garbled.append(data := b"$H\n")
+            grbl.clock.speed = 0.01
+        if b"\x18" in data:
+            garbled.append(grbl.emulator.state)
+            reply, grbl.clock.speed = feed(data), 500
+            return reply
+        return feed(data)
+
+    monkeypatch.setattr(grbl.emulator, "feed", garble_once)
+    with hosting(grbl) as host:
+        assert garbled[1] == "Home" and not host.driver.status().homed
+        assert grbl.truth() == {"X": -0.012, "Y": -0.012}
+
+
 def strays(kind, commands, change, **stored):
     """The worst overshoot in metres with each character changed in turn, and the stated bound."""
     emulator = on_carriages(kind, 0.0)
@@ -513,6 +539,14 @@ def test_pi_c885_is_told_where_its_switches_are_and_enabled():
         with pytest.raises(InputError, match="C-885"), hosting(rig, reference="negative-limit"):
             pass
         with hosting(rig, home={"1": "0 mm", "2": "0 mm"}) as host:
+            host.home()
+            assert host.is_at(host.move(host.at(0.5)), rig.truth())
+
+
+def test_pi_piezo_with_incremental_sensors_references_with_its_servo_off():
+    with emulated(PiPiezoEmulator, 500) as rig:
+        rig.emulator.absolute = False
+        with hosting(rig) as host:
             host.home()
             assert host.is_at(host.move(host.at(0.5)), rig.truth())
 

@@ -105,9 +105,13 @@ class GrblController(PolledController):
             cause, remedy = "has soft limits on.", "Set options.lift_soft_limits, or home it."
             raise self._link.fault("refused", cause, remedy)
         self._lifted = True  # until it is seen to be otherwise
+        before = self._setting("$$", "$")
         self._talk.ask(f"$20={on:d}")
-        if not any(line.startswith(f"$20={on:d}") for line in self._setting("$$", "$")):
-            cause, remedy = f"did not take $20={on:d}.", "Check its settings with a G-code sender."
+        after = self._setting("$$", "$")
+        changed = [line for line in after if line not in before and not line.startswith("$20=")]
+        if changed or not any(line.startswith(f"$20={on:d}") for line in after):
+            cause = f"took $20={on:d} for {changed[0] if changed else 'nothing'}."
+            remedy = "Correct its settings with a G-code sender, and check its cable."
             raise self._link.fault("settings_differ", cause, remedy)
         self._jogger.soft_limits, self._lifted = on, not on
 

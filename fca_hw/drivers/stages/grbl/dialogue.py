@@ -98,7 +98,7 @@ class Dialogue:
                 # Lines are served in order, so one that is answered by name has none before it.
                 self.unanswered, self.mute = waiting and begins is None, False
                 return answer
-            if begins and self._homes_unasked():
+            if line.startswith("$") and not line.startswith("$J") and self._homes_unasked():
                 self._link.write(RESET)
         self.mute = True
         raise self._link.no_reply()

@@ -90,8 +90,8 @@ def survey(
         if axis is None or (inches and letter in "ABC"):  # these may be reported in degrees
             continue
         if turning == "endless" and axis.limits:
-            problem = f"{axis.limits} would stop it after one turn"
-            raise wrong_kind(link.settings, letter, problem, 'Switch that off, or write "limited".')
+            why = f"{axis.limits} would stop it after one turn"
+            raise wrong_kind(link.settings, letter, why, 'Switch that off, or write "limited".')
         stated = ranges.get(letter, None if turning else ranges.get(""))
         info = _in_si(axis, rounding, 1 + preloads, stated, turning)
         info = as_stated(link.settings, letter, info)
