@@ -12,6 +12,7 @@ from fca_hw.runs.events import Measurement
 from fca_hw.runs.reading import Run
 from fca_hw.twin.channel import Channel
 from fca_hw.twin.circuit import excite
+from fca_hw.twin.fit import Fit
 from fca_hw.twin.measured import Reading, measured_gain
 from fca_hw.twin.model import Twin
 from fca_hw.twin.observation import Observation, observe
@@ -37,8 +38,9 @@ class FinalAntenna:
         return np.asarray(antenna.pattern_db(azimuths))
 
 
-def final_antenna(run: Run) -> FinalAntenna:
-    config, fit = run.config, run.fit
+def final_antenna(run: Run, fit: Fit | None = None) -> FinalAntenna:
+    """`fit` takes the place of the run's last twin."""
+    config, fit = run.config, fit or run.fit
     positions, title = None, "Nothing was measured"
     if "positions_m" in run.result:
         positions = np.array(run.result["positions_m"], dtype=float)
@@ -50,12 +52,14 @@ def final_antenna(run: Run) -> FinalAntenna:
     return FinalAntenna(twin, channel, _loads(config, run.result), positions, title, bool(fit))
 
 
-def readings(run: Run) -> Iterator[tuple[Measurement, Observation, Reading]]:
-    """Each measurement as the run's last twin reads it, with the loads that its result states.
+def readings(
+    run: Run, fit: Fit | None = None
+) -> Iterator[tuple[Measurement, Observation, Reading]]:
+    """Each measurement as `fit` or the run's last twin reads it, with the loads of its result.
 
     While tracking, the gain is towards the direction followed.
     """
-    config, antenna = run.config, final_antenna(run)
+    config, antenna = run.config, final_antenna(run, fit)
     directions, steps = iter(config.loop.track), iter(run.result.get("track", ()))
     for measurement in run.measurements:
         seen = observe(measurement.read_back, measurement.sweep, config.frequency)

@@ -11,6 +11,7 @@ from fca_hw.geometry import distances
 from fca_hw.runs.drawing import BLUE, GREEN, GREY, INK, ORANGE
 from fca_hw.runs.export.digest import Digest
 from fca_hw.runs.figure import overview
+from fca_hw.runs.scan_map import ScanMap, scan_map
 from fca_hw.twin.fit import terminal_impedance
 
 _MOST_DOTS = 3000
@@ -22,6 +23,8 @@ def plots(digest: Digest) -> Iterator[tuple[Figure, str]]:
     if not digest.run.measurements:
         return
     yield overview(digest.run), "The layout, and the pattern in the horizontal plane."
+    if scan := scan_map(digest.run):
+        yield _maps(scan), scan.caption
     yield _gains(digest)
     yield _sweep(digest)
     if digest.run.config.wiring.multiport:
@@ -30,6 +33,22 @@ def plots(digest: Digest) -> Iterator[tuple[Figure, str]]:
 
 def _figure() -> Figure:
     return Figure(figsize=(10.5, 3.8), layout="constrained")
+
+
+def _maps(scan: ScanMap) -> Figure:
+    figure, tables = _figure(), ("viridis", "viridis", "coolwarm")
+    left, right, bottom, top = (scan.bounds * 1e3).ravel()
+    panels = figure.subplots(1, 3, sharey=True)
+    for axes, title, image, (low, high), table in zip(
+        panels, scan.titles, scan.images, scan.ranges, tables, strict=True
+    ):
+        drawn = axes.imshow(
+            image, table, vmin=low, vmax=high, origin="lower", extent=(left, right, bottom, top)
+        )
+        axes.set(title=title, xlabel="x (mm)")
+        figure.colorbar(drawn, shrink=0.7, label="dB")
+    panels[0].set_ylabel("y (mm)")
+    return figure
 
 
 def _gains(digest: Digest) -> tuple[Figure, str]:
