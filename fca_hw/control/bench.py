@@ -48,6 +48,8 @@ class Bench(Supervisor):
     its instruments listen, how fast its time runs, and that it has just powered up parked.
     """
 
+    _has_origins = True  # else its coordinates are the controllers' readings; see `OriginFinder`
+
     def __init__(
         self,
         config: Config,
@@ -308,7 +310,8 @@ class Bench(Supervisor):
         self._held.callback(self._rack.close)
         self._retrying(self._rack.connect, self._rack.close)
         frame = Frame(config, self._stages, self._rack.axes)
-        frame.check_region()
+        if self._has_origins:
+            frame.check_region()
         infos = self._rack.infos.items()
         self.instruments = {f"stage {name}": info.identity for name, info in infos}
         self.notes = ambiguities(self._stages, self._rack.infos)
@@ -322,7 +325,7 @@ class Bench(Supervisor):
             self._chain, self.instruments["analyser"] = chain, info.identity
             self.notes += info.notes
         self._link = frame, Mover(self._rack, frame, self._signals, self.emit, self._time_scale)
-        if not config.simulated and is_lasting(self._stages):
+        if self._has_origins and not config.simulated and is_lasting(self._stages):
             mover, memory = self._mover, LastSeen(self._stages)
             mover.whereabouts = memory.load()
             mover.keep = memory.save
