@@ -27,12 +27,20 @@ from fca_gui.widgets.views.canvas import towards
 from fca_hw.control import shapes
 
 LEFT = Qt.MouseButton.LeftButton
+_PACE = math.radians(3)  # that the mouse goes round for each frame: a turn in 4 s at 30 frames/s
+_RINGS = {
+    "search.objective": "realised_gain",
+    "couplers.mounts": [
+        {"coupler": n, "kind": "ring", "radius": f"{radius} lambda"}
+        for n, radius in enumerate((0.25, 0.4, 0.55), 1)
+    ],
+}
 
 
 @contextlib.contextmanager
 def bench_window(paced, settings=None):
     document = Document()
-    document.change(settings or {}, casual=True)
+    document.change(settings or {})
     window = open_window(document, paced=paced)
     window.resize(1366, 768)
     try:
@@ -51,42 +59,56 @@ def every(milliseconds, action):
     timer.stop()
 
 
-def drag(window, view, start, place, seconds):
-    """Painted frames a second that show a new placement, and milliseconds of CPU for each.
+def drag(window, view, start, place, frames):
+    """Frames that show a new placement: so many a second, and the CPU that each takes.
 
-    The mouse reports at 125 Hz.
+    The mouse reports at 125 Hz. It goes by the frame, not by the clock, so that a busy computer
+    does the same work for each; the CPU time of all threads then gives the rate on one free core.
     """
-    cpu = time.process_time()
-    began, frames, painted, shown = time.perf_counter(), 0, view.frames, None
+    cpu, began = time.process_time(), time.perf_counter()
+    done, reports, painted, shown = 0, 0, view.frames, None
 
     def count():
-        nonlocal frames, painted, shown
+        nonlocal done, reports, painted, shown
         if view.frames != painted:
             painted, before, shown = view.frames, shown, window.vm.readout.figures
-            frames += before is None or shown is None or (shown.weights != before.weights).any()
-        return time.perf_counter() - began > seconds
+            if before is None or shown is None or (shown.weights != before.weights).any():
+                done, reports = done + 1, 0
+        return done >= frames
+
+    def report():
+        nonlocal reports
+        reports += 1
+        QTest.mouseMove(view, place(_PACE * (done + 1 + reports // 4)).toPoint())
 
     QTest.mousePress(view, LEFT, pos=start.toPoint())
-    with every(8, lambda: QTest.mouseMove(view, place(time.perf_counter() - began).toPoint())):
+    with every(8, report):
         wait(window, count)
-    rate, cost = frames / (time.perf_counter() - began), 1e3 * (time.process_time() - cpu) / frames
+    rate, cost = frames / (time.perf_counter() - began), (time.process_time() - cpu) / frames
     QTest.mouseRelease(view, LEFT)
     wait(window, lambda: window.vm.settled)
-    return f"{rate:.0f} frames/s, {cost:.0f} ms of CPU each (goal: 30 frames/s)"
+    return f"{rate:.0f} frames/s; {cost * 1e3:.0f} ms of CPU each, or {1 / cost:.0f} on a free core"
 
 
-def dragging(window, seconds):
-    layout, polar = window.layout_panel.view, window.pattern_panel.view
-    plane, radius = layout.plane(), 0.35 * window.vm.model.config.couplers.region
-    start = plane.point(window.vm.placement[0])
-
-    def circle(t):
-        return plane.point(radius * np.array([math.cos(2 * t), math.sin(2 * t)]))
-
-    coupler = drag(window, layout, start, circle, seconds)
+def dragging(window, frames):
+    vm, layout, polar = window.vm, window.layout_panel.view, window.pattern_panel.view
+    plane, radius = layout.plane(), 0.35 * vm.model.config.couplers.region
     centre, rim = polar.dial()
-    user = drag(window, polar, polar.handle(0), lambda t: centre + towards(2 * t) * rim, seconds)
-    return coupler, user
+
+    def circle(angle):
+        return plane.point(radius * np.array([math.cos(angle), math.sin(angle)]))
+
+    def turn(party):
+        first = float(vm.parties[party].channel.azimuths[0])
+        start = polar.handle(0, party)
+        return drag(window, polar, start, lambda a: centre + towards(first + a) * rim, frames)
+
+    coupler = drag(window, layout, plane.point(vm.placement[0]), circle, frames)
+    print(f"  Dragging a coupler (goal 30): {coupler}")
+    print(f"  Dragging the user, optimised anew each frame (goal 30): {turn(0)}")
+    vm.add_party("interferers")
+    wait(window, lambda: vm.settled)
+    print(f"  Dragging an interferer, likewise (goal 15): {turn(1)}")
 
 
 def stalls(window):
@@ -105,7 +127,7 @@ def preferences(window, placements):
     bench = vm.session.bench
     vm.scan(shapes.line(bench, 1, (-0.015, -0.01), (0.015, -0.01), placements))
     for tenth in range(1, 11):
-        window.plots.tabs.setCurrentIndex(2 * (tenth % 2))  # the sweep and the convergence in turn
+        window.show_page("Sweep" if tenth % 2 else "Convergence")
         due = tenth * placements // 10
         wait(window, lambda due=due: bench.measured >= due or not vm.session.job)
         sizes.append(process.memory_info().rss / 1e6)
@@ -116,22 +138,21 @@ def preferences(window, placements):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
-    placements = 200 if quick else 3000
+    parser.add_argument("--dragging", action="store_true", help="measure nothing else")
+    options = parser.parse_args()
+    placements = 200 if options.quick else 3000
     print(f"Qt platform: {application().platformName()}; N = 3; 1366 x 768")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch), responsive():
-        for paced in (False,) if quick else (True, False):
-            with bench_window(paced) as window:
+        for name, settings in (("XY stages", {}), ("Rings", _RINGS)):
+            with bench_window(not (options.quick or options.dragging), settings) as window:
                 gaps = stalls(window)
-                pace = "the window's pace" if paced else "the simulator's full speed"
                 print(
-                    f"Run at {pace}, {gaps.sum() / 1e3:.1f} s: longest stall {gaps.max():.0f} ms, "
+                    f"{name}. Run of {gaps.sum() / 1e3:.1f} s: longest stall {gaps.max():.0f} ms, "
                     f"99th percentile {np.percentile(gaps, 99):.0f} ms (goal: none over 100)"
                 )
-                if not paced:
-                    coupler, user = dragging(window, 1.5 if quick else 5)
-        print(f"Dragging a coupler: {coupler}")
-        print(f"Dragging the user, optimised anew each frame: {user}")
+                dragging(window, 40 if options.quick else 200)
+        if options.dragging:
+            return
         with bench_window(False, {"simulation.speed": 2000}) as window:
             sizes = preferences(window, placements)
     print(f"Scan of {placements}, MB at each tenth: {' '.join(f'{size:.0f}' for size in sizes)}")

@@ -23,7 +23,8 @@ from fca_gui.widgets.main_window import SIZE, MainWindow
 from fca_gui.widgets.menus import Menus
 from fca_gui.widgets.pictures import save_picture
 from fca_gui.workers.threads import describe
-from fca_hw.errors import FcaError, InputError, Interrupted
+from fca_hw.errors import BenchFault, FcaError, InputError, Interrupted
+from fca_hw.twin.fit import Fit
 
 _SWITCH_INTERVAL = 0.0005  # s; after each call into Qt or NumPy the window waits this long at most
 _COLLECT_EVERY = 500  # ms
@@ -43,6 +44,7 @@ def open_window(
     replay: Replay | None = None,
     preferences: QSettings | None = None,
     paced: bool = True,
+    twin: Fit | None = None,
 ) -> MainWindow:
     """`paced` slows a simulated bench whose speed is not stated, so that it can be watched."""
     application()
@@ -52,35 +54,39 @@ def open_window(
     Menus(window)
     if replay:
         vm.show_replay(replay)
-    else:
+    vm.use_twin(twin)
+    if not replay:
         vm.begin()
+        vm.offer_unfinished()
     window.show()
     return window
 
 
-def show(document: Document, replay: Replay | None) -> None:
+def show(document: Document, replay: Replay | None, twin: Fit | None) -> None:
     """Keep the window open until the operator or a signal closes it."""
     app = application()
     preferences = QSettings(
         QSettings.Format.IniFormat, QSettings.Scope.UserScope, "fca-hw", "window"
     )
-    window = open_window(document, replay, preferences)
+    window = open_window(document, replay, preferences, twin=twin)
     with responsive(), _guarded(window):
         app.exec()
 
 
-def screenshot(document: Document, replay: Replay | None, path: Path) -> None:
-    """Run the closed loop, unless there is a replay, and save the window. The run is not kept."""
+def screenshot(document: Document, replay: Replay | None, twin: Fit | None, path: Path) -> None:
+    """Save the window: on the replay or the twin, else after a closed loop that is not kept."""
     path = path.absolute()
     if application().platformName() == "offscreen":  # it warns of each feature that it lacks
         QLoggingCategory.setFilterRules("default.warning=false")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        window = open_window(document, replay, paced=False)
+        window = open_window(document, replay, paced=False, twin=twin)
         vm = window.vm
         with responsive(), _guarded(window):
             window.resize(*SIZE)
             wait(window, lambda: vm.settled)
-            if vm.session.ready:
+            if twin:
+                window.show_page("Fitted twin")
+            elif vm.session.ready:
                 vm.run()
                 wait(window, lambda: vm.settled or vm.session.question)
             if question := vm.session.question:
@@ -164,5 +170,8 @@ def _guarded(window: MainWindow) -> Iterator[None]:
                 restore.callback(signal.signal, number, signal.signal(number, on_signal))
         restore.callback(window.leave)
         yield
+    stop = window.vm.session.last_stop
+    if stop and stop.unconfirmed:  # the window that said so is gone
+        raise BenchFault("stop_unconfirmed", stop.text, "Then check the cable and the controller.")
     if signalled:
-        raise Interrupted("Interrupted. The stages are stopped, and the run is kept.")
+        raise Interrupted(f"Interrupted; what was measured is kept. {stop.text if stop else ''}")

@@ -33,6 +33,11 @@ class Unit:
         return metres
 
 
+def read_angle(text: str) -> float:
+    """Radians, from an angle with any unit or a bare number of degrees; else ValueError."""
+    return units.angle(f"{text} deg" if text.strip()[-1:].isdigit() else text)
+
+
 def fixed(value: float, decimals: int) -> str:
     """With a true minus sign, and none on a zero."""
     return f"{value:z.{decimals}f}".replace("-", "−") if math.isfinite(value) else "–"
@@ -52,6 +57,10 @@ def duration(seconds: float) -> str:
 
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def objective_name(key: str) -> str:
+    return "SINR" if key == "sinr" else key.replace("_", " ")
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,26 +1,45 @@
 """All that the window shows, and all that the operator can ask for. There is no Qt in here."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fca_gui.formats import Unit
-from fca_gui.state.document import Document, turned_path
+from fca_gui.state.document import Document
+from fca_gui.state.draft import Draft
 from fca_gui.state.log import Log
-from fca_gui.state.readouts import Readout, read_out, same_place
-from fca_gui.state.replay import Replay
+from fca_gui.state.parties import OBJECTIVES, Party, Table, added, parties, removed, turned
+from fca_gui.state.readouts import AZIMUTHS, Readout, read_out, same_place
+from fca_gui.state.replay import Replay, can_carry_on, latest_unfinished
 from fca_gui.state.scene import Model, Scene
+from fca_gui.state.sweeps import Markers
 from fca_gui.workers.preview import Preview
+from fca_gui.workers.scan_maps import ScanMaps
 from fca_gui.workers.session import Session
+from fca_gui.workers.setup import Setup
 from fca_gui.workers.threads import Background, Mailbox
-from fca_hw.arrays import Real
-from fca_hw.config import Config
+from fca_hw.arrays import Complex, Real
+from fca_hw.config import Config, with_values
 from fca_hw.config.describing import differences
+from fca_hw.control.recording import check_same_setup
 from fca_hw.errors import InputError
-from fca_hw.runs.reading import Run
+from fca_hw.offline.fitting import fit_run
+from fca_hw.offline.twin_file import twin_for
+from fca_hw.rf.sweep import Sweep
+from fca_hw.runs.reading import Run, open_run
+from fca_hw.twin.fit import Fit
+
+# Keys that change nothing of what a twin has been fitted to.
+_KEEP_THE_TWIN = re.compile(
+    r"keep_out|couplers\.(region|min_spacing|clearance|reach)|simulation\.(speed|noise|faults)"
+    r"|stages\.(speed|settle|uncertainty|approach|homing_order)"
+    r"|stages\.controllers\[\d+\]\.(port|baudrate|timeout)"
+    r"|vna\.(span|points|if_bandwidth|power|averages|timeout|require_correction)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +56,8 @@ class ViewModel:
         self.log = Log()
         self._mailbox = Mailbox()
         self.session = Session(document.config, self._mailbox, self.log, paced)
-        self.preview = Preview(self._mailbox, self.complain)
+        self.setup = Setup(self.session)
+        self.preview = Preview(self._mailbox, self.complain, self._choose_loads)
         self.files = Background(self._mailbox)
         self.replay: Replay | None = None
         self.step = 0  # of the replay
@@ -45,12 +65,21 @@ class ViewModel:
         self.unit_name = "mm"
         self.show_heat = True
         self.pinned: Pinned | None = None
-        self.problem = ""  # shown until it is dismissed
+        self.problem = ""  # shown until it is dismissed, or until later work succeeds
+        self.scan_maps = ScanMaps(self._mailbox)
+        self.markers = Markers()
+        self.port = 0  # the driven one in the sweep plots
+        self.unsaved_fit: Fit | None = None  # a twin that no file holds
+        self.left_over: Path | None = None  # an unfinished run that has other settings
+        self.dismissed: dict[str, object] = {}  # by a warning's title, what it was about
+        self._given: Fit | None = None  # a twin that was opened, or fitted on request
+        self._jobs = 0
         self.scene: Scene = self.session.scene
         self.readout: Readout = read_out(self.scene.model, None, None)
         self._replayed = self.scene
         self._state = self.session.state
-        self._aimed: tuple[int, float] | None = None
+        self._aimed: tuple[int, int, float] | None = None
+        self._lone_objective = "realised_gain"  # to go back to when only one user is left
         self._seen: int | None = None  # the session's revision
 
     @property
@@ -67,14 +96,39 @@ class ViewModel:
         return self.replay.run.path if self.replay else self.session.run_file
 
     @property
-    def editable(self) -> bool:
-        """Whether targets and settings may change now."""
-        return not self.session.job and self.replay is None
+    def scan_file(self) -> Path | None:
+        """The run on display, if that is a scan."""
+        kind = (
+            self.replay.run.kind if self.replay else self.session.runs.get(self.run_file or Path())
+        )
+        return self.run_file if kind == "scan" and self.scene.history else None
 
     @property
-    def can_aim(self) -> bool:
-        """A receiver stands where it stands, so its direction is not the operator's to choose."""
-        return self.editable and not self.model.config.wiring.receiver
+    def sweep(self) -> Sweep | None:
+        """What the sweep plots show."""
+        if self.session.live_sweep and self.editable:
+            return self.session.live_sweep
+        return self.scene.measurement.sweep if self.scene.measurement else None
+
+    @property
+    def can_show_live(self) -> bool:
+        """Not where each sweep would have the operator change cables."""
+        switch = self.session.config.vna.switch
+        by_hand = switch is not None and switch.kind == "manual"
+        return self.session.connected and not (self.replay or by_hand)
+
+    @property
+    def can_fit(self) -> bool:
+        return bool(self.run_file) and not (self.session.job or self.files.busy("fit"))
+
+    @property
+    def editable(self) -> bool:
+        """Whether targets and settings may change now."""
+        return not (self.session.job or self.replay or self.setup.step)
+
+    @property
+    def parties(self) -> list[Party]:
+        return parties(self.model)
 
     @property
     def target(self) -> Real | None:
@@ -97,7 +151,7 @@ class ViewModel:
     @property
     def settled(self) -> bool:
         """Whether all work is done and shown."""
-        busy = self.session.job or self.preview.busy or self.files.busy()
+        busy = self.session.job or self.preview.busy or self.files.busy() or self.scan_maps.busy
         return not busy and self._seen == self.session.revision and not self.log.unread
 
     def touch(self) -> None:
@@ -106,11 +160,14 @@ class ViewModel:
     def poll(self) -> bool:
         """Take in what other threads have done, and say whether the panels must be refreshed."""
         session = self.session
+        session.watch()
         self._take_aim()
         news = self._mailbox.deliver() or self.preview.plan_is_due or bool(self.log.unread)
         if not news and self._seen == session.revision:
             return False
         self._seen = session.revision
+        if session.jobs != self._jobs:
+            self._jobs, self.problem = session.jobs, ""
         if session.state != self._state:  # an old complaint must not hide a stop or a fault
             self._state = session.state
             if self._state in ("stopped", "fault"):
@@ -122,10 +179,12 @@ class ViewModel:
         mapped = self.placement if self.show_heat and not session.job else None
         self.preview.keep_map(scene.model, mapped, self.selected)
         self.readout = read_out(scene.model, self.placement, scene.measurement)
+        progress = None if self.replay else scene.history[-1:]
+        self.scan_maps.keep(self.scan_file, scene.model.fit, progress, bool(session.job))
         return True
 
     def complain(self, text: str) -> None:
-        self.problem = text
+        self.problem, self._jobs = text, self.session.jobs
         self.log.add("error", text)
 
     def dismiss(self) -> None:
@@ -140,15 +199,31 @@ class ViewModel:
             self.preview.warm_up(self.session.scene.model, np.array(stated))
         else:
             self.preview.optimise(self.session.scene.model)
-        if config.simulated:
+        if config.simulated and not self.setup.step:
             self.session.then(self.session.connect)
         self.touch()
+
+    def offer_unfinished(self) -> None:
+        """Look for a run that an earlier session in this folder did not finish."""
+
+        def found(run: Run | None) -> None:
+            if run is None or self.session.runs:
+                return
+            try:
+                check_same_setup(self.document.config, run)
+            except InputError:
+                self.left_over = run.path
+            else:
+                self.session.unfinished = run.path
+
+        self.files.submit("runs", lambda _: latest_unfinished(Path("runs")), found, self.complain)
 
     def close(self) -> None:
         try:
             self.session.close()
         finally:
             self.preview.close()
+            self.scan_maps.close()
             self.files.close()
 
     # The target
@@ -158,12 +233,23 @@ class ViewModel:
         self.touch()
 
     def place(self, coupler: int, point: Real) -> None:
-        """Preview one coupler at a point in metres."""
+        """Preview one coupler at a point in metres, or as near to it as its ring or rail goes."""
         if self.editable and (base := self.placement) is not None:
             target = base.copy()
+            mechanism = self.model.mechanism
+            if (mount := mechanism.mounts[coupler]).kind != "xy":
+                point = mechanism.positions(mount.coordinates(point), coupler)
             target[coupler] = point
             self.preview.place(target)
             self.select(coupler)
+
+    def stepped(self, positions: Real, step: Real) -> Real:
+        """Where the selected coupler gets to by a step (2,) in metres or radians along its axes."""
+        mechanism, n = self.model.mechanism, self.selected
+        start = positions[n]
+        if mechanism.mounts[n].kind != "xy":
+            start = mechanism.mounts[n].coordinates(start)
+        return mechanism.positions(start + step, n)
 
     def reset_target(self) -> None:
         self.preview.place(None)
@@ -175,19 +261,63 @@ class ViewModel:
             self.preview.optimise(self.session.scene.model, self.preview.target)
             self.touch()
 
-    def aim(self, path: int, azimuth: float) -> None:
-        """Turn a path of the channel to an azimuth in radians, and let the placement follow."""
-        if self.can_aim:
-            self._aimed = path, azimuth  # a mouse reports more often than the window draws
-            self.touch()
+    def can_turn(self, party: Party) -> bool:
+        """A receiver stands where it stands, so its direction is not the operator's to choose."""
+        return self.editable and (bool(party.table) or not self.model.config.wiring.receiver)
+
+    def aim(self, party: int, path: int, azimuth: float) -> None:
+        """Turn a path of one of the `parties` to an azimuth in radians; the placement follows."""
+        self._aimed = party, path, azimuth  # a mouse reports more often than the window draws
+        self.touch()
+
+    def add_party(self, table: Table) -> None:
+        """One more user or interferer, with the objective that heeds it."""
+        if (objective := self.document.config.search.objective) not in OBJECTIVES.values():
+            self._lone_objective = objective
+        self._change_parties(added(self.model, table, AZIMUTHS, self.readout.predicted_pattern))
+
+    def remove_party(self, party: Party) -> None:
+        if party.table:
+            config = self.document.config
+            self._change_parties(removed(config, party.table, party.index, self._lone_objective))
+
+    def _change_parties(self, values: Mapping[str, Any]) -> None:
+        before = self.document.config.search.objective
+        try:
+            self.change(values)
+        except InputError as error:
+            return self.complain(str(error))
+        if (objective := self.document.config.search.objective) != before:
+            self.log.add("info", f"The objective is now {objective}")
+        self.optimise()
 
     def _take_aim(self) -> None:
         aimed, self._aimed = self._aimed, None
-        if aimed and self.can_aim:
-            document, model = self.document, self.session.scene.model
-            document.change(turned_path(document.config, model, *aimed), casual=True)
+        if aimed is None:
+            return
+        model, (number, path, azimuth) = self.session.scene.model, aimed
+        for party in filter(self.can_turn, parties(model)[number : number + 1]):
+            self.document.change(turned(model, party, path, azimuth))
             self._adopt_in_place()
             self.preview.follow(self.session.scene.model, self.placement)
+
+    def state_loads(self) -> None:
+        """Make the loads that a search chose those of the settings, which a run file keeps.
+
+        Where the couplers carry real loads, the chosen ones are let go instead.
+        """
+        model = self.session.scene.model
+        if self.editable and not np.array_equal(model.loads, model.config.loads):
+            if model.config.wiring.multiport:
+                loads = [f"{load.real:.9g}{load.imag:+.9g}j" for load in model.loads]
+                self.document.change({"couplers.load": loads})
+            self.session.show(replace(model, chosen_loads=None))
+            self._adopt_in_place()
+
+    def _choose_loads(self, loads: Complex) -> None:
+        model = self.session.scene.model
+        if self.editable and model.config.couplers.reactance:
+            self.session.show(replace(model, chosen_loads=loads))
 
     def pin(self) -> None:
         """Keep the pattern on display for comparison, or let go of the one that is kept."""
@@ -214,48 +344,105 @@ class ViewModel:
             self.session.move(target, self.reset_target)
 
     def jog(self, step: Real) -> None:
-        """Move the selected coupler by a step (2,) in metres from where it is."""
+        """Move the selected coupler from where it is, by a step (2,) of its axes' coordinates."""
         if self.session.ready and not self.replay and self.scene.present is not None:
             target = self.scene.present.copy()
-            target[self.selected] += step
+            target[self.selected] = self.stepped(target, step)
             self.reset_target()
             self.session.move(target)
 
     def run(self) -> None:
         self.reset_target()
-        self.session.run()
+        self.session.run(self._given if self._given is self.model.fit else None)
 
     def scan(self, placements: Real, reorder: bool = False) -> None:
         self.reset_target()
+        self.state_loads()
         self.session.scan(placements, reorder)
 
     def measure(self) -> None:
         self.reset_target()
+        self.state_loads()
         self.session.measure()
 
+    def set_up(self, step: str | None) -> None:
+        """Show that step of the set-up in place of the panels; None goes back to them."""
+        if self.session.job or self.replay:
+            return
+        self.setup.go_to(step)
+        if step is None:
+            self.begin()
+        self.dismiss()
+
     # Settings and stored runs
+
+    def drops_twin(self, values: Mapping[str, Any]) -> bool:
+        """Whether `change` would leave the fitted twin behind. Raises `InputError` as that does."""
+        keys = _bench_keys(self.document.config, with_values(self.document.config, values))
+        return bool(self.session.scene.model.fit) and not all(map(_KEEP_THE_TWIN.match, keys))
 
     def change(self, values: Mapping[str, Any]) -> None:
         """Apply settings by dotted key; raises `InputError`, and then changes nothing."""
         self.require_rest()
-        before = self.document.config
+        session, before = self.session, self.document.config
         self.document.change(values)
-        if _needs_new_bench(before, self.document.config):
-            self.use(self.document)
-        else:
-            self._adopt_in_place()
+        keys = _bench_keys(before, self.document.config)
+        self.dismiss()
+        if not all(map(_KEEP_THE_TWIN.match, keys)):
+            return self.use(self.document)
+        self._adopt_in_place()
+        if keys and session.connected:
+            session.disconnect()
+            if session.config.simulated:
+                session.then(session.connect)
 
     def use(self, document: Document, scene: Scene | None = None) -> None:
         """Start afresh with these settings."""
         self.require_rest()
         session = self.session
+        if document is not self.document:
+            self.setup.step, self.setup.draft = None, Draft(document.config)
         self.document, session.config = document, document.config
-        self.replay = session.unfinished = None
+        self.replay = session.unfinished = self.left_over = None
         self.scene = session.scene = scene or Scene(Model(document.config))
-        self.preview.heat, self.problem = None, ""
+        self.preview.heat, self.problem, self.markers = None, "", Markers()
         self.reset_target()
         session.disconnect()
         self.begin()
+
+    def use_twin(self, fit: Fit | None) -> None:
+        """Predict with this twin from now on, or with the ideal one."""
+        self.require_rest()
+        self._given = fit
+        if self.replay:
+            self.replay.refit = fit
+            return self.scrub(self.step)
+        self.session.scene = self.session.scene.with_fit(fit)
+        self.touch()
+
+    def open_twin(self, path: Path) -> None:
+        """Raises `InputError` unless the file holds a twin of the antenna on display."""
+        fit, notes = twin_for(self.model.config, path)
+        self.use_twin(fit)
+        self.log.add("info", f"Opened {path}")
+        for text in notes:
+            self.log.add("warning", text)
+
+    def fit_to_run(self) -> None:
+        """Fit the twin to all that the run on display has measured."""
+        path, shown = self.run_file, (self.document, self.replay, self.session.jobs)
+
+        def done(fit: Fit) -> None:
+            if shown != (self.document, self.replay, self.session.jobs):
+                return self.complain("The fit is not used, since other work has begun. Fit again.")
+            self.unsaved_fit = fit
+            self.use_twin(fit)
+            self.log.add("info" if fit.verdict == "good" else "warning", fit.message)
+
+        if path:
+            config = self.model.config
+            self.files.submit("fit", lambda _: fit_run(open_run(path), config), done, self.complain)
+            self.dismiss()
 
     def open_replay(self, path: Path) -> None:
         self.require_rest()
@@ -263,9 +450,10 @@ class ViewModel:
         self.touch()
 
     def show_replay(self, replay: Replay) -> None:
-        if self.session.job:  # a replay never hides a bench at work
+        if self.session.job or self.setup.step:  # a replay never hides a bench at work
             return self.complain(f"{replay.run.path.name} was not opened, since the bench is busy.")
         self.replay, self.problem, self.preview.heat = replay, "", None
+        self.session.show_live(False)
         self.log.add("info", f"Opened {replay.run.path}")
         self.scrub(len(replay) - 1)
 
@@ -288,11 +476,13 @@ class ViewModel:
         if replay := self.replay:
             run, last = replay.run, replay.scene(len(replay) - 1)
             same = not differences(run.config, self.document.config)
-            document = self.document if same else Document.of(run.config)
-            model = Model(document.config, run.fit)
-            self.use(document, Scene(model, measurement=last.measurement, history=last.history))
-            self.session.run_file = run.path
-            self.session.unfinished = run.path if _can_carry_on(run) else None
+            document = self.document if same else Document.of(run.config, run.path)
+            model = Model(document.config, last.model.fit)
+            self.use(
+                document, Scene(model, None, measurement=last.measurement, history=last.history)
+            )
+            self.session.note_run(run.path, run.kind)
+            self.session.unfinished = run.path if can_carry_on(run) else None
 
     def require_rest(self) -> None:
         if self.session.job:
@@ -301,14 +491,11 @@ class ViewModel:
     def _adopt_in_place(self) -> None:
         session = self.session
         session.config = self.document.config
-        session.show(Model(session.config, session.scene.model.fit))
+        session.show(replace(session.scene.model, config=session.config, followed=None))
 
 
-def _needs_new_bench(before: Config, after: Config) -> bool:
-    """Whether the change concerns the instruments, the antenna or the simulator's world."""
-    free = ("link", "search", "loop") + (() if after.wiring.receiver else ("channel",))
-    return not all(key.startswith(free) for key in differences(before, after))
-
-
-def _can_carry_on(run: Run) -> bool:
-    return run.kind != "manual" and run.status not in ("complete", "running")
+def _bench_keys(before: Config, after: Config) -> list[str]:
+    """The changed keys that concern the instruments, the antenna or the simulator's world."""
+    free = ("link", "search", "loop", "users", "interferers", "couplers.positions")
+    channel = () if after.wiring.receiver else ("channel",)
+    return [key for key in differences(before, after) if not key.startswith(free + channel)]

@@ -20,8 +20,9 @@ def start(qtbot, tmp_path, monkeypatch):
     windows = []
 
     def opened(settings="", **options):
-        path = tmp_path / "bench.toml"
-        path.write_text(settings, encoding="utf-8")
+        path = None if settings is None else tmp_path / "bench.toml"
+        if path:
+            path.write_text(settings, encoding="utf-8")
         window = open_window(Document(path), paced=False, **options)
         windows.append(window)
         window.resize(1366, 768)

@@ -3,12 +3,16 @@
 import numpy as np
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
+from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMenu
 
+from fca_gui.widgets.dialogs.base import Choices
 from fca_hw.runs.events import Measured
 
-PATIENCE = 90_000  # ms; the first search may have to be compiled
+PATIENCE = int(
+    __import__("os").environ.get("PAT", 90_000)
+)  # ms; the first search may have to be compiled
 LEFT = Qt.MouseButton.LeftButton
+QUICK = "[couplers]\ncount = 1\n[search]\neffort = 0.1\n"
 
 
 class Operator:
@@ -27,8 +31,11 @@ class Operator:
 
     @property
     def banner(self):
-        banner = self.window.banner
-        return f"{banner.title.text()}: {banner.text.text()}" if banner.isVisible() else ""
+        return _text_of(self.window.banner)
+
+    @property
+    def caution(self):
+        return _text_of(self.window.caution)
 
     def crawl(self, after=0):
         """After so many measurements, make moves last for minutes. Gives the way to undo that."""
@@ -88,26 +95,73 @@ class Operator:
         QTest.keyClick(field, Qt.Key.Key_Delete)
         QTest.keyClicks(field, text)
 
+    def enter(self, row, column, text):
+        """Type into the table of positions."""
+        table = self.window.couplers.table
+        spot = table.visualItemRect(table.cell(row, column)).center()
+        QTest.mouseClick(table.viewport(), LEFT, pos=spot)
+        QTest.mouseDClick(table.viewport(), LEFT, pos=spot)
+        editor = table.indexWidget(table.currentIndex())
+        self.type(editor, text)
+        QTest.keyClick(editor, Qt.Key.Key_Return)
+        self.until(lambda: table.state() != table.State.EditingState)
+        self.settle()
+
     def menu(self, text):
         action = self.window.commands[text]
         self.until(action.isEnabled)
-        action.trigger()
+        menus = [action.parent()]
+        while isinstance(menus[0].parent(), QMenu):
+            menus.insert(0, menus[0].parent())
+        entries = [*(menu.menuAction() for menu in menus), action]
+        for holder, entry in zip([self.window.menuBar(), *menus], entries, strict=True):
+            self.until(holder.isVisible)
+            QTest.mouseClick(holder, LEFT, pos=holder.actionGeometry(entry).center())
 
     def dialog(self, kind):
         return next(each for each in self.window.findChildren(kind) if each.isVisible())
 
     def choose_file(self, path):
         name = self.dialog(QFileDialog).findChild(QLineEdit, "fileNameEdit")
-        name.setText(str(path))
+        QApplication.clipboard().setText(str(path))
+        self.until(name.hasFocus)
+        for key in (Qt.Key.Key_A, Qt.Key.Key_V):
+            QTest.keyClick(name, key, Qt.KeyboardModifier.ControlModifier)
+        if popup := QApplication.activePopupWidget():  # of names that begin so
+            popup.close()
         QTest.keyClick(name, Qt.Key.Key_Return)
         self.settle()
 
     def tab(self, title):
-        for tabs in (self.window.numbers.tabs, self.window.plots.tabs):
-            for n in range(tabs.count()):
-                if tabs.tabText(n).startswith(title):
-                    QTest.mouseClick(tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(n).center())
+        (bar, n), *_ = (
+            (tabs.bar, n)
+            for tabs in self.window.tabs.values()
+            for n, name in enumerate(tabs.pages)
+            if name.startswith(title)
+        )
+        QTest.mouseClick(bar, LEFT, pos=bar.tabRect(n).center())
         self.settle()
+
+    def pick(self, box, text):
+        """Open a drop-down, and click that entry."""
+        QTest.mouseClick(box, LEFT, pos=QPoint(box.width() - 8, box.height() // 2))
+        view = box.view()
+        self.until(view.isVisible)
+        spot = view.visualRect(view.model().index(box.findText(text), 0)).center()
+        self.qtbot.wait(QApplication.doubleClickInterval() + 20)  # a list ignores a hasty click
+        QTest.mouseMove(view.viewport(), spot)
+        QTest.mouseClick(view.viewport(), LEFT, pos=spot)
+        assert box.currentText() == text
+        QApplication.processEvents()
+        self.settle()
+
+    def choose(self, text):
+        """Answer the question on top."""
+        self.until(lambda: any(each.isVisible() for each in self.window.findChildren(Choices)))
+        self.click(self.dialog(Choices).buttons[text])
+
+    def status(self, name):
+        return self.window.status.fields[name].text()
 
     def drag(self, view, start, end, release=True):
         QTest.mousePress(view, LEFT, pos=start.toPoint())
@@ -121,6 +175,10 @@ class Operator:
         view = self.layout.view
         start = view.plane().point(self.vm.placement[number - 1])
         self.drag(view, start, view.plane().point(np.array(millimetres) * 1e-3))
+
+
+def _text_of(banner):
+    return f"{banner.title.text()}: {banner.text.text()}" if banner.isVisible() else ""
 
 
 def number(text):

@@ -12,10 +12,9 @@ from PySide6.QtWidgets import QApplication
 from fca_gui.widgets.dialogs.scan import ScanDialog
 from fca_gui.widgets.dialogs.settings import SettingsDialog
 from fca_hw.runs.reading import open_run
-from tests.gui.hands import LEFT, number
+from tests.gui.hands import LEFT, QUICK, number
 
 ESCAPE = Qt.Key.Key_Escape
-QUICK = "[couplers]\ncount = 1\n[search]\neffort = 0.1\n"
 
 
 def only_run():
@@ -141,14 +140,7 @@ def test_typed_and_nudged_targets(start):
     table = user.window.couplers.table
 
     def enter(text):
-        spot = table.visualItemRect(table.cell(0, 3)).center()
-        QTest.mouseClick(table.viewport(), LEFT, pos=spot)
-        QTest.mouseDClick(table.viewport(), LEFT, pos=spot)
-        editor = table.indexWidget(table.currentIndex())
-        user.type(editor, text)
-        QTest.keyClick(editor, Qt.Key.Key_Return)
-        user.until(lambda: table.state() != table.State.EditingState)
-        user.settle()
+        user.enter(0, 3, text)
 
     enter("-12,5")
     assert user.vm.target[0, 0] == pytest.approx(-12.5e-3)
@@ -271,7 +263,7 @@ def test_an_unplugged_stage_and_the_way_back(start):
     assert (only_run().status, len(only_run().measurements)) == ("fault", 2)
     user.answer("Recover")  # too early
     user.settle()
-    assert user.banner.startswith("Fault")
+    assert user.banner.startswith("STOP UNCONFIRMED")
 
     simulator.servers["stage1"].replug()
     with simulator.servers["stage1"].lock:
@@ -288,21 +280,27 @@ def test_an_unplugged_stage_and_the_way_back(start):
     assert only_run().status == "complete" and not user.banner and not user.world.collisions
 
 
-def test_closing_during_a_run_stops_the_stages_and_keeps_the_run(start):
+def test_closing_during_a_run_asks_and_reopening_offers_the_run(start):
     user = start(QUICK)
     world = user.world
     user.crawl(after=2)
     user.click(user.bench.run)
     user.until(lambda: len(user.vm.scene.history) == 2)
     user.until_moving()
-    assert user.window.close()
+    assert not user.window.close()
+    user.choose("Keep working")
+    user.until_moving()
+    user.window.close()
+    user.choose("Stop and close")
+    user.until(lambda: not user.window.isVisible())
     assert user.stages_rest(world)
     assert (only_run().status, len(only_run().measurements)) == ("interrupted", 2)
 
-    user = start(QUICK)
-    user.menu("Open run")
-    user.choose_file(only_run().path.absolute())
+    assert "Carry on" in [each.text() for each in start(QUICK).window.banner.buttons]
+    user = start()  # other settings
+    user.answer("Open it")
     user.press(user.window.bar.replay.take)
+    assert user.window.windowTitle().startswith(f"Settings of {only_run().path.name}")
     user.answer("Carry on")
     user.settle()
     assert only_run().status == "complete"
@@ -316,7 +314,7 @@ def test_a_scan_from_a_table(start):
     user.click(user.bench.scan)
     dialog = user.dialog(ScanDialog)
     user.click(dialog.kinds.buttons[3])
-    for name, said in (("two.csv", "2 couplers, not 1"), ("one.csv", "2 placements")):
+    for name, said in (("two.csv", "2 couplers"), ("one.csv", "2 placements")):
         user.click(dialog.browse)
         user.choose_file(Path(name).absolute())
         assert said in dialog.message.text()

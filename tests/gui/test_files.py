@@ -12,7 +12,6 @@ from PySide6.QtTest import QTest
 
 from fca_gui.state.document import Document
 from fca_gui.widgets import theme
-from fca_gui.widgets.dialogs.base import Choices
 from fca_gui.widgets.dialogs.export import ExportDialog
 from fca_gui.widgets.dialogs.settings import SettingsDialog
 from fca_hw.config import load_config
@@ -44,7 +43,7 @@ def test_settings_show_errors_in_place_and_save_with_the_comments(start):
     assert user.window.windowTitle().startswith("bench.toml*")
 
     assert not user.window.close()
-    user.click(user.dialog(Choices).buttons["Save"])
+    user.choose("Save")
     assert not user.window.isVisible()
     assert "# one is enough" in Path("bench.toml").read_text()
     saved = load_config("bench.toml")
@@ -95,7 +94,7 @@ def test_exports(start, tmp_path):
         ("Layout", "layout.png"),
         ("Beampattern", "pattern.svg"),
         ("Beampattern as CSV", "pattern"),
-        ("Fitted twin", "twin.json"),
+        ("Save twin", "twin.json"),
     ):
         user.menu(item)
         user.choose_file(tmp_path / name)
@@ -134,6 +133,8 @@ def test_the_layout_is_remembered_and_damage_is_ignored(start, tmp_path):
     user.menu("Dark")
     user.tab("Sweep")
     user.press(user.layout.units.buttons[1])
+    user.window.activateWindow()
+    user.until(user.window.isActiveWindow)
     QTest.keyClick(user.window, Qt.Key.Key_Q, Qt.KeyboardModifier.ControlModifier)
     assert not user.window.isVisible()
 

@@ -24,13 +24,13 @@ def test_every_page_draws_and_fits_a_small_screen(start, name):
     if "receiver" in name:
         assert user.readout("Gain")[1] == "measured over the link"
         assert user.readout("Return loss")[1] == "measured at the feed"
-    for title in ("Impedances", "Fitted", "Weights", "Search", "Sweep", "Convergence"):
+    for title in (title for tabs in user.window.tabs.values() for title in tabs.pages):
         user.tab(title)
         user.window.repaint()  # pytest-qt fails the test if painting raises
     user.click(user.window.bar.stop)
     user.until(lambda: user.banner)
     least = user.window.minimumSizeHint()
-    assert least.width() <= 1280 and least.height() <= 690  # leaves room for title and task bar
+    assert least.width() <= 960 and least.height() <= 480  # 1920 x 1080 at 200%, less the task bar
 
 
 def luminance(colour):

@@ -1,6 +1,5 @@
 """The configuration in use, and its way back into the user's file with every comment in place."""
 
-import math
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from fca_gui.state.scene import Model
+from fca_hw.arrays import Real
 from fca_hw.config import Config, ConfigError, load_config, parse_config, with_values
 from fca_hw.config.describing import differences
 from fca_hw.config.reading import MAX_BYTES
@@ -24,32 +23,42 @@ class Document:
         self.path = path
         self.config: Config = load_config(path)
         self.unsaved: dict[str, Any] = {}
-        self.modified = False  # the changes are worth a question before they are dropped
+        self._origin = "Default settings"  # their name while they have no file
         self._text = read_text(path, MAX_BYTES) if path else ""
 
     @classmethod
-    def of(cls, config: Config) -> "Document":
-        """Settings that have no file, such as those of a stored run."""
+    def of(cls, config: Config, run: Path) -> "Document":
+        """The settings of a stored run, which have no file."""
         document = cls()
+        document._origin = f"Settings of {run.name}"
         document.config, document._text = config, tomlkit.dumps(config.source)
         return document
 
-    def change(self, values: Mapping[str, Any], casual: bool = False) -> None:
+    @property
+    def name(self) -> str:
+        return self.path.name if self.path else self._origin
+
+    def change(self, values: Mapping[str, Any]) -> None:
         """Raises `ConfigError`, and then changes nothing."""
         self.config = with_values(self.config, values)
-        self.modified = self.modified or (bool(values) and not casual)
         for key, value in values.items():
-            self.unsaved.pop(key, None)  # the order matters where one key holds another
-            self.unsaved[key] = value
+            self.unsaved = _after(self.unsaved, key, value)
 
-    def save(self, path: Path) -> None:
-        """Write the changes on top of what the file holds now, which an editor may have changed."""
+    def save(self, path: Path, placement: Real | None = None) -> None:
+        """Write the changes on top of what the file holds now, which an editor may have changed.
+
+        `placement` (N, 2) in metres goes into the file alone, to be the next session's target.
+        """
+        changes = self.unsaved
+        if placement is not None:
+            points = [[f"{v * 1e3:z.9g} mm" for v in point] for point in placement]
+            changes = _after(changes, "couplers.positions", points)
         exists = self.path is not None and self.path.exists()
         text = read_text(self.path, MAX_BYTES) if self.path and exists else self._text
         try:
             tables = tomlkit.parse(text)
-            for key, value in self.unsaved.items():
-                _put(tables, key, value)
+            for key, value in changes.items():
+                put_at(tables, key, value)
             text = tomlkit.dumps(tables)
             here, there = (
                 parse_config(tomllib.loads(text), folder)
@@ -69,7 +78,14 @@ class Document:
         text = text.replace("\r\n", "\n")
         data = text.replace("\n", "\r\n") if windows_lines else text
         write_atomically(path, data.encode("utf-8"), overwrite=True)
-        self.path, self._text, self.unsaved, self.modified = path, text, {}, False
+        self.config = parse_config(self.config.source, there.folder)  # where new files will go
+        self.path, self._text, self.unsaved = path, text, {}
+
+
+def _after(changes: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """One more change, which comes last and overrules those to the keys inside it."""
+    inside = f"{key}.", f"{key}["
+    return {k: v for k, v in changes.items() if not f"{k}.".startswith(inside)} | {key: value}
 
 
 def value_at(source: Mapping[str, Any], key: str) -> Any:
@@ -95,7 +111,8 @@ def _as_spelt(node: Any, part: str | int) -> str | int:
     return next((str(name) for name in node if name.strip().lower() == part), part)
 
 
-def _put(node: Any, key: str, value: Any) -> None:
+def put_at(node: Any, key: str, value: Any) -> None:
+    """Set a key in the tables; None removes it."""
     *parents, last = _parts(key)
     for part in parents:
         name = _as_spelt(node, part)
@@ -109,16 +126,3 @@ def _put(node: Any, key: str, value: Any) -> None:
         node[name] = value
     elif name in node:
         del node[name]
-
-
-def turned_path(config: Config, model: Model, path: int, azimuth: float) -> dict[str, Any]:
-    """The changes to `config` that give the model's channel with one path at `azimuth` radians."""
-    degrees = f"{math.degrees(azimuth):.6g} deg"
-    if config.channel.paths and model.followed is None:
-        return {f"channel.paths[{path + 1}].azimuth": degrees}
-    paths = [
-        {"azimuth": f"{math.degrees(a):.9g} deg", "gain": f"{g.real:.9g}{g.imag:+.9g}j"}
-        for a, g in zip(model.channel.azimuths, model.channel.gains, strict=True)
-    ]
-    paths[path]["azimuth"] = degrees
-    return {"channel.random_paths": None, "channel.paths": paths}

@@ -4,9 +4,9 @@ import collections
 import contextlib
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from fca_gui.formats import counted
 from fca_hw.runs import events
@@ -56,7 +56,14 @@ class Log:
             case events.Fitted() | events.Proposed():
                 self.add("info", caption(event))
             case events.Finished("complete", result=result) if result:
-                self.add("info", caption(event))
+                self.add("warning" if _shortcoming(result) else "info", caption(event))
+
+
+def _shortcoming(result: Mapping[str, Any]) -> str:
+    """A few words if a loop with this result must not look like a success."""
+    if not result.get("agreed", True):
+        return "Ended without agreement"
+    return "" if result.get("verdict", "good") == "good" else "Ended with the twin in doubt"
 
 
 def caption(event: events.Event) -> str:
@@ -67,12 +74,15 @@ def caption(event: events.Event) -> str:
         case events.Measured(measurement):
             flags = "".join(f"; {flag}" for flag in measurement.flags)
             return f"Measurement {measurement.index + 1} ({measurement.purpose}){flags}"
+        case events.Fitted(measurements=0):
+            return "Gains are read with the fitted twin"
         case events.Fitted(fit):
             return f"Twin fitted: residual {fit.residual_ohm:.2g} Ω"
         case events.Proposed(predicted_db=predicted):
             return f"The twin predicts {predicted:.2f} dB"
         case events.Finished("complete", result={"gain_db": gain, "gain_source": source}):
-            return f"Complete: {gain:.2f} dB, {events.GAIN_SOURCES.get(source, source)}"
+            ending = _shortcoming(event.result) or "Complete"
+            return f"{ending}: {gain:.2f} dB, {events.GAIN_SOURCES.get(source, source)}"
         case events.Finished(status, message):
             return "Complete" if status == "complete" else f"Ended ({status}): {message}"
     return ""

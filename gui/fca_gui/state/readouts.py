@@ -1,16 +1,17 @@
 """The numbers on display, gathered from the library with the source of each."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fca_gui.state.parties import parties
 from fca_gui.state.scene import Model
 from fca_hw.arrays import Complex, Real
 from fca_hw.errors import InputError
 from fca_hw.runs.events import GAIN_SOURCES, Measurement
-from fca_hw.twin.channel import decibels, rate
-from fca_hw.twin.circuit import Excitation, excite, reflection
+from fca_hw.twin.channel import rate
+from fca_hw.twin.circuit import DrivenAntenna, excite, mismatch_db, return_loss_db
 from fca_hw.twin.measured import Reading
 
 AZIMUTHS = np.radians(np.arange(360.0))
@@ -22,9 +23,10 @@ class Figures:
     """The readouts for one placement."""
 
     gain_db: float
+    realised_gain_db: float
     snr_db: float
     rate: float  # bit/s/Hz
-    source: str  # of these three
+    source: str  # of these four
     return_loss_db: float
     feed_impedance: complex  # ohm
     feed_source: str
@@ -37,16 +39,18 @@ class Figures:
 class Readout:
     figures: Figures | None  # None while there is no placement
     measured: bool  # the figures are those of the latest measurement
-    predicted_db: float | None
+    predicted_db: float | None  # realised gain
     predicted_pattern: Real | None  # dB at AZIMUTHS
     measured_pattern: Real | None  # likewise, of the latest measurement wherever that was
+    party_gains_db: tuple[float, ...] = ()  # realised, predicted for each of `parties` if several
+    objective_db: float | None = None  # likewise
 
 
 @functools.lru_cache(maxsize=1)
 def reading_of(model: Model, measurement: Measurement) -> Reading | None:
     """None for a sweep that has no impedances."""
     try:
-        return model.read(measurement)
+        return model.read(model.observe(measurement))
     except (InputError, np.linalg.LinAlgError):
         return None
 
@@ -64,6 +68,7 @@ def read_out(model: Model, positions: Real | None, measurement: Measurement | No
     if positions is None or (excitation := _excite(model, positions)) is None:
         return Readout(None, False, None, None, from_z)
     predicted_db = excitation.gain_db(model.channel)
+    realised_db = predicted_db + excitation.mismatch_db
     taken_at = measurement.read_back if measurement and reading else None
     measured = same_place(model, positions, taken_at)
     shown = reading if measured else None
@@ -75,10 +80,11 @@ def read_out(model: Model, positions: Real | None, measurement: Measurement | No
     terms = (shown.excitation or excitation).terms(model.channel)
     figures = Figures(
         gain_db=shown.gain_db,
+        realised_gain_db=shown.gain_db + mismatch_db(shown.feed_impedance),
         snr_db=snr_db,
         rate=rate(snr_db),
         source=twin if shown.source == "predicted" else GAIN_SOURCES[shown.source],
-        return_loss_db=-decibels(abs(reflection(shown.feed_impedance)) ** 2),
+        return_loss_db=return_loss_db(shown.feed_impedance),
         feed_impedance=shown.feed_impedance,
         feed_source=(
             from_measured_z if shown.excitation else "measured at the feed" if measured else twin
@@ -87,24 +93,30 @@ def read_out(model: Model, positions: Real | None, measurement: Measurement | No
         phases=np.angle(terms * terms.sum().conj()),
         weights_source=from_measured_z if shown.excitation else twin,
     )
-    return Readout(figures, measured, predicted_db, excitation.pattern_db(AZIMUTHS), from_z)
+    readout = Readout(figures, measured, realised_db, excitation.pattern_db(AZIMUTHS), from_z)
+    if len(everybody := parties(model)) == 1:
+        return readout
+    gains = tuple(excitation.realised_gain_db(each.channel) for each in everybody)
+    objective = model.problem.objective_db(positions, model.loads)
+    return replace(readout, party_gains_db=gains, objective_db=objective)
 
 
 def predicted_gain(model: Model, positions: Real) -> float | None:
+    """Realised, in dB."""
     return _predicted_gain(model, positions.tobytes())
 
 
 @functools.lru_cache(maxsize=1)
 def _predicted_gain(model: Model, positions: bytes) -> float | None:
     excitation = _excite(model, np.frombuffer(positions).reshape(-1, 2))
-    return excitation.gain_db(model.channel) if excitation else None
+    return excitation.realised_gain_db(model.channel) if excitation else None
 
 
-def _excite(model: Model, positions: Real) -> Excitation | None:
+def _excite(model: Model, positions: Real) -> DrivenAntenna | None:
     """None where the model has no answer, as when a coupler is dragged onto another."""
     try:
         with np.errstate(all="ignore"):
-            excitation = excite(model.twin, positions, model.config.loads)
+            excitation = excite(model.twin, positions, model.loads)
     except np.linalg.LinAlgError:
         return None
     return excitation if 0 < excitation.power < np.inf else None
@@ -137,7 +149,7 @@ def impedances(model: Model, positions: Real | None, measurement: Measurement | 
         place, number = measurement.read_back, measurement.index + 1
         if reading.z is not None:
             return Impedances(reading.z, model.twin.impedance(place), number)
-        feed = excite(model.twin, place, model.config.loads).feed_impedance
+        feed = excite(model.twin, place, model.loads).feed_impedance
         return Impedances(np.array([[reading.feed_impedance]]), np.array([[feed]]), number, True)
     if positions is None or _excite(model, positions) is None:
         return Impedances(None, None)

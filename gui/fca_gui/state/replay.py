@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from fca_gui.state.log import caption
-from fca_gui.state.scene import HISTORY, Model, Sample, Scene, advance, final_measurement
+from fca_gui.state.scene import HISTORY, Model, Sample, Scene, advance, final_measurement, reread
 from fca_hw.arrays import Real
-from fca_hw.errors import Interrupted
+from fca_hw.errors import InputError, Interrupted
 from fca_hw.runs import events
 from fca_hw.runs.reading import Run, open_run
+from fca_hw.runs.summary import doubts
+from fca_hw.twin.fit import Fit
 
 _STEPS = (events.Planned, events.Measured, events.Fitted, events.Proposed, events.Finished)
 
@@ -30,6 +32,7 @@ class Replay:
     def __init__(self, path: Path, cancel: threading.Event | None = None) -> None:
         self.run: Run = open_run(path)
         scene = Scene(Model(self.run.config))
+        self.refit: Fit | None = None  # a twin to read the run with, in place of its own
         self._samples: list[Sample] = []
         self._steps = [_Step(scene, 0, 0, "Start")]
         begun = False
@@ -42,11 +45,15 @@ class Replay:
             scene = advance(scene, event)
             self._samples += scene.history
             scene = replace(scene, measurement=None, history=())
-            if isinstance(event, _STEPS):
+            given = isinstance(event, events.Fitted) and not event.measurements
+            if given and not self._samples:
+                self._steps[-1] = replace(self._steps[-1], scene=scene)
+            elif isinstance(event, _STEPS):
                 count = len(self._samples)
                 best = final_measurement(event)
                 shown = count if best is None else min(best + 1, count)
                 self._steps.append(_Step(scene, count, shown, caption(event)))
+        self._doubts = tuple(doubts(self.run))
         moves = [step.scene.waypoints for step in self._steps if step.scene.waypoints is not None]
         corners = [bound(move, axis=(0, 1)) for move in moves for bound in (np.min, np.max)]
         seen = np.reshape([np.zeros(2), *corners], (-1, 2))
@@ -59,9 +66,26 @@ class Replay:
         return self._steps[step].caption
 
     def scene(self, step: int) -> Scene:
-        count, shown = self._steps[step].measured, self._steps[step].shown
+        scene, count, shown = (at := self._steps[step]).scene, at.measured, at.shown
+        model = replace(scene.model, fit=self.refit) if self.refit else scene.model
         return replace(
-            self._steps[step].scene,
+            scene,
+            model=model,
+            doubts=self._doubts if step == len(self) - 1 else (),
             measurement=self.run.measurements[shown - 1] if shown else None,
-            history=tuple(self._samples[max(0, count - HISTORY) : count]),
+            history=reread(self._samples[max(0, count - HISTORY) : count], model.fit),
         )
+
+
+def can_carry_on(run: Run) -> bool:
+    return run.kind != "manual" and run.status not in ("complete", "running")
+
+
+def latest_unfinished(folder: Path) -> Run | None:
+    """The newest loop or scan that the window may have left in `folder`, if it has not ended."""
+    try:
+        paths = [path for kind in ("run", "scan") for path in folder.glob(f"{kind}-*.fca")]
+        run = open_run(max(paths, key=lambda path: path.stat().st_mtime)) if paths else None
+    except (InputError, OSError):  # nobody has asked for this file
+        return None
+    return run if run and can_carry_on(run) else None

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import (
     QBoxLayout,
     QButtonGroup,
     QComboBox,
+    QFormLayout,
     QFrame,
     QHBoxLayout,
     QHeaderView,
@@ -53,6 +54,16 @@ def yielding(widget: QLabel) -> QLabel:
     """Keep a long text from widening the window."""
     widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
     return widget
+
+
+def paragraph(text: str = "", look: str = "") -> QLabel:
+    """Text that wraps at the width it is given, and can be copied."""
+    result = yielding(label(text, look, wrap=True))
+    policy = result.sizePolicy()
+    policy.setHeightForWidth(True)
+    result.setSizePolicy(policy)
+    result.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return result
 
 
 def tooltip(text: str) -> str:
@@ -101,6 +112,14 @@ def row(*parts: Part, spacing: int = 6) -> QHBoxLayout:
 
 def column(*parts: Part, spacing: int = 6) -> QVBoxLayout:
     return _filled(QVBoxLayout(), parts, spacing)
+
+
+def form() -> QFormLayout:
+    result = QFormLayout()
+    result.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    result.setHorizontalSpacing(16)
+    result.setVerticalSpacing(8)
+    return result
 
 
 def holding(layout: QLayout, margin: int = 0) -> QWidget:

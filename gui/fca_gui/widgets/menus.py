@@ -25,6 +25,8 @@ predicts for each spot. Nothing moves until you press Move.
 
 Drag the dot on the beampattern's rim to turn the user's direction. The placement follows.
 
+Bench > Set up takes a real bench from its ports to its calibration.
+
 Run measures, fits the twin, moves to the best placement and verifies it.
 
 In the layout, the wheel zooms, a double click shows all, 1 to 9 select a coupler and the arrow \
@@ -51,11 +53,27 @@ class Menus:
         def resting() -> bool:
             return not vm.session.job
 
-        self._add(menu, "&Edit settings…", window.edit_settings, "Ctrl+E", lambda: not vm.replay)
+        self._add(
+            menu,
+            "&Edit settings…",
+            window.edit_settings,
+            "Ctrl+E",
+            lambda: not (vm.replay or vm.setup.step),
+        )
         self._add(menu, "&Default settings", file_actions.new, "", resting)
         self._add(menu, "&Open settings…", file_actions.choose_settings, "Ctrl+O", resting)
         self._add(menu, "&Save settings", file_actions.save, "Ctrl+S")
         self._add(menu, "Save settings &as…", file_actions.save_as, "Ctrl+Shift+S")
+        menu.addSeparator()
+        self._add(menu, "Open &twin…", file_actions.choose_twin, "", resting)
+        self._add(menu, "Save t&win…", file_actions.save_twin, "", lambda: vm.model.fit)
+        self._add(
+            menu,
+            "Use the &ideal twin",
+            lambda: file_actions.before_replacing_twin(lambda: vm.use_twin(None)),
+            "",
+            lambda: vm.editable and vm.model.fit,
+        )
         menu.addSeparator()
         self._add(menu, "Open &run…", file_actions.choose_run, "Ctrl+Shift+O", resting)
         self._add(
@@ -67,20 +85,22 @@ class Menus:
         )
         menu.addSeparator()
         pictures = menu.addMenu("Export &picture")
+        self._add(pictures, "Window…", lambda: file_actions.export_picture(window, "window"))
         subjects: dict[str, QWidget] = {
-            "Window": window,
             "Layout": window.layout_panel.view,
             "Beampattern": window.pattern_panel.view,
+            "Smith chart": window.smith.chart,
             "Weights": window.weights,
+            "Scan map": window.scan.view,
             "Convergence": window.convergence,
+            "Search": window.search,
             "Sweep": window.sweep.plot,
         }
         for name, widget in subjects.items():
-            self._add(pictures, f"{name}…", partial(self._picture, widget, name.lower()))
+            self._add(pictures, f"{name}…", partial(self._picture, widget, name))
         data = menu.addMenu("E&xport data")
         self._add(data, "&Run and report…", window.export_run, "", lambda: vm.run_file)
         self._add(data, "&Beampattern as CSV…", file_actions.export_patterns)
-        self._add(data, "&Fitted twin…", file_actions.export_twin, "", lambda: vm.model.fit)
         menu.addSeparator()
         self._add(menu, "&Quit", window.close, "Ctrl+Q")
 
@@ -90,9 +110,17 @@ class Menus:
 
         def like(text: str, button: QPushButton, keys: str = "") -> None:
             self._add(
-                menu, text, button.click, keys, lambda: button.isEnabled() and button.isVisible()
+                menu, text, button.click, keys, lambda: button.isEnabled() and not self._vm.replay
             )
 
+        vm = self._vm
+        for text, step in (
+            ("Set &up…", "Mounts"),
+            ("&Doctor…", "Doctor"),
+            ("Cali&brate…", "Calibration"),
+        ):
+            self._add(menu, text, partial(vm.set_up, step), "", lambda: vm.editable)
+        menu.addSeparator()
         like("&Connect or disconnect", bench.link)
         like("&Home", bench.home)
         menu.addSeparator()
@@ -101,6 +129,10 @@ class Menus:
         like("M&easure", bench.measure, "Ctrl+M")
         like("&Scan…", bench.scan)
         like("&Run", bench.run, "Ctrl+R")
+        self._add(menu, "&Live view of the feed", self._live, "", lambda: self._vm.can_show_live)
+        self._add(
+            menu, "F&it the twin to the run", self._vm.fit_to_run, "", lambda: self._vm.can_fit
+        )
         menu.addSeparator()
         like("&Pause or resume", bench.pause, "Ctrl+P")
         like("&Abort", bench.abort)
@@ -120,15 +152,26 @@ class Menus:
             action.setChecked(name == window.theme_name)
             group.addAction(action)
         menu.addSeparator()
+        large = menu.addMenu("&Maximise")
+        for title in (title for tabs in window.tabs.values() for title in tabs.pages):
+            large.addAction(title).triggered.connect(lambda _=False, t=title: self._maximise(t))
+        self._add(menu, "Show &all panels", lambda: window.maximise(None), "Ctrl+0")
         self._add(menu, "&Full screen", self._full_screen, "F11")
         self._add(menu, "&Reset the panels", window.reset_layout)
 
     def _picture(self, widget: QWidget, name: str) -> None:
-        for tabs in (self._window.numbers.tabs, self._window.plots.tabs):
-            for n in range(tabs.count()):
-                if (page := tabs.widget(n)) and page.isAncestorOf(widget):
-                    tabs.setCurrentIndex(n)  # a hidden page has no size and is out of date
-        self._window.file_actions.export_picture(widget, name)
+        self._window.show_page(name)  # a hidden page has no size and is out of date
+        self._window.file_actions.export_picture(widget, name.lower().replace(" ", "-"))
+
+    def _maximise(self, title: str) -> None:
+        window = self._window
+        if (tabs := window.show_page(title)) is not window.maximised:
+            window.maximise(tabs)
+
+    def _live(self) -> None:
+        self._vm.port = 0
+        self._vm.session.show_live(True)
+        self._window.show_page("Smith chart")
 
     def _inject(self, name: str) -> None:
         if simulator := self._vm.session.simulator:

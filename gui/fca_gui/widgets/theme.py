@@ -145,6 +145,8 @@ QFrame[look=info] {{ background: {t.tint}; border: 1px solid {t.accent}; }}
 QFrame[look=warning] {{ background: {t.warning_tint}; border: 1px solid {t.warning}; }}
 QFrame[look=error] {{ background: {t.error_tint}; border: 1px solid {t.error}; }}
 QLabel[look=muted] {{ color: {t.muted}; }}
+QLabel[look=caution] {{ color: {t.warning}; }}
+QLabel[look=good] {{ color: {t.pinned}; }}
 QLabel[look=problem] {{ color: {t.error}; }}
 QLabel[look=simulated], QLabel[look=hardware], QLabel[look=replay] {{ border-radius: 6px; }}
 QLabel[look=simulated] {{ background: #0072B2; color: white; }}
@@ -169,9 +171,16 @@ QLineEdit, QComboBox[look=flat], QSpinBox {{
 }}
 QLineEdit:focus, QComboBox[look=flat]:focus, QSpinBox:focus {{ border-color: {t.accent}; }}
 QLineEdit[look=problem] {{ background: {t.error_tint}; border-color: {t.error}; }}
+QComboBox QLineEdit {{ border: none; padding: 0; background: transparent; }}
 QTableView QLineEdit {{ border-radius: 0; padding: 0; }}
 QComboBox[look=flat]:disabled {{ background: transparent; }}
 QComboBox[look=flat]::drop-down {{ border: none; width: 16px; }}
+QComboBox QAbstractItemView {{
+    background: {t.card}; color: {t.text}; border: 1px solid {t.border}; outline: none;
+    selection-background-color: {t.accent}; selection-color: {t.on_accent};
+}}
+QComboBox[look=flat] {{ combobox-popup: 0; }}
+QStatusBar::item {{ border: none; }}
 QCheckBox::indicator {{
     width: 12px; height: 12px; border: 1px solid {t.muted}; border-radius: 3px;
 }}
@@ -186,9 +195,8 @@ QSlider::sub-page {{ border-radius: 3px; background: {t.accent}; }}
 QSlider::handle {{ width: 16px; margin: -5px 0; border-radius: 8px; background: {t.text}; }}
 QProgressBar {{ background: {t.border}; border: none; border-radius: 3px; }}
 QProgressBar::chunk {{ background: {t.accent}; border-radius: 3px; }}
-QTabWidget::pane {{ border: none; border-top: 1px solid {t.grid}; }}
 QTabBar::tab {{
-    background: transparent; color: {t.muted}; padding: 5px 12px;
+    background: transparent; color: {t.muted}; padding: 5px 9px;
     border-bottom: 2px solid transparent;
 }}
 QTabBar::tab:selected {{ color: {t.text}; border-bottom-color: {t.accent}; }}
@@ -203,6 +211,7 @@ QTableView {{
 QListWidget[look=pages] {{ border: none; background: transparent; outline: none; }}
 QListWidget[look=pages]::item {{ padding: 7px 10px; border-radius: 5px; }}
 QListWidget[look=pages]::item:selected {{ background: {t.accent}; color: {t.on_accent}; }}
+QListWidget[look=pages]::item:disabled {{ color: {t.disabled}; }}
 QAbstractScrollArea::corner {{ background: transparent; }}
 QFileDialog QToolButton {{ background: {LIGHT.border}; border-radius: 4px; padding: 3px; }}
 QSplitter::handle {{ background: transparent; }}

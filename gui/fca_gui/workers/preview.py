@@ -9,12 +9,13 @@ import numpy as np
 
 from fca_gui.state.scene import Model
 from fca_gui.workers.threads import Background, Mailbox
-from fca_hw.arrays import Real
+from fca_hw.arrays import Complex, Real
 from fca_hw.control.bench import Bench
 from fca_hw.errors import InputError
 from fca_hw.motion import Plan
+from fca_hw.placement.maps import gain_at, gain_map
 from fca_hw.placement.problem import Placement
-from fca_hw.placement.search import gain_map, refine, solve
+from fca_hw.placement.search import refine, solve
 
 _MAP_POINTS, _HASTY_POINTS = 80, 32  # along each side; the latter while the target keeps changing
 _REST = 0.15  # s that a target must stand still before its path is planned
@@ -25,19 +26,25 @@ class HeatMap:
     coupler: int  # from 0
     bounds: Real  # [[x_min, x_max], [y_min, y_max]] in metres, of the outermost points
     values: Real  # (y, x) dB; a spot that is not allowed has the value of the nearest that is
+    track: Real | None = None  # (K, 2) m along a ring or rail; `values` are (1, K), NaN if barred
 
 
 class Preview:
     """Nothing here moves a stage. Positions are (N, 2) in metres."""
 
-    def __init__(self, mailbox: Mailbox, failed: Callable[[str], object]) -> None:
+    def __init__(
+        self,
+        mailbox: Mailbox,
+        failed: Callable[[str], object],
+        loads_chosen: Callable[[Complex], object],
+    ) -> None:
         self.target: Real | None = None
         self.refusal = ""  # why the bench would not go there
         self.plan: Plan | None = None
         self.heat: HeatMap | None = None
         self.trace: Real | None = None  # dB, of the search that found the target
         self.schedule: Real | None = None  # (M, N, 2) of a scan that is being set up
-        self._failed = failed
+        self._failed, self._loads_chosen = failed, loads_chosen
         # A long search must hold up neither the map nor the plan.
         self._searches, self._maps, self._plans = (Background(mailbox) for _ in range(3))
         self._mapped: tuple[Model, int, int, bytes] | None = None
@@ -128,6 +135,7 @@ class Preview:
 
     def _found(self, placement: Placement) -> None:
         self.target, self.trace = placement.positions, placement.trace
+        self._loads_chosen(placement.loads)
 
     def _show_map(self, heat: HeatMap | None) -> None:
         self.heat = heat
@@ -153,10 +161,17 @@ def _refusal(model: Model, bench: Bench | None, target: Real) -> str:
 def _heat_map(model: Model, positions: Real, coupler: int, points: int) -> HeatMap | None:
     from scipy.ndimage import distance_transform_edt
 
-    bounds = model.constraints.reach[coupler].bounds
+    bounds, problem = model.constraints.reach[coupler].bounds, model.problem.with_loads(model.loads)
+    if (mechanism := model.mechanism).mounts[coupler].kind != "xy":
+        along = np.linspace(*mechanism.spans[coupler].T, 3 * points)
+        track = mechanism.positions(along, coupler)
+        with np.errstate(all="ignore"):
+            values = gain_at(problem, positions, coupler, track)[None]
+        values[~np.isfinite(values)] = np.nan
+        return None if np.isnan(values).all() else HeatMap(coupler, bounds, values, track)
     xs, ys = (np.linspace(low, high, points) for low, high in bounds)
     with np.errstate(all="ignore"):
-        values = gain_map(model.problem, positions, coupler, xs, ys)
+        values = gain_map(problem, positions, coupler, xs, ys)
     if (missing := ~np.isfinite(values)).all():
         return None
     # The view cuts out the forbidden spots along their true outlines, not along the grid.

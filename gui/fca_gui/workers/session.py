@@ -2,13 +2,17 @@
 
 import contextlib
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 from fca_gui.state.log import Log
+from fca_gui.state.readouts import same_place
+from fca_gui.state.replay import Replay
 from fca_gui.state.scene import Model, Scene, advance
 from fca_gui.workers.question import Question
 from fca_gui.workers.threads import Mailbox, describe
@@ -16,16 +20,24 @@ from fca_hw.arrays import Real
 from fca_hw.config import Config, with_values
 from fca_hw.control import experiments
 from fca_hw.control.bench import Bench
-from fca_hw.control.recording import recording
+from fca_hw.control.calibrating import Calibrator
+from fca_hw.control.origins import OriginFinder
+from fca_hw.control.recording import check_same_setup, recording
 from fca_hw.errors import InputError, Interrupted
+from fca_hw.rf.sweep import Sweep
 from fca_hw.runs import events
 from fca_hw.runs.reading import open_run
 from fca_hw.runs.result import LoopResult, ScanResult
+from fca_hw.runs.summary import doubts
+from fca_hw.twin.fit import Fit
 
 if TYPE_CHECKING:
     from fca_sim.bench import SimulatedBench
 
+B = TypeVar("B", bound=Bench)
+Work = Callable[[], object]
 _CROSSING = 0.5  # s in which a simulated stage crosses the region: slow enough to watch
+_WATCH_PAUSE, _LIVE_PAUSE = 1.0, 0.1  # s between two looks at a resting bench
 
 
 class Session:
@@ -39,12 +51,17 @@ class Session:
         self.scene = Scene(Model(config))
         self.bench: Bench | None = None
         self.simulator: SimulatedBench | None = None
+        self.calibrator: Calibrator | None = None
         self.job = ""  # what the bench is busy with
         self.progress: events.Progress | None = None
         self.question: Question | None = None
         self.failure = ""  # why the last job ended early, unless the bench holds that as a fault
         self.error: Exception | None = None  # behind `failure`
-        self.run_file: Path | None = None  # the latest
+        self.last_stop: events.StopChecked | None = None  # until the bench has recovered
+        self.jobs = 0  # begun so far
+        self.runs: dict[Path, events.Kind] = {}  # recorded so far, the latest last
+        self.live = False  # sweep again and again while the bench rests
+        self.live_sweep: Sweep | None = None
         self.unfinished: Path | None = None  # a run that can be carried on
         self.revision = 0  # grows whenever there is something new to show
         self._mailbox, self._log, self._paced = mailbox, log, paced
@@ -52,34 +69,65 @@ class Session:
         self._called_off = threading.Event()  # covers the time before a job reaches the bench
         self._stopping: list[threading.Thread] = []
         self._by_hand: contextlib.ExitStack | None = None  # the run file of single measurements
+        self._by_hand_twin: Fit | None = None
         self._next: Callable[[], None] | None = None
         self._kind: events.Kind = "manual"
+        self._watching = False  # a look at the resting bench is under way
+        self._watched = 0.0  # when the last one ended
 
     @property
     def state(self) -> events.State:
-        return bench.state if (bench := self.bench) else "disconnected"
+        state = bench.state if (bench := self.bench) else "disconnected"
+        return "idle" if self._watching and state in ("measuring", "computing") else state
+
+    @property
+    def run_file(self) -> Path | None:
+        """The latest loop or scan, or failing that the latest sweeps by hand."""
+        runs = list(self.runs.items())
+        whole = [path for path, kind in runs if kind != "manual"]
+        return whole[-1] if whole else runs[-1][0] if runs else None
 
     @property
     def connected(self) -> bool:
         return self.state != "disconnected" and self.job not in ("Connect", "Disconnect")
 
     @property
-    def ready(self) -> bool:
+    def setting_up(self) -> bool:
+        """The stages are connected without origins, so their readings are no positions."""
+        return isinstance(self.bench, OriginFinder)
+
+    @property
+    def idle(self) -> bool:
         return not self.job and self.state == "idle"
+
+    @property
+    def ready(self) -> bool:
+        return self.idle and not self.setting_up
 
     @property
     def paused(self) -> bool:
         return bool(self.job and (bench := self.bench) and bench.paused)
 
+    def watch(self) -> None:
+        """Call this often. It sweeps for the live view, and finds a link that is lost at rest."""
+        due = time.monotonic() - self._watched > (_LIVE_PAUSE if self.live else _WATCH_PAUSE)
+        if due and self.idle and not self._watching and (bench := self.bench):
+            self._watching = True
+            self._thread.submit(self._watch, bench)
+
+    def show_live(self, live: bool) -> None:
+        self.live, self.live_sweep = live, None
+        self.revision += 1
+
     def connect(self) -> None:
-        self._start("Connect", self._connect)
+        self.start("Connect", self._connect)
 
     def disconnect(self) -> None:
-        self._start("Disconnect", self._disconnect)
+        self.start("Disconnect", self._disconnect)
 
     def park(self) -> None:
         """On the simulated bench, do as an operator would: switch off, park, and connect anew."""
-        self._start("Connect", self._park)
+        self.start("Connect", self._park)
 
     def then(self, start: Callable[[], None]) -> None:
         """Start that job after the one in hand, or now."""
@@ -89,7 +137,7 @@ class Session:
             start()
 
     def recover(self) -> None:
-        self._start("Recover", self._recover)
+        self.start("Recover", self._recover)
 
     def home(self) -> None:
         self._work("Home", Bench.home)
@@ -106,15 +154,26 @@ class Session:
         self._stop_following()
         self._work("Measure", self._measure)
 
-    def run(self) -> None:
-        self._experiment("Run", experiments.run)
+    def run(self, twin: Fit | None = None) -> None:
+        """With a `twin`, the loop tries its best placement before any survey."""
+        self._experiment("Run", partial(experiments.run, twin=twin))
 
     def scan(self, placements: Real, reorder: bool = False) -> None:
-        self._experiment("Scan", lambda bench: experiments.scan(bench, placements, reorder=reorder))
+        twin = self.scene.model.fit
+        scan = partial(experiments.scan, placements=placements, reorder=reorder, twin=twin)
+        self._experiment("Scan", scan)
 
     def carry_on(self) -> None:
+        def work(bench: Bench, path: Path) -> LoopResult | ScanResult:
+            stored = Replay(path, bench.cancel)
+            check_same_setup(self.config, stored.run)
+            scene = stored.scene(len(stored) - 1)
+            model = replace(scene.model, config=self.config)
+            self.scene = replace(scene, model=model, present=self.scene.present, waypoints=None)
+            return experiments.resume(bench, path)
+
         if path := self.unfinished:
-            self._experiment("Carry on", lambda bench: experiments.resume(bench, path))
+            self._experiment("Carry on", partial(work, path=path))
 
     def pause(self, paused: bool) -> None:
         if self.job and (bench := self.bench):
@@ -125,6 +184,8 @@ class Session:
         self._called_off.set()
         if bench := self.bench:
             bench.abort()
+        if calibrator := self.calibrator:
+            calibrator.cancel.set()
 
     def stop(self) -> None:
         """The emergency stop. It has a thread to itself, since a port may block."""
@@ -137,26 +198,46 @@ class Session:
             thread.start()
             self._stopping = [thread, *filter(threading.Thread.is_alive, self._stopping)]
 
+    def forget_stop(self) -> None:
+        """The operator has cut the power of the stages that did not show rest."""
+        self.last_stop = None
+        self.disconnect()
+
     def close(self) -> None:
         """Stop what moves, close the run file and release the instruments. This waits."""
         if self.job:
             self.stop()
+        self.abort()  # a sweep of the live view or of a calibration
         closed = self._thread.submit(self._disconnect)
         self._thread.shutdown()
         closed.result()
+
+    def note_run(self, path: Path, kind: events.Kind) -> None:
+        self.runs = {other: own for other, own in self.runs.items() if other != path} | {path: kind}
 
     def show(self, model: Model) -> None:
         """Predict with this model from now on. Not while a job runs."""
         self.scene = replace(self.scene, model=model)
         self.revision += 1
 
-    def _start(self, name: str, work: Callable[[], object]) -> None:
+    def start(self, name: str, work: Work, then: Work = lambda: None) -> None:
+        """Do a job on the bench's thread, unless one is in hand. `then` follows its success."""
         if self.job:
             return
         self.job, self.failure = name, ""
+        self.jobs += 1
         self.revision += 1
         self._called_off.clear()
-        self._thread.submit(self._do, work)
+        self._thread.submit(self._do, work, then)
+
+    def work_alone(self, name: str, work: Work, then: Work = lambda: None) -> None:
+        """A job that opens instruments of its own, so all others are released first."""
+
+        def alone() -> None:
+            self._disconnect()
+            work()
+
+        self.then(lambda: self.start(name, alone, then))
 
     def _work(self, name: str, work: Callable[[Bench], object]) -> None:
         def on_the_bench() -> None:
@@ -165,11 +246,9 @@ class Session:
             if bench.config is not self.config:  # a run file holds one configuration
                 self._end_by_hand()
                 bench.config = self.config
-            with bench.working("computing"):
-                self._heed()
-                work(bench)
+            self.heeding(bench, work)
 
-        self._start(name, on_the_bench)
+        self.start(name, on_the_bench)
 
     def _experiment(
         self, name: str, experiment: Callable[[Bench], LoopResult | ScanResult]
@@ -177,9 +256,12 @@ class Session:
         def work(bench: Bench) -> None:
             self._end_by_hand()
             result = experiment(bench)
-            if isinstance(result, LoopResult) and not result.track:
-                best = open_run(result.run_file).measurements[result.best_measurement]
-                self.scene = replace(self.scene, measurement=best)
+            if isinstance(result, LoopResult):
+                run = open_run(result.run_file)
+                shown = run.measurements[-1 if result.track else result.best_measurement]
+                self.scene = replace(self.scene, measurement=shown, doubts=tuple(doubts(run)))
+                if self.scene.doubts:
+                    self._log.add("warning", f"Not confirmed. {' '.join(self.scene.doubts)}")
 
         self._stop_following()
         self._work(name, work)
@@ -187,30 +269,70 @@ class Session:
     def _stop_following(self) -> None:
         """After tracking, new measurements are about the channel of the settings again."""
         if not self.job and self.scene.model.followed is not None:
-            self.show(Model(self.config, self.scene.model.fit))
+            self.show(replace(self.scene.model, followed=None))
 
     # All that follows runs on the bench's thread, but for `_done`.
 
-    def _do(self, work: Callable[[], object]) -> None:
-        failure, self.error = "", None
+    def _do(self, work: Work, then: Work) -> None:
+        failure, self.error, succeeded = "", None, False
         try:
             work()
+            succeeded = True
         except Interrupted as error:
             self._log.add("warning", str(error))
         except Exception as error:
             failure, self.error = describe(error), error
             self._log.add("error", failure)
         bench = self.bench
-        present = bench.positions if bench else None
+        present = bench.positions if bench and not self.setting_up else None
         self.scene = replace(self.scene, present=present, waypoints=None, schedule=None)
-        self._mailbox.post(self._done, "" if bench and bench.fault else failure)
+        self._mailbox.post(self._done, "" if bench and bench.fault else failure, succeeded and then)
 
-    def _done(self, failure: str) -> None:
+    def _done(self, failure: str, then: Work | Literal[False]) -> None:
         self.job, self.progress, self.failure = "", None, failure
         self.revision += 1
         start, self._next = self._next, None
-        if start:
-            start()
+        for following in (then, start):
+            if following:
+                following()
+
+    def _watch(self, bench: Bench) -> None:
+        try:
+            if self.job or bench is not self.bench:  # the operator has overtaken it
+                return
+            if self.live:
+                with bench.working("measuring"):
+                    self.live_sweep = bench.analyser().measure(bench.cancel).sweep
+                self.revision += 1
+            bench.check_links()
+            if bench.fault:
+                raise bench.fault
+        except Interrupted:
+            pass
+        except Exception as error:
+            self.live, self.live_sweep = False, None
+            self._log.add("error", why := describe(error))
+            self.failure = "" if bench.fault else why
+            self.scene = replace(self.scene, present=None if bench.fault else self.scene.present)
+        finally:
+            self._watching, self._watched = False, time.monotonic()
+            self.revision += bench.state != "idle" or bool(self.failure)
+
+    def heeding(self, bench: B, work: Callable[[B], object]) -> None:
+        """Work the bench, unless a stop or an abort came before the job had reached it."""
+        with bench.working("computing"):
+            self._heed()
+            work(bench)
+
+    def simulate(self, uncalibrated: bool = False) -> "SimulatedBench | None":
+        """Start the simulator, unless the settings name hardware."""
+        if (config := self.config).simulated:
+            from fca_sim.bench import SimulatedBench
+
+            if uncalibrated:
+                config = with_values(config, {"simulation.calibrated": False})
+            self.simulator = SimulatedBench(_watchable(config) if self._paced else config)
+        return self.simulator
 
     def _heed(self) -> None:
         if self._called_off.is_set():
@@ -218,22 +340,17 @@ class Session:
 
     def _connect(self) -> None:
         self._disconnect()
-        config = self.config
-        if not config.simulated:
-            return self._attach(Bench(config))
-        from fca_sim.bench import SimulatedBench
-
-        self.simulator = SimulatedBench(_watchable(config) if self._paced else config)
-        self._attach(self.simulator.bench())
+        simulator = self.simulate()
+        self.attach(simulator.bench() if simulator else Bench(self.config))
 
     def _park(self) -> None:
         if self.simulator and self.bench:
             self._end_by_hand()
             self.bench.close()
             self.simulator.park()
-            self._attach(self.simulator.bench())
+            self.attach(self.simulator.bench())
 
-    def _attach(self, bench: Bench) -> None:
+    def attach(self, bench: Bench) -> None:
         bench.ask = self._ask
         bench.subscribe(self._listen)
         self.bench = bench
@@ -253,10 +370,11 @@ class Session:
         for thread in self._stopping:
             thread.join()
         with contextlib.ExitStack() as closing:
-            for part in (self.simulator, self.bench):
+            for part in (self.simulator, self.bench, self.calibrator):
                 if part:
                     closing.callback(part.close)
-            self.bench = self.simulator = None
+            self.bench = self.simulator = self.calibrator = self.live_sweep = None
+            self.live = False
             self._end_by_hand()
 
     def _recover(self) -> None:
@@ -264,6 +382,7 @@ class Session:
             thread.join()
         if bench := self.bench:
             bench.recover()
+            self.last_stop = None
             if self._called_off.is_set():  # recovering clears a stop that came just before it
                 bench.emergency_stop()
             else:
@@ -271,10 +390,12 @@ class Session:
 
     def _measure(self, bench: Bench) -> None:
         bench.analyser()
-        if self._by_hand is None:
+        twin = self.scene.model.fit
+        if self._by_hand is None or twin is not self._by_hand_twin:  # a file is read with one twin
+            self._end_by_hand()
             stack = contextlib.ExitStack()
-            stack.enter_context(recording(bench))
-            self._by_hand = stack
+            stack.enter_context(recording(bench, twin=twin))
+            self._by_hand, self._by_hand_twin = stack, twin
         bench.measure()
 
     def _end_by_hand(self) -> None:
@@ -294,25 +415,45 @@ class Session:
         return question.agreed and not self._called_off.is_set()
 
     def _listen(self, event: events.Event) -> None:
-        carried_on = False
+        if self._watching and not _is_news(event, self.scene):
+            return
+        if self.setting_up and isinstance(event, events.Moving | events.Planned):
+            self.revision += 1
+            return
+        known = False  # the scene has it already
         match event:
             case events.Started(kind=kind, run_file=name):
-                carried_on = Path(name) == self.unfinished
-                self._kind, self.run_file = kind, Path(name)
+                known = Path(name) == self.unfinished
+                self._kind = kind
+                self.note_run(Path(name), kind)
                 if kind != "manual":
-                    self.unfinished = self.run_file
+                    self.unfinished = Path(name)
             case events.Finished(status="complete") if self._kind != "manual":
                 self.unfinished = None
+            case events.Fitted(measurements=0):
+                known = self.scene.model.fit is not None
+            case events.StopChecked():
+                self.last_stop = event
             case events.Progress():
                 self.progress = event
         # A state can come from the thread of a stop, which must not touch the scene.
-        if not (carried_on or isinstance(event, events.StateChanged)):
+        if not (known or isinstance(event, events.StateChanged | events.StopChecked | events.Note)):
             try:
                 self.scene = advance(self.scene, event)
             except Exception as error:  # what cannot be drawn must not end a run
                 self._log.add("warning", f"Not shown: {describe(error)}")
         self._log.record(event)
         self.revision += 1
+
+
+def _is_news(event: events.Event, scene: Scene) -> bool:
+    """Watching a resting bench must not redraw the window each time."""
+    match event:
+        case events.StateChanged(state):
+            return state in ("stopping", "stopped", "fault")
+        case events.Moving(positions):
+            return not same_place(scene.model, positions, scene.present)
+    return True
 
 
 def _watchable(config: Config) -> Config:

@@ -3,10 +3,53 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QHeaderView, QLayout, QTreeView, QWidget
+from PySide6.QtCore import QMargins, QPoint, QRect, Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import (
+    QDialog,
+    QFileDialog,
+    QHeaderView,
+    QLayout,
+    QPushButton,
+    QTreeView,
+    QWidget,
+)
 
 from fca_gui.widgets.controls import STRETCH, button, column, label, row
+
+Action = Callable[[], object]
+STOP = "stop"  # the name of the button
+_FRAME = QMargins(8, 36, 8, 8)  # room for what the desktop draws around a dialog
+
+
+def keep_clear_of_stop(dialog: QWidget) -> None:
+    """Bring the dialog onto the screen and off the STOP button, shrinking it if need be."""
+    window = dialog
+    while parent := window.parentWidget():
+        window = parent
+    screen = dialog.screen().availableGeometry()
+    rooms = [screen]
+    if stop := window.findChild(QPushButton, STOP):
+        corner = stop.mapToGlobal(stop.rect().bottomLeft())
+        beside, below = QRect(screen), QRect(screen)
+        beside.setRight(min(corner.x() - 1, screen.right()))
+        below.setTop(max(corner.y() + 1, screen.top()))
+        rooms = [below, beside]
+    wanted = dialog.geometry()
+
+    def fitted(room: QRect) -> QRect:
+        room = room.marginsRemoved(_FRAME)
+        size = wanted.size().boundedTo(room.size()).expandedTo(dialog.minimumSizeHint())
+        x = min(max(wanted.x(), room.left()), room.right() + 1 - size.width())
+        y = max(min(wanted.y(), room.bottom() + 1 - size.height()), room.top())
+        return QRect(QPoint(x, y), size)
+
+    def cost(room: QRect) -> tuple[bool, int, int]:
+        place = fitted(room)
+        moved = (place.topLeft() - wanted.topLeft()).manhattanLength()
+        return not room.contains(place), -place.width() * place.height(), moved
+
+    dialog.setGeometry(fitted(min(rooms, key=cost)))
 
 
 class Dialog(QDialog):
@@ -18,6 +61,10 @@ class Dialog(QDialog):
     def fill(self, layout: QLayout) -> None:
         layout.setContentsMargins(14, 14, 14, 12)
         self.setLayout(layout)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        keep_clear_of_stop(self)
 
     def refresh(self) -> None:
         """Called when the view model has changed."""
@@ -81,4 +128,5 @@ def choose_file(
         listing.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
     dialog.resize(760, 460)
     dialog.show()
+    keep_clear_of_stop(dialog)
     return dialog

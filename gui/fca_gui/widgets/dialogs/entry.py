@@ -2,16 +2,17 @@
 
 import re
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal
 
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from fca_gui.formats import sentence
 from fca_gui.state.document import value_at
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import DropDown, column, label, set_look, tooltip
-from fca_hw.config import Config
+from fca_hw.config import ConfigError
 from fca_hw.config.describing import tables
 
 _DECIMAL_COMMA = re.compile(r"\d+,\d{1,2}|0,\d+")
@@ -35,7 +36,14 @@ def _as_text(value: Any) -> str:
 class Entry(QWidget):
     """Values are typed as in the file. Empty means the default, and ; divides a list."""
 
-    def __init__(self, config: Config, key: str, edited: Callable[[], object]) -> None:
+    def __init__(
+        self,
+        source: Mapping[str, Any],
+        key: str,
+        edited: Callable[[], object],
+        offers: Mapping[str, str] | None = None,
+    ) -> None:
+        """`offers` are values to pick from, each with a remark; others can still be typed."""
         super().__init__()
         self.key = key
         table, _, name = re.sub(r"\[\d+\]", "", key).rpartition(".")
@@ -46,7 +54,7 @@ class Entry(QWidget):
         self._words = str in parts
         self.description = field.description or ""
         default = "" if field.is_required() else _as_text(field.default)
-        self._first = _as_text(value_at(config.source, key))
+        self._first = _as_text(value_at(source, key))
         literals = [typing.get_args(part) for part in parts if typing.get_origin(part) is Literal]
         choices = ["no", "yes"] if self._truth else [str(c) for each in literals for c in each]
         self.input: QLineEdit | QComboBox
@@ -55,6 +63,14 @@ class Entry(QWidget):
             self.input = DropDown(key)
             self.input.addItems(list(dict.fromkeys([*choices, self._first])))
             self.input.setCurrentText(self._first)
+            self.input.currentTextChanged.connect(lambda _: edited())
+        elif offers is not None:
+            self.input = DropDown(key)
+            self.input.setEditable(True)
+            self.input.setCompleter(None)  # type: ignore[arg-type]  # it would make COM1 into COM10
+            self.input.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+            self.offer(offers)
+            self.input.setEditText(self._first)
             self.input.currentTextChanged.connect(lambda _: edited())
         else:
             self.input = QLineEdit(self._first)
@@ -68,6 +84,18 @@ class Entry(QWidget):
         self.problem.setFont(theme.font(0.9))
         self.problem.hide()
         self.setLayout(column(self.input, self.problem, spacing=2))
+
+    def offer(self, offers: Mapping[str, str]) -> None:
+        box = self.input
+        assert isinstance(box, QComboBox)
+        with QSignalBlocker(box):
+            typed = box.currentText()
+            box.clear()
+            for n, (value, remark) in enumerate(offers.items()):
+                box.addItem(value)
+                box.setItemData(n, tooltip(remark), Qt.ItemDataRole.ToolTipRole)
+            box.setCurrentIndex(box.findText(typed))
+            box.setEditText(typed)
 
     @property
     def text(self) -> str:
@@ -105,3 +133,14 @@ class Entry(QWidget):
                 except ValueError:
                     continue
         return text
+
+
+def show_problems(entries: Mapping[str, Entry], problems: Mapping[str, str]) -> str:
+    """Put each problem under its key's entry, and give a text of those that have none."""
+    elsewhere = dict(problems)
+    for key, entry in entries.items():
+        own = [name for name in problems if name == key or name.startswith(f"{key}[")]
+        entry.show_problem(problems[own[0]].replace(" in quotes", "") if own else "")
+        for name in own:
+            elsewhere.pop(name, None)
+    return str(ConfigError(elsewhere))

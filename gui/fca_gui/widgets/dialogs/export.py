@@ -7,7 +7,16 @@ from shiboken6 import isValid
 
 from fca_gui.formats import counted
 from fca_gui.view_model import ViewModel
-from fca_gui.widgets.controls import STRETCH, Elided, button, column, label, row, set_look, yielding
+from fca_gui.widgets.controls import (
+    STRETCH,
+    DropDown,
+    button,
+    column,
+    label,
+    row,
+    set_look,
+    yielding,
+)
 from fca_gui.widgets.dialogs.base import Dialog, choose_file
 from fca_hw.runs.reading import open_run
 
@@ -17,12 +26,17 @@ class ExportDialog(Dialog):
         from fca_hw.runs.export import FORMATS
 
         super().__init__(parent, "Export run")
-        self._vm, self._run_file = vm, run_file
+        self._vm = vm
+        self.runs = DropDown("Run")
+        for path in dict.fromkeys([run_file, *reversed(vm.session.runs)]):
+            self.runs.addItem(path.name, path)
+        self.runs.currentIndexChanged.connect(self._suggest_folder)
         self.formats = {name: QCheckBox(text) for name, text in FORMATS.items()}
         for box in self.formats.values():
             box.setChecked(True)
             box.toggled.connect(self.refresh)
-        self.folder = QLineEdit(str(run_file.with_name(f"{run_file.stem}-export")))
+        self.folder = QLineEdit()
+        self._suggest_folder()
         self.folder.setAccessibleName("Folder")
         self.folder.textChanged.connect(self.refresh)
         self.message = yielding(label(wrap=True))
@@ -34,7 +48,7 @@ class ExportDialog(Dialog):
         bottom = row(STRETCH, self.start, button("Close", self.close))
         self.fill(
             column(
-                Elided(str(run_file), "muted"),
+                row(label("Run"), (self.runs, 1)),
                 *self.formats.values(),
                 6,
                 where,
@@ -49,6 +63,10 @@ class ExportDialog(Dialog):
         waiting = self._vm.files.busy("export")
         self.start.setEnabled(chosen and bool(self.folder.text().strip()) and not waiting)
 
+    def _suggest_folder(self) -> None:
+        path = self.runs.currentData()
+        self.folder.setText(str(path.with_name(f"{path.stem}-export")))
+
     def _browse(self) -> None:
         start = Path(self.folder.text())
         choose_file(self, "Export to", {}, start, lambda path: self.folder.setText(str(path)))
@@ -56,7 +74,7 @@ class ExportDialog(Dialog):
     def _export(self) -> None:
         from fca_hw.runs.export import export_run
 
-        vm, path = self._vm, self._run_file
+        vm, path = self._vm, self.runs.currentData()
         folder = Path(self.folder.text().strip()).expanduser()
         formats = [name for name, box in self.formats.items() if box.isChecked()]
 

@@ -1,16 +1,17 @@
 """The common settings as forms. The library checks them as they are typed."""
 
+from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import (
     QApplication,
-    QFormLayout,
     QListWidget,
     QStackedWidget,
     QWidget,
 )
+from shiboken6 import isValid
 
 from fca_gui.state.document import value_at
 from fca_gui.view_model import ViewModel
@@ -20,6 +21,7 @@ from fca_gui.widgets.controls import (
     Card,
     button,
     column,
+    form,
     heading,
     holding,
     label,
@@ -28,8 +30,8 @@ from fca_gui.widgets.controls import (
     set_look,
     yielding,
 )
-from fca_gui.widgets.dialogs.base import Dialog
-from fca_gui.widgets.dialogs.entry import Entry
+from fca_gui.widgets.dialogs.base import Action, Dialog
+from fca_gui.widgets.dialogs.entry import Entry, show_problems
 from fca_hw.config import ConfigError, with_values
 from fca_hw.errors import InputError
 
@@ -38,9 +40,12 @@ _PAGES = {
         "frequency": "Frequency",
         "couplers.count": "Couplers",
         "couplers.load": "Load (Ω)",
+        "couplers.reactance": "Reactance to choose from",
         "couplers.region": "Side of the region",
         "couplers.min_spacing": "Minimum spacing",
         "couplers.clearance": "Clearance",
+        "couplers.holder": "Holder's diameter",
+        "couplers.active_holder": "Active antenna's holder",
         "elements.kind": "Elements",
         "elements.length": "Element length",
         "elements.radius": "Wire radius",
@@ -98,13 +103,18 @@ _PAGES = {
 
 
 class SettingsDialog(Dialog):
-    def __init__(self, parent: QWidget, vm: ViewModel) -> None:
+    """`before_dropping_twin` asks the operator, and then does what it is given or not."""
+
+    def __init__(
+        self, parent: QWidget, vm: ViewModel, before_dropping_twin: Callable[[Action], object]
+    ) -> None:
         super().__init__(parent, "Settings")
+        self._before_dropping_twin = before_dropping_twin
         self._vm, self._document = vm, vm.document
         self._config = config = vm.document.config
         self.entries: dict[str, Entry] = {}
         self._paths: list[tuple[Entry, Entry]] = []
-        self._forms = {title: _form() for title in _PAGES}
+        self._forms = {title: form() for title in _PAGES}
         self._valid, self._elsewhere = True, ""
         self.pages, self._stack = QListWidget(), QStackedWidget()
         self.pages.setProperty("look", "pages")
@@ -119,6 +129,10 @@ class SettingsDialog(Dialog):
         for n, controller in enumerate(config.stages.controllers, 1):
             port = self._entry(f"stages.controllers[{n}].port")
             self._forms["Stages"].addRow(label(f"Port of {controller.name}"), port)
+        for n in range(1, len(config.interferers) + 1):
+            self._forms["Search"].addRow(
+                f"Interferer {n} over noise", self._entry(f"interferers[{n}].inr")
+            )
         self.add_path = button("Add", lambda: self._change_paths(1), look="small")
         self.remove_path = button("Remove", lambda: self._change_paths(-1), look="small")
         hint = label("azimuth and complex gain", "muted")
@@ -181,7 +195,7 @@ class SettingsDialog(Dialog):
             self.refresh()
 
     def _entry(self, key: str) -> Entry:
-        entry = self.entries[key] = Entry(self._config, key, self._check)
+        entry = self.entries[key] = Entry(self._config.source, key, self._check)
         return entry
 
     def _append_path(self) -> None:
@@ -209,13 +223,7 @@ class SettingsDialog(Dialog):
         except ConfigError as error:
             problems = error.problems
         self._valid = not problems
-        elsewhere = dict(problems)
-        for key, entry in self.entries.items():
-            own = [name for name in problems if name == key or name.startswith(f"{key}[")]
-            entry.show_problem(problems[own[0]].replace(" in quotes", "") if own else "")
-            for name in own:
-                del elsewhere[name]
-        self._elsewhere = str(ConfigError(elsewhere))
+        self._elsewhere = show_problems(self.entries, problems)
         for n in range(self.pages.count()):
             page = self._stack.widget(n)
             assert page is not None
@@ -226,18 +234,15 @@ class SettingsDialog(Dialog):
         self.refresh()
 
     def _apply(self) -> None:
-        try:
-            self._vm.change(self.values())
-        except InputError as error:
-            self._elsewhere = str(error)
-            self.refresh()
-        else:
-            self.close()
+        def change() -> None:
+            if not isValid(self):  # it was closed while the question stood
+                return
+            try:
+                self._vm.change(self.values())
+            except InputError as error:
+                self._elsewhere = str(error)
+                self.refresh()
+            else:
+                self.close()
 
-
-def _form() -> QFormLayout:
-    form = QFormLayout()
-    form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-    form.setHorizontalSpacing(16)
-    form.setVerticalSpacing(8)
-    return form
+        self._before_dropping_twin(change) if self._vm.drops_twin(self.values()) else change()

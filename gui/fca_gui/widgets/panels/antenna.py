@@ -1,14 +1,18 @@
-"""The two large cards: the layout and the beampattern."""
+"""The two large pages: the layout and the beampattern."""
 
-from fca_gui.formats import counted, duration
+from functools import partial
+
+from PySide6.QtWidgets import QWidget
+
+from fca_gui.formats import counted, duration, fixed, objective_name, sentence
+from fca_gui.state.parties import Table
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import (
-    Card,
     SegmentedButtons,
     button,
     column,
-    heading,
+    holding,
     label,
     note,
     row,
@@ -20,9 +24,14 @@ from fca_gui.widgets.views.layout import LayoutView
 from fca_gui.widgets.views.polar import PolarView
 
 _UNITS = ("mm", "lambda")
+_PARTIES: dict[Table, tuple[str, str]] = {
+    "users": ("+ User", "Serve one more user, and maximise the least realised gain"),
+    "interferers": ("+ Interferer", "Add an interferer, and maximise the SINR"),
+}
+_REMOVE = "Drag it round the rim; a right click removes it"
 
 
-class LayoutPanel(Card):
+class LayoutPanel(QWidget):
     def __init__(self, vm: ViewModel) -> None:
         super().__init__()
         self._vm = vm
@@ -37,10 +46,9 @@ class LayoutPanel(Card):
         self.optimise = button("Optimise", vm.optimise, "Search for the twin's best placement")
         self.reset = button("Reset", vm.reset_target, "Drop the target")
         self.go = button("Move", vm.move, "Drive the stages to the target", "primary")
-        top = row(heading("Layout"), (note("● present, ○ target"), 1), self.heat, self.units)
-        top.setSpacing(12)
+        self.controls = holding(row(self.heat, self.units))
         bottom = row((self.verdict, 1), self.optimise, self.reset, self.go, spacing=5)
-        self.fill(column(top, (self.view, 1), bottom, spacing=3))
+        self.setLayout(column((self.view, 1), bottom, spacing=3))
 
     def refresh(self) -> None:
         vm = self._vm
@@ -83,19 +91,31 @@ class LayoutPanel(Card):
         self._vm.touch()
 
 
-class PatternPanel(Card):
+class PatternPanel(QWidget):
     def __init__(self, vm: ViewModel) -> None:
         super().__init__()
         self._vm = vm
         self.view = PolarView(vm)
         self.pin = button("Unpin", vm.pin, "Keep this pattern to compare others with", "small")
         self.pin.setMinimumWidth(self.pin.sizeHint().width())
-        explanation = note("gain over a lone half-wave dipole")
-        top = row(heading("Beampattern"), (explanation, 1), self.pin, spacing=12)
-        self.fill(column(top, (self.view, 1), spacing=3))
+        self.add = {
+            table: button(text, partial(vm.add_party, table), f"{tip}. {_REMOVE}", "small")
+            for table, (text, tip) in _PARTIES.items()
+        }
+        self.objective = note()
+        bottom = row((self.objective, 1), *self.add.values(), self.pin, spacing=4)
+        self.setLayout(column((self.view, 1), bottom, spacing=3))
 
     def refresh(self) -> None:
         vm = self._vm
         self.view.update()
+        name, value = objective_name(vm.model.config.search.objective), vm.readout.objective_db
+        self.objective.say(
+            f"Objective: {name}"
+            if value is None
+            else f"{sentence(name)}: {fixed(value, 2)} dB, predicted"
+        )
+        for each in self.add.values():
+            each.setEnabled(vm.editable)
         self.pin.setText("Unpin" if vm.pinned else "Pin")
         self.pin.setEnabled(bool(vm.pinned) or vm.readout.predicted_pattern is not None)

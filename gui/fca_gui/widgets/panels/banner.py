@@ -1,30 +1,27 @@
 """The strip under the bar that shows a fault, a stop or a question, with the way out."""
 
+from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication, QFrame, QSizePolicy
 
-from fca_gui.notices import Notice, notice
+from fca_gui.notices import Notice
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
-from fca_gui.widgets.controls import button, label, row, set_look, yielding
+from fca_gui.widgets.controls import button, label, paragraph, row, set_look
 
 _LONGEST = 700  # characters; the log has the rest
 
 
 class Banner(QFrame):
-    def __init__(self, vm: ViewModel) -> None:
+    def __init__(self, vm: ViewModel, find: Callable[[ViewModel], Notice | None]) -> None:
         super().__init__()
-        self._vm = vm
+        self._vm, self._find = vm, find
         self.notice: Notice | None = None
         self.title = label()
         self.title.setFont(theme.font(1.15, bold=True))
-        self.text = yielding(label(wrap=True))
-        policy = self.text.sizePolicy()
-        policy.setHeightForWidth(True)
-        self.text.setSizePolicy(policy)
-        self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.text = paragraph()
         self.buttons = [
             button("", partial(self._choose, n), look=look)
             for n, look in enumerate(("primary", ""))
@@ -39,7 +36,7 @@ class Banner(QFrame):
         self._shy.timeout.connect(lambda: self._enable(True))
 
     def refresh(self) -> None:
-        shown, self.notice = self.notice, notice(self._vm)
+        shown, self.notice = self.notice, self._find(self._vm)
         if self.notice == shown:
             return
         if new := self.notice:
@@ -59,6 +56,6 @@ class Banner(QFrame):
 
     def _choose(self, index: int) -> None:
         # What the operator has read may be out of date by a tick.
-        if self.notice and self.notice == notice(self._vm):
-            self.notice.choices[index].action()
+        if self.notice and self.notice == (now := self._find(self._vm)) and now:
+            now.choices[index].action()
         self._vm.touch()

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QTableWidget, QTableWidgetItem
 
-from fca_gui.formats import Unit
+from fca_gui.formats import Unit, fixed, impedance, read_angle
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import (
@@ -23,10 +23,14 @@ from fca_gui.widgets.controls import (
     note,
     row,
 )
+from fca_hw.arrays import Real
+from fca_hw.config.antenna import Couplers
 
 _JOGS = {"−x": (-1, 0), "+x": (1, 0), "−y": (0, -1), "+y": (0, 1)}
-_COLUMNS = ("", "x", "y", "Target x", "Target y")
-_FIRST_TARGET = 3
+_COLUMNS = ("", "x", "y", "Target x", "Target y", "Load (Ω)")
+_ONE_AXIS = ("", "Present", "", "Target", "", "Load (Ω)")  # if no coupler has two
+_FIRST_TARGET, _LOAD = 3, 5
+_ANGLES = (0.1, 0.5, 1, 2, 5, 10, 45)  # degrees, for a jog
 
 
 class CouplersPanel(Card):
@@ -49,16 +53,21 @@ class CouplersPanel(Card):
             for name, way in _JOGS.items()
         }
         self.step = DropDown("Step of a jog")
-        self._unit: Unit | None = None
+        self._stepping: tuple[Unit, bool] | None = None
+        self._dressed: object = None
         jogging = row(self.jog_title, STRETCH, *self.jogs.values(), 4, self.step, spacing=3)
         top = row(heading("Couplers"), (self.hint, 1), spacing=12)
         self.fill(column(top, (table, 1), jogging, spacing=3))
 
     def refresh(self) -> None:
         vm, unit = self._vm, self._vm.unit
-        if unit != self._unit:
-            self._unit = unit
-            self._offer_steps(unit)
+        kind = vm.model.mechanism.mounts[vm.selected].kind
+        if (stepping := (unit, kind == "ring")) != self._stepping:
+            self._stepping = stepping
+            self._offer_steps(*stepping)
+        for name, each in self.jogs.items():
+            each.setVisible(kind == "xy" or name.endswith("x"))
+            each.setText(name if kind == "xy" else f"  {name[0]}  ")
         self._filling = True  # `itemChanged` cannot tell the operator's changes from ours
         self._fill(unit)
         self._filling = False
@@ -74,40 +83,59 @@ class CouplersPanel(Card):
 
     def _fill(self, unit: Unit) -> None:
         vm, table, colours = self._vm, self.table, theme.active()
-        count = vm.model.config.couplers.count
-        if table.shape([""] * count, _COLUMNS):
-            self._dress(count)
-        present, target = vm.scene.present, vm.target
-        unknown = np.full((count, 2), np.nan)
-        values = np.hstack([unknown if each is None else each for each in (present, target)])
+        couplers = vm.model.config.couplers
+        if couplers != self._dressed:
+            self._dressed = couplers
+            self._dress(couplers)
         editing = table.state() == QTableWidget.State.EditingState
-        for n, numbers in enumerate(values.tolist()):
+        for n, load in enumerate(vm.model.loads):
             behind = QColor(colours.tint if n == vm.selected else colours.card)
-            for across, metres in enumerate(numbers, 1):
+            places = (*self._texts(vm.scene.present, n, unit), *self._texts(vm.target, n, unit))
+            for across, text in enumerate((*places, impedance(complex(load))), 1):
                 cell = table.cell(n, across)
                 if not (editing and cell is table.currentItem()):
-                    cell.setText(unit.text(metres))
+                    cell.setText(text)
                     cell.setBackground(behind)
 
-    def _dress(self, count: int) -> None:
-        table = self.table
+    def _texts(self, positions: Real | None, n: int, unit: Unit) -> tuple[str, str]:
+        """x and y; or a ring's angle, or the distance from a rail's first end."""
+        mount = self._vm.model.mechanism.mounts[n]
+        if positions is None:
+            return "–", "–"
+        if mount.kind == "xy":
+            return unit.text(positions[n, 0]), unit.text(positions[n, 1])
+        along = float(mount.coordinates(positions[n])[0])
+        return f"{fixed(math.degrees(along), 1)}°" if mount.kind == "ring" else unit.text(along), ""
+
+    def _dress(self, couplers: Couplers) -> None:
+        table, any_xy = self.table, "xy" in couplers.kinds
+        table.shape([""] * couplers.count, _COLUMNS if any_xy else _ONE_AXIS)
         table.horizontalHeader().setSectionResizeMode(0, table.horizontalHeader().ResizeMode.Fixed)
         table.setColumnWidth(0, 0)
-        for n in range(count):
+        table.setColumnHidden(_LOAD, couplers.reactance is None)
+        table.clearSpans()
+        for first in (1, _FIRST_TARGET):
+            table.setColumnHidden(first + 1, not any_xy)
+        for n, kind in enumerate(couplers.kinds):
             number = table.cell(n, 0)
             number.setText(str(n + 1))
             number.setFont(theme.font(bold=True))
             number.setBackground(QColor(theme.coupler_colour(n)))
             number.setForeground(QColor(theme.INK))
-            for across in range(_FIRST_TARGET):
+            for across in (*range(_FIRST_TARGET), _LOAD):
                 table.cell(n, across).setFlags(Qt.ItemFlag.ItemIsEnabled)
+            for first in (1, _FIRST_TARGET) if any_xy and kind != "xy" else ():
+                table.setSpan(n, first, 1, 2)
 
-    def _offer_steps(self, unit: Unit) -> None:
+    def _offer_steps(self, unit: Unit, angles: bool) -> None:
         couplers = self._vm.model.config.couplers
         decade = 10.0 ** math.floor(math.log10(couplers.region / 10 / unit.size))
         self.step.clear()
-        for share in (0.01, 0.05, 0.1, 0.5, 1, 2, 5):
-            self.step.addItem(f"{share * decade:g} {unit.name}", share * decade * unit.size)
+        for share, degrees in zip((0.01, 0.05, 0.1, 0.5, 1, 2, 5), _ANGLES, strict=True):
+            if angles:
+                self.step.addItem(f"{degrees:g}°", math.radians(degrees))
+            else:
+                self.step.addItem(f"{share * decade:g} {unit.name}", share * decade * unit.size)
         self.step.setCurrentIndex(4)
 
     def _jog(self, way: tuple[int, int]) -> None:
@@ -117,11 +145,14 @@ class CouplersPanel(Card):
         vm = self._vm
         if self._filling or (placement := vm.placement) is None:
             return
-        point = placement[item.row()].copy()
+        n, mechanism = item.row(), vm.model.mechanism
+        kind = mechanism.mounts[n].kind
         try:
-            wavelength = vm.model.config.wavelength
-            point[item.column() - _FIRST_TARGET] = vm.unit.read(item.text(), wavelength)
+            wavelength, text = vm.model.config.wavelength, item.text()
+            value = read_angle(text) if kind == "ring" else vm.unit.read(text, wavelength)
         except ValueError as error:
-            return vm.complain(f"Target of coupler {item.row() + 1}: {error}.")
+            return vm.complain(f"Target of coupler {n + 1}: {error}.")
+        point = placement[n].copy() if kind == "xy" else np.zeros(2)
+        point[item.column() - _FIRST_TARGET if kind == "xy" else 0] = value
         vm.problem = ""
-        vm.place(item.row(), point)
+        vm.place(n, mechanism.positions(point, n))

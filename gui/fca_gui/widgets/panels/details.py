@@ -1,22 +1,17 @@
-"""The tabs along the bottom."""
-
-from collections.abc import Mapping
-from typing import Protocol
+"""The pages of numbers: impedances, the fitted twin, and a scan against it."""
 
 import numpy as np
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtWidgets import QWidget
 
 from fca_gui.formats import fixed, impedance, sentence
 from fca_gui.state.readouts import Impedances, impedances
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import (
-    Card,
-    DropDown,
     SegmentedButtons,
     Table,
+    button,
     column,
-    holding,
     label,
     note,
     row,
@@ -24,7 +19,7 @@ from fca_gui.widgets.controls import (
     tooltip,
     yielding,
 )
-from fca_gui.widgets.views.plots import SweepPlot
+from fca_gui.widgets.views.scan_map import ScanMapView
 from fca_hw.twin.fit import Fit
 
 # By the start of a fitted parameter's name: title, and the factor from SI. None: a length.
@@ -36,28 +31,10 @@ _PARAMETERS: dict[str, tuple[str, float | None]] = {
     "delay": ("Delay\nps", 1e12),
     "offset_x": ("Offset x\n", None),
     "offset_y": ("Offset y\n", None),
+    "radius_error": ("Radius\n", None),
+    "zero_angle": ("Zero angle\ndeg", 180 / np.pi),
+    "direction_error": ("Direction\ndeg", 180 / np.pi),
 }
-
-
-class Page(Protocol):
-    def refresh(self) -> None: ...
-
-
-class Tabs(Card):
-    """Only the page on top is kept up to date."""
-
-    def __init__(self, vm: ViewModel, pages: Mapping[str, tuple[QWidget, Page]]) -> None:
-        super().__init__()
-        self.tabs = QTabWidget()
-        self._pages = [page for _, page in pages.values()]
-        for title, (widget, _) in pages.items():
-            self.tabs.addTab(widget, title)
-        self.tabs.currentChanged.connect(lambda _: vm.touch())
-        self.fill(layout := column(self.tabs))
-        layout.setContentsMargins(10, 1, 10, 4)
-
-    def refresh(self) -> None:
-        self._pages[self.tabs.currentIndex()].refresh()
 
 
 class ImpedancePage(QWidget):
@@ -126,7 +103,11 @@ class FitPage(QWidget):
         if (fit, unit) == self._shown:
             return
         self._shown = fit, unit
-        text = fit.message if fit else "The twin is the ideal one. Run fits it to the bench."
+        text = (
+            fit.message
+            if fit
+            else "The twin is the ideal one. Run fits it; File opens a saved one."
+        )
         self.verdict.setText(sentence(text))
         self.verdict.setToolTip(tooltip(text))
         set_look(self.verdict, "problem" if fit and fit.verdict != "good" else "muted")
@@ -152,35 +133,17 @@ class FitPage(QWidget):
             cell.setToolTip(f"± {parameter.uncertainty * factor:.2g} (one standard deviation)")
 
 
-class SweepPage(QWidget):
+class ScanPage(QWidget):
     def __init__(self, vm: ViewModel) -> None:
         super().__init__()
         self._vm = vm
-        self.plot = SweepPlot(vm)
-        self.parts = SegmentedButtons(("|S|", "∠S"), self._choose_part)
-        self.port = DropDown("Driven port")
-        self.port.activated.connect(self._choose_port)
-        self._names: list[str] = []
-        self.controls = holding(row(self.parts, self.port), 2)  # stand beside the tabs
-        self.setLayout(column(self.plot))
+        self.view, self.caption = ScanMapView(vm), note()
+        tip = "Fit the twin to all that this scan has measured, and predict with it"
+        self.fit = button("Fit the twin", vm.fit_to_run, tip, "small")
+        self.setLayout(column((self.view, 1), row((self.caption, 1), self.fit), spacing=0))
 
     def refresh(self) -> None:
-        config = self._vm.model.config
-        couplers = config.wiring.antenna_ports(config.couplers.count) - 1
-        names = ["active antenna", *(f"coupler {n + 1}" for n in range(couplers))]
-        names += ["receiver"] * config.wiring.receiver
-        if names != self._names:
-            self._names, self.plot.port = names, 0
-            self.port.clear()
-            self.port.addItems([f"Port {n + 1}" for n in range(len(names))])
-            ports = "; ".join(f"{n}: {name}" for n, name in enumerate(names, 1))
-            self.port.setToolTip(tooltip(f"The driven port. {ports}"))
-        self.plot.refresh()
-
-    def _choose_part(self, part: int) -> None:
-        self.plot.phase = bool(part)
-        self._vm.touch()
-
-    def _choose_port(self, port: int) -> None:
-        self.plot.port = port
-        self._vm.touch()
+        vm, scan = self._vm, self._vm.scan_maps.map
+        self.caption.say("Fitting…" if vm.files.busy("fit") else scan.caption if scan else "")
+        self.fit.setEnabled(bool(vm.scan_file) and vm.can_fit)
+        self.view.update()

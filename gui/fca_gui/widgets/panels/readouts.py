@@ -9,7 +9,7 @@ from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import Card, column, heading, label, note, row, tooltip
 
-_ROWS = {"Gain": "dB", "SNR": "dB", "Rate": "bit/s/Hz", "Return loss": "dB"}
+_ROWS = {"Realised gain": "dB", "Gain": "dB", "SNR": "dB", "Rate": "bit/s/Hz", "Return loss": "dB"}
 
 
 class ReadoutPanel(Card):
@@ -27,10 +27,9 @@ class ReadoutPanel(Card):
         low = Qt.AlignmentFlag.AlignBottom
         for n, (name, unit) in enumerate(_ROWS.items()):
             value, title, suffix = self.values[name], label(name), label(unit, "muted")
-            value.setFont(theme.font(2.3 if name == "Gain" else 1.45, bold=True))
+            value.setFont(theme.font(1.9 if name == "Realised gain" else 1.2, bold=True))
             value.setAlignment(Qt.AlignmentFlag.AlignRight | low)
             value.setAccessibleName(name)
-            title.setFont(theme.font(1.1))
             for small in (title, suffix):  # one baseline for all three
                 small.setAlignment(low)
                 lift = value.fontMetrics().descent() - small.fontMetrics().descent()
@@ -54,6 +53,7 @@ class ReadoutPanel(Card):
                 self.sources[name].say("")
             return
         shown = {
+            "Realised gain": (fixed(figures.realised_gain_db, 2), figures.source),
             "Gain": (fixed(figures.gain_db, 2), figures.source),
             "SNR": (fixed(figures.snr_db, 1), f"link budget; gain {figures.source}"),
             "Rate": (fixed(figures.rate, 2), f"Shannon; gain {figures.source}"),
@@ -65,6 +65,7 @@ class ReadoutPanel(Card):
         feed = f"Against 50 Ω. The feed impedance is {impedance(figures.feed_impedance)} Ω."
         self.values["Return loss"].setToolTip(tooltip(feed))
         over = "a lone half-wave dipole" + " at the same distance" * vm.model.learnt
+        self.values["Realised gain"].setToolTip(tooltip(f"Over {over}, from a 50 Ω source."))
         self.values["Gain"].setToolTip(tooltip(f"Over {over}; mismatch is not counted."))
 
     def _subject(self) -> tuple[str, str]:

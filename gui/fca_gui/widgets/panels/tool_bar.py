@@ -1,7 +1,5 @@
 """The bar along the top: what the window is connected to, what is going on, and the controls."""
 
-from collections.abc import Callable
-
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QProgressBar, QSlider, QStackedWidget, QWidget
 
@@ -18,14 +16,21 @@ from fca_gui.widgets.controls import (
     row,
     set_look,
 )
+from fca_gui.widgets.dialogs.base import STOP, Action
 
-_STATES = {"idle": "Ready", "disconnected": "Not connected", "stopped": "STOPPED", "fault": "FAULT"}
+_STATES = {
+    "idle": "Ready",
+    "disconnected": "Not connected",
+    "stopping": "Stopping…",
+    "stopped": "STOPPED",
+    "fault": "FAULT",
+}
 _PHASES = {"survey": "Survey", "verify": "Verifying", "track": "Tracking", "scan": "Scan"}
 _PLAY_STEP = 350  # ms
 
 
 class BenchControls(QWidget):
-    def __init__(self, vm: ViewModel, set_up_scan: Callable[[], object]) -> None:
+    def __init__(self, vm: ViewModel, set_up_scan: Action) -> None:
         super().__init__()
         self._vm, session = vm, vm.session
         self.state = Elided()
@@ -43,12 +48,12 @@ class BenchControls(QWidget):
         self.measure = button("Measure", vm.measure, "One sweep, where the couplers are")
         self.scan = button("Scan…", set_up_scan, "Measure along a line, a grid or a table")
         tip = "The closed loop: measure, fit the twin, optimise, move and verify"
-        self.run = button("    Run    ", vm.run, tip, "primary")
+        self.run = button("  Run  ", vm.run, tip, "primary")
         self.pause = button("Resume", lambda: session.pause(not session.paused), "Hold the work")
         self.pause.setMinimumWidth(self.pause.sizeHint().width())
         self.abort = button("Abort", session.abort, "End the work, and keep what was measured")
         status = holding(column(self.state, self.detail, self.progress, spacing=1))
-        status.setMinimumWidth(150)
+        status.setMinimumWidth(90)
         groups = (self.link, self.home, 10, self.measure, self.scan, self.run, 10)
         self.setLayout(row((status, 1), 10, *groups, self.pause, self.abort, spacing=5))
 
@@ -58,28 +63,37 @@ class BenchControls(QWidget):
         if session.job and state in ("idle", "disconnected"):
             state = "connecting" if session.job == "Connect" else "computing"
         pausing = session.paused and state != "paused"
-        self.state.say("Pausing…" if pausing else _STATES.get(state, sentence(state)))
-        set_look(self.state, "problem" if state in ("stopped", "fault") else "")
+        ending = "Run not confirmed" if session.ready and session.scene.doubts else ""
+        if self._vm.setup.step and state in ("idle", "disconnected"):
+            state = "setting up"
+        self.state.say("Pausing…" if pausing else ending or _STATES.get(state, sentence(state)))
+        set_look(
+            self.state, "problem" if ending or state in ("stopping", "stopped", "fault") else ""
+        )
         self.detail.say(self._detail())
         progress = session.progress
         self.progress.setVisible(progress is not None)
         self.progress.setRange(0, progress.total if progress else 1)
         self.progress.setValue(progress.done if progress else 0)
         self.link.setText("Disconnect" if session.connected else "Connect")
-        self.link.setEnabled(not session.job)
+        config, setting_up = session.config, bool(self._vm.setup.step)
+        whole = config.simulated or bool(config.stages.controllers)
+        self.link.setEnabled(whole and not (session.job or setting_up))
         set_look(self.link, "" if session.connected or session.job else "primary")
         for each in (self.home, self.scan, self.run):
             each.setEnabled(session.ready)
         self.measure.setEnabled(session.ready and session.scene.present is not None)
         self.pause.setText("Resume" if session.paused else "Pause")
         set_look(self.pause, "primary" if session.paused else "")
-        for each in (self.pause, self.abort):
-            each.setEnabled(bool(session.job) and session.connected)
+        self.pause.setEnabled(bool(session.job) and session.connected)
+        self.abort.setEnabled(bool(session.job and (session.connected or session.calibrator)))
 
     def _detail(self) -> str:
         session = self._vm.session
         if session.question:
             return "Waiting for your answer"
+        if step := self._vm.setup.step:
+            return f"Set-up: {step}"
         if progress := session.progress:
             most = "at most " * (progress.phase == "verify")
             left = f", {duration(progress.seconds_left)} left" if progress.seconds_left else ""
@@ -88,7 +102,8 @@ class BenchControls(QWidget):
         if session.run_file and not session.job:
             return f"Latest run: {session.run_file.name}"
         if session.ready and not session.run_file:
-            return f"Drag a coupler{' or the user' * self._vm.can_aim}, or press Run"
+            user = " or the user" * self._vm.can_turn(self._vm.parties[0])
+            return f"Drag a coupler{user}, or press Run"
         return ""
 
     def _link(self) -> None:
@@ -97,7 +112,7 @@ class BenchControls(QWidget):
 
 
 class ReplayControls(QWidget):
-    def __init__(self, vm: ViewModel, take_to_bench: Callable[[], object]) -> None:
+    def __init__(self, vm: ViewModel, take_to_bench: Action, leave: Action) -> None:
         super().__init__()
         self._vm = vm
         self.caption = Elided()
@@ -110,7 +125,7 @@ class ReplayControls(QWidget):
         self.play.setMinimumWidth(self.play.sizeHint().width())
         tip = "Go to the bench with this run's settings and its fitted twin"
         self.take = button("Take to bench", take_to_bench, tip)
-        self.leave = button("Close run", vm.leave_replay, "Back to the bench as it was")
+        self.leave = button("Close run", leave, "Back to the bench as it was")
         self._timer = QTimer(self, interval=_PLAY_STEP)
         self._timer.timeout.connect(self._advance)
         words = holding(column(self.caption, self.detail, spacing=1))
@@ -145,31 +160,30 @@ class ReplayControls(QWidget):
 
 
 class ToolBar(QWidget):
-    def __init__(
-        self, vm: ViewModel, set_up_scan: Callable[[], object], take_to_bench: Callable[[], object]
-    ) -> None:
+    def __init__(self, vm: ViewModel, bench: BenchControls, replay: ReplayControls) -> None:
         super().__init__()
         self._vm = vm
         self.badge = label()
         self.badge.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.badge.setFont(theme.font(1.3, bold=True))
-        self.bench = BenchControls(vm, set_up_scan)
-        self.replay = ReplayControls(vm, take_to_bench)
+        self.bench, self.replay = bench, replay
         self._controls = QStackedWidget()
         self._controls.addWidget(self.bench)
         self._controls.addWidget(self.replay)
         self.stop = button("STOP  (Esc)", vm.session.stop, "Stop every stage at once", "stop")
+        self.stop.setObjectName(STOP)
         self.stop.setFont(theme.font(1.5, bold=True))
         line = self.fontMetrics().height()
-        self.badge.setFixedSize(10 * line, round(3.3 * line))
-        self.stop.setFixedSize(12 * line, round(3.3 * line))
+        self.badge.setFixedSize(9 * line, round(3.3 * line))
+        self.stop.setFixedSize(11 * line, round(3.3 * line))
         self.setFixedHeight(self.stop.height())
-        self.setLayout(row(self.badge, (self._controls, 1), self.stop, spacing=14))
+        self.setLayout(row(self.badge, (self._controls, 1), self.stop, spacing=10))
 
     def refresh(self) -> None:
         replay = self._vm.replay
         config = replay.run.config if replay else self._vm.session.config
-        kind = "simulated" if config.simulated else "hardware"
+        real_steps = self._vm.setup.step in ("Instruments", "Axes", "Origins")
+        kind = "simulated" if config.simulated and not real_steps else "hardware"
         self.badge.setText(f"REPLAY\n{kind.upper()}" if replay else kind.upper())
         set_look(self.badge, "replay" if replay else kind)
         self._controls.setCurrentWidget(self.replay if replay else self.bench)

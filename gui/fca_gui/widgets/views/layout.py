@@ -6,6 +6,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QWheelEvent
 
+from fca_gui.formats import objective_name
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.views.canvas import (
@@ -28,6 +29,7 @@ from fca_gui.widgets.views.plane import (
     draw_colour_bar,
     draw_heat,
     draw_limits,
+    extent,
 )
 from fca_hw.arrays import Real
 from fca_hw.geometry import distances, with_origin
@@ -60,12 +62,11 @@ class LayoutView(Canvas):
         """Make room for the parking places and the detours, and never take it back."""
         scene, couplers = self.vm.scene, self.vm.model.config.couplers
         if (setup := (couplers, self.vm.replay)) != self._setup:
-            edge = couplers.region / 2 + min(couplers.min_spacing, couplers.region / 4) / 2
-            self._setup, self._bounds = setup, np.outer([-1, 1], [edge, edge])
+            self._setup, self._bounds = setup, extent(scene.model)
             self._zoom, self._pan = 1.0, np.zeros(2)
-        extent = self.vm.replay.extent if self.vm.replay else None
+        moves = self.vm.replay.extent if self.vm.replay else None
         plan = self.vm.preview.plan if self.vm.previewing and not self._held else None
-        for points in (scene.present, scene.waypoints, plan.waypoints if plan else None, extent):
+        for points in (scene.present, scene.waypoints, plan.waypoints if plan else None, moves):
             if points is not None:
                 seen = np.concatenate([self._bounds, points.reshape(-1, 2)])
                 self._bounds = np.stack([seen.min(axis=0), seen.max(axis=0)])
@@ -93,8 +94,8 @@ class LayoutView(Canvas):
             self.backdrop(own, view, lambda deeper: draw_axes(deeper, plane, vm.unit), "axes")
             if colouring := self._colouring:
                 search = vm.model.config.search
-                what = "objective" if search.objective != "gain" or search.bandwidth else "gain"
-                title = f"Predicted {what}, coupler {colouring.heat.coupler + 1} (dB)"
+                what = objective_name(search.objective) + " in the band" * bool(search.bandwidth)
+                title = f"Twin's {what}, coupler {colouring.heat.coupler + 1} (dB)"
                 draw_colour_bar(own, plane.frame, colouring, title)
             own.setClipRect(plane.frame)
             if colouring:
@@ -105,6 +106,7 @@ class LayoutView(Canvas):
         key = (view, vm.model, vm.selected, self._colouring, others.tobytes())
         self.backdrop(painter, key, scenery)
         painter.setClipRect(plane.frame)
+        self._draw_bodies(painter, plane)
         self._draw_schedule(painter, plane)
         self._draw_spacing(painter, plane)
         self._draw_paths(painter, plane)
@@ -128,6 +130,17 @@ class LayoutView(Canvas):
             painter.setPen(theme.pen(colour, 0.8 + 0.6 * share, DASHED))
             painter.drawLine(origin, origin + along * (length - 10))
             arrowhead(painter, origin + along * length, along, colour)
+
+    def _draw_bodies(self, painter: QPainter, plane: Plane) -> None:
+        """Holders and arms, at the placement that the readouts are about."""
+        if (placement := self.vm.placement) is None:
+            return
+        for outline in self.vm.model.mechanism.outlines(placement):
+            n = outline.coupler
+            colour = theme.active().muted if n is None else theme.coupler_colour(n)
+            painter.setPen(theme.pen(colour, 1.2))
+            painter.setBrush(theme.faded(colour, 0.25))
+            painter.drawPolygon(polygon(plane.pixels(outline.points)))
 
     def _draw_schedule(self, painter: QPainter, plane: Plane) -> None:
         schedule = self.vm.scene.schedule
@@ -160,7 +173,7 @@ class LayoutView(Canvas):
     def _draw_paths(self, painter: QPainter, plane: Plane) -> None:
         waypoints, plan = self.vm.scene.waypoints, self.vm.preview.plan
         if waypoints is None and plan and self.vm.editable:
-            waypoints = plan.waypoints
+            waypoints = self.vm.model.mechanism.trace(plan.coordinates)
         if waypoints is None:
             return
         for n in range(waypoints.shape[1]):
@@ -247,7 +260,9 @@ class LayoutView(Canvas):
         vm, key = self.vm, Qt.Key(event.key())
         if key in _ARROWS and (placement := vm.placement) is not None:
             step = _NUDGE * vm.model.config.wavelength * np.array(_ARROWS[key])
-            vm.place(vm.selected, placement[vm.selected] + step)
+            if (mechanism := vm.model.mechanism).mounts[vm.selected].kind != "xy":
+                step = np.array([step.sum() / mechanism.scale[vm.selected, 0], 0])
+            vm.place(vm.selected, vm.stepped(placement, step))
         elif 0 <= (coupler := key - Qt.Key.Key_1) < min(9, vm.model.config.couplers.count):
             vm.select(coupler)
         else:

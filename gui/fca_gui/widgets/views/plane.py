@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyqtgraph
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QImage, QPainter, QPainterPath
 
@@ -26,7 +26,11 @@ from fca_hw.arrays import Real
 from fca_hw.geometry import Zone
 
 _HEAT_RANGE = 12.0  # dB below the best that still get a colour of their own
-_VIRIDIS = pyqtgraph.colormap.get("viridis").getLookupTable(nPts=256, alpha=True)
+_TRACK_WIDTH = 14  # pixels of colour along a ring or rail
+VIRIDIS, BLUE_TO_RED = (
+    pyqtgraph.colormap.get(name).getLookupTable(nPts=256, alpha=True)
+    for name in ("viridis", "CET-D1")
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +59,27 @@ class Colouring:
 
     def __init__(self, heat: HeatMap) -> None:
         self.heat = heat
-        self.high = float(heat.values.max())
-        self.low = min(max(float(heat.values.min()), self.high - _HEAT_RANGE), self.high - 0.1)
-        self.image = _image((heat.values[::-1] - self.low) / (self.high - self.low))
+        self.high = float(np.nanmax(heat.values))
+        self.low = min(max(float(np.nanmin(heat.values)), self.high - _HEAT_RANGE), self.high - 0.1)
+        self.image = coloured((heat.values[::-1] - self.low) / (self.high - self.low))
 
 
-def _image(shares: Real) -> QImage:
-    colours = np.ascontiguousarray(_VIRIDIS[(np.clip(shares, 0, 1) * 255).astype(int)])
+def coloured(shares: Real, table: NDArray[np.uint8] = VIRIDIS) -> QImage:
+    """An image of values (rows, columns) from 0 to 1; clear where they are NaN."""
+    colours = np.ascontiguousarray(table[(np.nan_to_num(shares).clip(0, 1) * 255).astype(int)])
+    colours[np.isnan(shares)] = 0
     height, width = shares.shape
     return QImage(colours.data, width, height, 4 * width, QImage.Format.Format_RGBA8888).copy()
+
+
+def extent(model: Model) -> Real:
+    """The lowest and the highest corner (2, 2) in metres of all mounts, with a margin."""
+    couplers = model.config.couplers
+    points = np.vstack([(0, 0), *(each.points for each in model.mechanism.tracks())])
+    if "xy" in couplers.kinds:
+        points = np.vstack([points, np.outer([-0.5, 0.5], [couplers.region] * 2)])
+    margin = min(couplers.min_spacing, np.ptp(points, axis=0).max() / 4) / 2
+    return np.stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
 
 def draw_axes(painter: QPainter, plane: Plane, unit: Unit) -> None:
@@ -96,7 +112,7 @@ def draw_axes(painter: QPainter, plane: Plane, unit: Unit) -> None:
 def draw_colour_bar(painter: QPainter, frame: QRectF, colouring: Colouring, title: str) -> None:
     colours, line = theme.active(), painter.fontMetrics().height()
     bar = QRectF(frame.right() + 8, frame.top() + line / 2, 9, frame.height() - line)
-    painter.drawImage(bar, _image(np.linspace(1, 0, 64)[:, None]))
+    painter.drawImage(bar, coloured(np.linspace(1, 0, 64)[:, None]))
     low, high = colouring.low, colouring.high
     for value, text in ticks(low, high, bar.height() / (2.5 * line)):
         y = bar.bottom() - bar.height() * (value - low) / (high - low)
@@ -109,6 +125,12 @@ def draw_heat(
 ) -> None:
     """Colour only where the coupler may rest, with the `others` (K, 2) in metres standing by."""
     heat, constraints = colouring.heat, model.constraints
+    if heat.track is not None:
+        spots = [QPointF(x, y) for x, y in plane.pixels(heat.track).tolist()]
+        for k in np.flatnonzero(np.isfinite(heat.values[0, :-1] + heat.values[0, 1:])).tolist():
+            painter.setPen(theme.pen(colouring.image.pixelColor(k, 0), _TRACK_WIDTH))
+            painter.drawLine(spots[k], spots[k + 1])
+        return
     outline = QPainterPath()
     outline.addPolygon(polygon(plane.pixels(constraints.reach[heat.coupler].corners)))
     margin = (heat.bounds[:, 1] - heat.bounds[:, 0]) / (len(heat.values) - 1) / 2
@@ -123,12 +145,17 @@ def draw_heat(
 
 
 def draw_limits(painter: QPainter, plane: Plane, model: Model, selected: int) -> None:
-    """The region, each coupler's own reach, and the keep-out zones."""
+    """The region, each coupler's own reach, ring or rail, and the keep-out zones."""
     colours, couplers = theme.active(), model.config.couplers
     half = np.full(2, couplers.region / 2)
     painter.setBrush(NO_BRUSH)
     painter.setPen(theme.pen(colours.muted, 1.5))
-    painter.drawRect(QRectF(plane.point(-half), plane.point(half)))
+    if "xy" in couplers.kinds:
+        painter.drawRect(QRectF(plane.point(-half), plane.point(half)))
+    for n, mount in enumerate(model.mechanism.mounts):
+        if mount.kind != "xy":
+            painter.setPen(theme.pen(theme.coupler_colour(n), 1.5))
+            painter.drawPolyline(polygon(plane.pixels(mount.track())))
     for reach in couplers.reach:
         n = reach.coupler - 1
         painter.setPen(theme.pen(theme.coupler_colour(n), 2.5 if n == selected else 1.5, DASHED))

@@ -1,4 +1,4 @@
-"""The plots with straight axes: convergence, the search and the latest sweep."""
+"""The plots with straight axes: their common frame, convergence, and the search."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,14 +11,12 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QWidget
 
-from fca_gui.formats import frequency_unit
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import column
-from fca_gui.widgets.views.canvas import DASHED, LEFT, NO_BRUSH, SMALL, Canvas, write
+from fca_gui.widgets.views.canvas import LEFT, NO_BRUSH, SMALL, Canvas, write
 
 _FEW = 60  # points; up to this many get large markers, and ten times as many smooth lines
-_MOST_CURVES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class _Legend(Canvas):
 
     def draw(self, painter: QPainter) -> None:
         colours, x, y = theme.active(), 4.0, self.height() / 2 + 1
-        for curve in (curve for curve in self.curves if curve.name):
+        for curve in (curve for curve in self.curves if np.size(curve.x)):
             painter.setPen(theme.pen(curve.colour, 2 if curve.marker is None else 1.5))
             painter.setBrush(QColor(curve.colour) if curve.marker == "o" else NO_BRUSH)
             if curve.marker == "d":
@@ -71,7 +69,7 @@ class Plot(QWidget):
         self.canvas.hideButtons()
         self.canvas.setLimits(minYRange=0.2)  # rounding errors must not look like progress
         self.canvas.showGrid(x=False, y=True, alpha=0.15)
-        self.canvas.setMinimumHeight(90)
+        self.canvas.setMinimumHeight(70)
         self.canvas.getPlotItem().setContentsMargins(0, 4, 8, 0)
         self.items: list[Any] = []
         self._shown: tuple[object, ...] = ()
@@ -142,7 +140,7 @@ class ConvergencePlot(Plot):
         wiring = self.vm.model.config.wiring
         unlinked = "From measured Z" if wiring.multiport else "By the twin"
         name = "Over the link" if wiring.receiver else unlinked
-        own = [each for each in history if not each.tracked]
+        own = [each for each in history if each.purpose not in ("track", "manual")]
         numbers, gains = [each.number for each in own], np.array([each.gain_db for each in own])
         foreseen = [each for each in history if each.predicted_db is not None]
         curves = [
@@ -157,13 +155,21 @@ class ConvergencePlot(Plot):
                 "d",
             ),
         ]
-        # Gains towards other directions are no part of the best so far.
-        if tracked := [(each.number, each.gain_db) for each in history if each.tracked]:
-            steps, values = np.transpose(tracked)
-            name = "Tracked" + f", {unlinked[0].lower()}{unlinked[1:]}" * wiring.receiver
-            curves.append(Curve(name, steps, values, colours.text, False, "o"))
+        # Gains towards other directions, or outside the run, are no part of the best so far.
+        tracked = "Tracked" + f", {unlinked[0].lower()}{unlinked[1:]}" * wiring.receiver
+        for purpose, name, colour in (
+            ("track", tracked, colours.text),
+            ("manual", "By hand", colours.pinned),
+        ):
+            if apart := [
+                (each.number, each.gain_db) for each in history if each.purpose == purpose
+            ]:
+                steps, values = np.transpose(apart)
+                curves.append(Curve(name, steps, values, colour, False, "o"))
         note = "" if history else "Run or Scan fills this plot"
-        self.plot(curves if history else [], "Measurement", "Gain (dB)", note)
+        model = history[0].model if history else self.vm.model
+        title = "Realised gain (dB)" if model.counts_mismatch else "Gain (dB)"
+        self.plot(curves if history else [], "Measurement", title, note)
         self.count_along(*((history[0].number, history[-1].number) if history else (1, 1)))
 
 
@@ -183,42 +189,3 @@ class SearchPlot(Plot):
         note = "" if len(values) else "Optimise or Run fills this plot"
         self.plot([curve] if len(values) else [], "Round of the search", "Objective (dB)", note)
         self.count_along(0, len(values) - 1)
-
-
-class SweepPlot(Plot):
-    """The waves that leave each port while one is driven. S11 is the active antenna."""
-
-    def __init__(self, vm: ViewModel) -> None:
-        super().__init__(vm, "Sweep")
-        self.port = 0
-        self.phase = False
-        self._carrier = pyqtgraph.InfiniteLine(angle=90)
-        self.canvas.addItem(self._carrier, ignoreBounds=True)
-
-    def refresh(self) -> None:
-        measurement, config = self.vm.scene.measurement, self.vm.model.config
-        if not self.is_new(measurement, self.port, self.phase):
-            return
-        colours, (unit, size) = theme.active(), frequency_unit(config.frequency)
-        titles = f"Frequency ({unit})", "∠S (deg)" if self.phase else "|S| (dB)"
-        self._carrier.setPen(pyqtgraph.mkPen(colours.disabled, style=DASHED))
-        self._carrier.setValue(config.frequency / size)
-        if measurement is None:
-            self.canvas.setXRange(0.99 * config.frequency / size, 1.01 * config.frequency / size)
-            return self.plot([], *titles, "Measure, Run or Scan fills this plot")
-        sweep = measurement.sweep
-        ports = sweep.s.shape[-1]
-        driven = min(self.port, ports - 1)
-        strongest = np.argsort(-np.abs(sweep.s[len(sweep.s) // 2, :, driven]))
-        curves = []
-        for port in sorted([driven, *strongest[strongest != driven]][:_MOST_CURVES]):
-            s = sweep.s[:, port, driven]
-            y = np.angle(s, deg=True) if self.phase else 20 * np.log10(np.abs(s) + 1e-10)
-            colour = theme.coupler_colour(port - 1) if port else colours.text
-            if config.wiring.receiver and port == ports - 1:
-                colour = colours.pinned
-            name = f"S{port + 1}{',' * (ports > 9)}{driven + 1}"
-            curves.append(Curve(name, sweep.frequencies / size, y, colour))
-        self.plot(curves, *titles)
-        low, high = sweep.frequencies[[0, -1]] / size
-        self.canvas.setXRange(*((low, high) if low < high else (0.99 * low, 1.01 * low)), padding=0)

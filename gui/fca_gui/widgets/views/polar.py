@@ -1,4 +1,4 @@
-"""The beampattern in dB against azimuth. The user's direction can be dragged round it."""
+"""The beampattern in dB against azimuth. Users and interferers can be dragged round it."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen
 
 from fca_gui.formats import fixed
+from fca_gui.state.parties import Party, parties
 from fca_gui.state.readouts import AZIMUTHS
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
@@ -29,6 +30,7 @@ from fca_hw.arrays import Real
 _SPAN = 30  # dB from the rim to the centre
 _GRIP = 18  # pixels
 _MOST_PATHS = 32
+_MOST_LISTED = 8  # users and interferers
 _DIRECTIONS = np.stack([np.cos(AZIMUTHS), -np.sin(AZIMUTHS)], axis=1)
 _TURNS = {Qt.Key.Key_Left: 1, Qt.Key.Key_Up: 1, Qt.Key.Key_Right: -1, Qt.Key.Key_Down: -1}
 
@@ -43,12 +45,12 @@ class Trace:
 class PolarView(Canvas):
     def __init__(self, vm: ViewModel) -> None:
         super().__init__(vm, "Beampattern")
-        self.setMinimumSize(280, 220)
+        self.setMinimumSize(240, 200)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        self._held: int | None = None
-        self._path = 0  # the one that the arrow keys turn
+        self._held = False
+        self._chosen = 0, 0  # the party and its path that the mouse or the arrow keys turn
         self._turned = False
         self._pointed: int | None = None  # degrees under the mouse
 
@@ -80,9 +82,9 @@ class PolarView(Canvas):
         radius = min(self.width() / 2 - 2.9 * line, height / 2 - 1.7 * line)
         return QPointF(self.width() / 2, height / 2), radius
 
-    def handle(self, path: int) -> QPointF:
+    def handle(self, path: int, party: int = 0) -> QPointF:
         centre, radius = self.dial()
-        return centre + towards(float(self.vm.model.channel.azimuths[path])) * radius
+        return centre + towards(float(self.vm.parties[party].channel.azimuths[path])) * radius
 
     def draw(self, painter: QPainter) -> None:
         traces = self.traces()
@@ -108,7 +110,10 @@ class PolarView(Canvas):
                 painter.setBrush(fill if index == 0 else NO_BRUSH)
                 painter.drawPolygon(polygon(outline))
         self._draw_levels(painter, top)
-        self._draw_channel(painter)
+        parties = self.vm.parties
+        for party in parties:
+            self._draw_party(painter, party, named=len(parties) > 1)
+        self._draw_directions(painter, parties)
         self._draw_pointed(painter, traces)
 
     def _draw_grid(self, painter: QPainter) -> None:
@@ -137,33 +142,47 @@ class PolarView(Canvas):
             painter.fillRect(box, theme.faded(colours.card, 0.8))
             write(painter, at.x(), at.y(), text, colours.muted)
 
-    def _draw_channel(self, painter: QPainter) -> None:
-        colours, model = theme.active(), self.vm.model
-        centre, _ = self.dial()
-        strengths = np.abs(model.channel.gains)
+    def _draw_party(self, painter: QPainter, party: Party, named: bool) -> None:
+        colours, channel, (centre, radius) = theme.active(), party.channel, self.dial()
+        ink, loose = _ink(party), self.vm.can_turn(party)
+        strengths = np.abs(channel.gains)
         for path in np.argsort(strengths)[-_MOST_PATHS:]:
-            share, at = float(strengths[path] / max(strengths.max(), 1e-30)), self.handle(path)
-            painter.setPen(theme.pen(theme.faded(colours.text, 0.1 + 0.6 * share), 1.2))
+            share = float(strengths[path] / max(strengths.max(), 1e-30))
+            at = centre + towards(float(channel.azimuths[path])) * radius
+            painter.setPen(theme.pen(theme.faded(ink, 0.1 + 0.6 * share), 1.2))
             painter.drawLine(centre, at)
-            size = 3 + 4 * share if self.vm.can_aim else 1.5 + 3 * share
-            if self.vm.can_aim:
+            labelled = named and path == strengths.argmax()
+            size = 11 if labelled else 3 + 4 * share if loose else 1.5 + 3 * share
+            if loose:
                 painter.setPen(NO_PEN)
                 painter.setBrush(theme.faded(colours.accent, 0.3))
-                painter.drawEllipse(at, size + 4, size + 4)
+                painter.drawEllipse(at, size + 3.5, size + 3.5)
             painter.setPen(theme.pen(colours.card, 1.5))
-            painter.setBrush(QColor(colours.text))
+            painter.setBrush(QColor(ink))
             painter.drawEllipse(at, size, size)
-        line = painter.fontMetrics().height()
-        if model.learnt:
-            title, note = "Channel", "learnt"
-        elif len(strengths) > 1 and self._held is None:
-            title, note = "Channel", f"{len(strengths)} paths"
-        else:
-            title = "User" if len(strengths) == 1 else f"Path {self._path + 1}"
-            azimuth = model.channel.azimuths[min(self._path, len(strengths) - 1)]
-            note = f"{round(math.degrees(azimuth), 1) % 360:g}°"
-        write(painter, 0, 0.6 * line, title, colours.muted, LEFT)
-        write(painter, 0, 1.8 * line, note, colours.text, LEFT, theme.font(1.15, bold=True))
+            if labelled:
+                write(painter, at.x(), at.y(), party.name, colours.card, font=theme.font(0.8, True))
+
+    def _draw_directions(self, painter: QPainter, parties: list[Party]) -> None:
+        """The user's direction; or for several parties, each one's and its realised gain."""
+        colours, line = theme.active(), painter.fontMetrics().height()
+        notes = []
+        for number, party in enumerate(parties):
+            azimuths, held = party.channel.azimuths, self._held and number == self._chosen[0]
+            if self.vm.model.learnt and not number:
+                notes.append("learnt")
+            elif len(azimuths) > 1 and not held:
+                notes.append(f"{len(azimuths)} paths")
+            else:
+                azimuth = azimuths[min(self._chosen[1], len(azimuths) - 1)]
+                notes.append(f"{round(math.degrees(azimuth), 1) % 360:g}°")
+        if len(parties) == 1:
+            write(painter, 0, 0.6 * line, "User", colours.muted, LEFT)
+            write(painter, 0, 1.8 * line, notes[0], colours.text, LEFT, theme.font(1.15, bold=True))
+        gains = self.vm.readout.party_gains_db[:_MOST_LISTED]
+        for n, (party, note, gain) in enumerate(zip(parties, notes, gains, strict=False)):
+            text = f"{party.name} {note}: {fixed(gain, 1)} dB"
+            write(painter, 0, line * (n + 0.6), text, _ink(party), LEFT)
 
     def _draw_legend(self, painter: QPainter, traces: list[Trace]) -> None:
         colours, metrics = theme.active(), painter.fontMetrics()
@@ -182,7 +201,7 @@ class PolarView(Canvas):
 
     def _draw_pointed(self, painter: QPainter, traces: list[Trace]) -> None:
         """The traces' values in the direction of the mouse."""
-        if (degrees := self._pointed) is None or self._held is not None:
+        if (degrees := self._pointed) is None or self._held:
             return
         colours, line = theme.active(), painter.fontMetrics().height()
         centre, radius = self.dial()
@@ -196,38 +215,47 @@ class PolarView(Canvas):
                 text = f"{fixed(trace.pattern[degrees], 1)} dB"
                 write(painter, self.width(), y, text, trace.pen.color(), RIGHT, font)
 
-    def _path_at(self, pixel: QPointF) -> int | None:
+    def _path_at(self, pixel: QPointF) -> tuple[int, int] | None:
         """A lone path can be taken anywhere on the rim, and one of several by its handle."""
-        if not self.vm.can_aim:
-            return None
-        centre, radius = self.dial()
-        count = len(self.vm.model.channel.azimuths)
-        if count == 1:
-            return 0 if abs(_length(pixel - centre) - radius) <= _GRIP else None
-        gaps = [_length(self.handle(path) - pixel) for path in range(count)]
-        return int(np.argmin(gaps)) if min(gaps) <= _GRIP else None
+        (centre, radius), parties = self.dial(), self.vm.parties
+        gaps = {
+            (number, path): _length(centre + towards(float(azimuth)) * radius - pixel)
+            for number, party in enumerate(parties)
+            for path, azimuth in enumerate(party.channel.azimuths)
+            if self.vm.can_turn(party)
+        }
+        if list(gaps) == [(0, 0)]:
+            gaps[0, 0] = abs(_length(pixel - centre) - radius)
+        return min(gaps, key=gaps.__getitem__) if gaps and min(gaps.values()) <= _GRIP else None
 
     def _degrees(self, pixel: QPointF) -> int:
         offset = pixel - self.dial()[0]
         return round(math.degrees(math.atan2(-offset.y(), offset.x()))) % 360
 
     def _turn(self, degrees: float) -> None:
-        self.vm.aim(self._path, math.radians(degrees % 360))
+        self.vm.aim(*self._chosen, math.radians(degrees % 360))
         self._turned = True
 
     def _let_go(self) -> None:
         if self._turned:
             self.vm.optimise()
-        self._held, self._turned = None, False
+        self._held, self._turned = False, False
         self.update()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        if (found := self._path_at(event.position())) is None:
+            return
         if event.button() == Qt.MouseButton.LeftButton:
-            self._held = self._path_at(event.position())
-            self._path = self._path if self._held is None else self._held
+            self._held, self._chosen = True, found
+        elif event.button() == Qt.MouseButton.RightButton:
+            self._remove(found[0])
+
+    def _remove(self, party: int) -> None:
+        self._chosen = 0, 0
+        self.vm.remove_party(self.vm.parties[party])
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        if self._held is not None:
+        if self._held:
             return self._turn(self._degrees(event.position()))
         centre, radius = self.dial()
         over = self._path_at(event.position()) is not None
@@ -244,15 +272,26 @@ class PolarView(Canvas):
         self.update()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        if (turn := _TURNS.get(Qt.Key(event.key()))) is None or not self.vm.can_aim:
-            return super().keyPressEvent(event)
-        azimuths = self.vm.session.scene.model.channel.azimuths
-        self._path = min(self._path, len(azimuths) - 1)
-        self._turn(math.degrees(azimuths[self._path]) + 5 * turn)
+        key, everybody = Qt.Key(event.key()), parties(self.vm.session.scene.model)
+        number = min(self._chosen[0], len(everybody) - 1)
+        azimuths = everybody[number].channel.azimuths
+        self._chosen = number, min(self._chosen[1], len(azimuths) - 1)
+        if not self.vm.can_turn(everybody[number]):
+            super().keyPressEvent(event)
+        elif key == Qt.Key.Key_Delete:
+            self._remove(number)
+        elif key in _TURNS:
+            self._turn(math.degrees(azimuths[self._chosen[1]]) + 5 * _TURNS[key])
+        else:
+            super().keyPressEvent(event)
 
     def keyReleaseEvent(self, event: QKeyEvent) -> None:
         if not event.isAutoRepeat():
             self._let_go()
+
+
+def _ink(party: Party) -> str:
+    return theme.active().error if party.table == "interferers" else theme.active().text
 
 
 def _length(offset: QPointF) -> float:

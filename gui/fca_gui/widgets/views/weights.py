@@ -24,6 +24,8 @@ from fca_gui.widgets.views.canvas import (
 class WeightsView(Canvas):
     """A row for each element: the magnitude as a bar, and two phases as dials."""
 
+    scrolls = True
+
     def __init__(self, vm: ViewModel) -> None:
         super().__init__(vm, "Weights")
 
