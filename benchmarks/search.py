@@ -1,6 +1,6 @@
 """Gain and speed of the global search against other optimisers. Exits 1 if a target is missed.
 
-python -m benchmarks.search [--quick] [--seed N]
+python -m benchmarks.search [--quick] [--slsqp-only] [--seed N]
 
 Another seed draws other fresh channels.
 """
@@ -11,6 +11,7 @@ import time
 
 import numpy as np
 
+from benchmarks import search_compiled_rival as compiled
 from benchmarks import search_rivals as rivals
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.search import search, warm_up
@@ -29,6 +30,7 @@ def ours(problem, seed, effort=1.0):
 METHODS = {
     "global search": ours,
     "32 SLSQP starts": rivals.slsqp,
+    "the same, compiled slopes": compiled.slsqp,
     "Algorithm 1": lambda problem, seed: conditional_gradient(problem, seed=seed).gain_db,
     "differential evolution": rivals.evolution,
     "CMA-ES": rivals.cma_es,
@@ -47,20 +49,21 @@ def good_enough(short):
     return np.mean(short <= CLOSE_DB) >= CLOSE_SHARE and short.max() <= WORST_DB
 
 
-def compare(title, cases, seed):
+def compare(title, cases, seed, methods):
     """Print one table for pairs of a problem and a known gain; say if the targets are met."""
-    rows = [[timed(method, problem, seed) for method in METHODS.values()] for problem, _ in cases]
+    rows = [[timed(method, problem, seed) for method in methods.values()] for problem, _ in cases]
     gains, cpu, clock = np.transpose(rows)  # each (method, case)
     short = np.maximum(gains.max(axis=0), [known for _, known in cases]) - gains
     by_cpu, by_clock = (np.median(each[1] / each, axis=1) for each in (cpu, clock))
     print(f"\n{title}: {len(cases)} cases. Times and speeds against SLSQP are medians.")
-    print(f"{'':24}mean dB  within {CLOSE_DB}  worst short    CPU ms  speed by CPU  by clock")
-    for k, name in enumerate(METHODS):
+    print(f"{'':26}mean dB  within {CLOSE_DB}  worst short    CPU ms  speed by CPU  by clock")
+    for k, name in enumerate(methods):
         print(
-            f"{name:24}{gains[k].mean():7.3f}{np.mean(short[k] <= CLOSE_DB):13.0%}"
+            f"{name:26}{gains[k].mean():7.3f}{np.mean(short[k] <= CLOSE_DB):13.0%}"
             f"{short[k].max():13.3f}{1e3 * np.median(cpu[k]):10.1f}"
             f"{by_cpu[k]:14.1f}{by_clock[k]:10.1f}"
         )
+    print(f"The global search is {np.median(cpu[2] / cpu[0]):.1f} times as fast as compiled SLSQP.")
     counts = np.array([problem.twin.couplers for problem, _ in cases])
     for count in np.unique(counts):
         mine, theirs = np.median(cpu[:2, counts == count], axis=1)
@@ -88,13 +91,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--slsqp-only", action="store_true")
     options = parser.parse_args()
+    methods = dict(list(METHODS.items())[: 3 if options.slsqp_only else None])
     quick, seed, rng = options.quick, options.seed, np.random.default_rng([options.seed, 1])
     warm_up()
+    compiled.slsqp(ideal(), 0)
     known = best_known()
     met = [
-        compare("Reference cases", known[2::10] if quick else known, seed),
-        compare("Fresh channels", fresh(1, rng)[::2] if quick else fresh(2, rng), seed),
+        compare("Reference cases", known[2::10] if quick else known, seed, methods),
+        compare("Fresh channels", fresh(1, rng)[::2] if quick else fresh(2, rng), seed, methods),
     ]
     print("\nThe global search alone")
     met.append(repeat("Reference cases", known, range(seed, seed + (2 if quick else 20))))

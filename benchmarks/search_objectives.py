@@ -1,14 +1,16 @@
 """The general search against a long SciPy multistart on separate code. Exits 1 on a missed target.
 
-python -m benchmarks.search_objectives [--quick] [--seed N] [KIND ...]
+python -m benchmarks.search_objectives [--quick] [--seed N] [--keep FILE] [KIND ...]
 
-Another seed draws other cases.
+Another seed draws other cases. The rival takes most of the time, so FILE can keep its results.
 """
 
 import argparse
+import json
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -83,23 +85,35 @@ def case(kind, couplers, seed, index):
     return KINDS[kind](ideal(couplers, (0.8, 1.3)[index % 2], any_channel(rng)), rng)
 
 
+def known(kind, couplers, seed, index, starts, keep):
+    """The rival's best, and its CPU seconds."""
+    kept = json.loads(keep.read_text(encoding="utf-8")) if keep and keep.exists() else {}
+    if (key := f"{kind} {couplers} {seed} {index} {starts}") not in kept:
+        began = time.thread_time()
+        best = multistart(*case(kind, couplers, seed, index), starts, 0)
+        kept[key] = best, time.thread_time() - began
+        if keep:
+            keep.write_text(json.dumps(kept), encoding="utf-8")
+    return kept[key]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", default=list(KINDS))
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path)
     options, met = parser.parse_args(), True
     print(f"objective   N  within {CLOSE_DB}  worst short  ahead  CPU s: median    most    rival")
     for kind in options.kinds:
         for couplers, starts in STARTS.items():
             rows = []
             for index in range(2 if options.quick else CASES):
-                problem, channels, terms = case(kind, couplers, options.seed, index)
-                began = time.thread_time()
+                which = kind, couplers, options.seed, index
+                best, seconds = known(*which, starts // (1 + 9 * options.quick), options.keep)
+                problem, began = case(*which)[0], time.thread_time()
                 found = search(problem, seed=index).objective_db
-                between = time.thread_time()
-                known = multistart(problem, channels, terms, starts // (1 + 9 * options.quick), 0)
-                rows.append((known - found, between - began, time.thread_time() - between))
+                rows.append((best - found, time.thread_time() - began, seconds))
             short, ours, theirs = np.transpose(rows)
             close = np.mean(short <= CLOSE_DB)
             print(
