@@ -69,6 +69,21 @@ class Constraints:
     def _pairs(self) -> tuple[np.ndarray, ...]:
         return np.triu_indices(len(self.reach) + 1, 1)
 
+    @cached_property
+    def _meeting(self) -> np.ndarray:
+        """The mechanism's pairs, but for those that rings about the active antenna keep apart."""
+        mounts = self.mounts
+        segments = mounts.segments(mounts.positions(mounts.spans[..., 0]))
+        near = mounts.obstacles[0].segment_distance(segments)
+        far = np.linalg.norm(segments, axis=-1).max(axis=-1)
+        centred = (mounts.rotary[:, 0] & ~mounts.terms[0].any(axis=1))[mounts.owners]
+        near = np.concatenate([near * centred, np.zeros(len(mounts.obstacles))])
+        far = np.concatenate([np.where(centred, far, np.inf), [0], [np.inf] * len(mounts.keep_out)])
+        first, second = mounts.pairs.T
+        apart = np.maximum(near[first] - far[second], near[second] - far[first])
+        needed = self.min_spacing * (1 - 1e-10) + mounts.allowances[first, second]
+        return np.asarray(mounts.pairs[apart < needed])
+
     def margins(self, positions: Real) -> Real:
         """(..., M) metres to spare at each limit, for positions (..., N, 2) on their mounts.
 
@@ -86,8 +101,10 @@ class Constraints:
             gaps = [np.abs(everyone[..., self._pairs[0]] - everyone[..., self._pairs[1]])]
             gaps += [zone.distance(positions) for zone in self.keep_out]
             rows += [gap - self.min_spacing for gap in gaps]
-        else:
-            rows.append(self.mounts.margins(positions, self.min_spacing))
+        elif len(self._meeting):
+            rows.append(self.mounts.margins(positions, self.min_spacing, self._meeting))
+        else:  # callers take the least of the columns, so there must be one
+            rows.append(np.full((*positions.shape[:-2], 1), self.min_spacing))
         return np.concatenate(rows, axis=-1)
 
     def refusal(self, positions: Real) -> str | None:

@@ -1,9 +1,13 @@
 """The free variables of a search, and the map from them to positions and loads."""
 
+import math
+
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.placement.problem import Problem
+
+_HUDDLE = (0.14, 0.35)  # wavelengths across, over the root of the number of couplers
 
 
 class Variables:
@@ -37,9 +41,9 @@ class Variables:
             self.owners = np.concatenate([self.owners, couplers])
         self.bounds, self.spans = bounds, spans  # (D, 2); the spans are finite
         self.size = len(bounds)
+        self._floating = (np.arange(self.size) < self.motors) & axes[self.owners, 1]  # on XY
         # An XY stage's ends are among the constraints' margins already.
-        self._ended = np.flatnonzero(np.isfinite(bounds[:, 0]))
-        self._ended = self._ended[(self._ended >= self.motors) | ~axes[self.owners[self._ended], 1]]
+        self._ended = np.flatnonzero(np.isfinite(bounds[:, 0]) & ~self._floating)
 
     def _detuning(self, reactance: Real) -> Real:
         return np.asarray(np.arctan((reactance + self._own.imag) / self._own.real) / (2 * np.pi))
@@ -90,10 +94,19 @@ class Variables:
             )
         return np.concatenate(rows, axis=-1)
 
-    def draw(self, rng: np.random.Generator, *shape: int) -> Real:
-        """Random vectors (*shape, D), some of them on the bounds, where optima often lie."""
+    def draw(self, rng: np.random.Generator, groups: int, each: int) -> Real:
+        """Random vectors (groups, each, D), some of them on the bounds, where optima often lie.
+
+        Some groups huddle round the active antenna. Close, resonant wires make optima too narrow
+        for even draws to find, above all where the loads are free.
+        """
         low, high = self.spans.T
-        return self.clipped(low + (high - low) * rng.uniform(-0.05, 1.05, (*shape, self.size)))
+        x = low + (high - low) * rng.uniform(-0.05, 1.05, (groups, each, self.size))
+        huddled = rng.random((groups, 1, 1)) < (0.2 if self._problem.reactance is None else 0.7)
+        widths = rng.uniform(*_HUDDLE, (groups, 1, 1)) * math.sqrt(self._problem.twin.couplers)
+        share = np.where(huddled & self._floating, np.minimum(widths / (high - low), 1), 1)
+        nearest = np.clip(0, low, high)
+        return self.clipped(nearest + share * (x - nearest))
 
     def blocks(self) -> list[np.ndarray]:
         """Indices of each coupler's motors, and then of each free load."""
