@@ -146,4 +146,5 @@ def with_origin(positions: Real) -> Real:
 
 def distances(points: Real) -> Real:
     """All distances between points: (..., n, 2) to (..., n, n)."""
-    return np.asarray(np.linalg.norm(points[..., :, None, :] - points[..., None, :, :], axis=-1))
+    dx, dy = (each[..., :, None] - each[..., None, :] for each in (points[..., 0], points[..., 1]))
+    return np.asarray(np.sqrt(dx * dx + dy * dy))

@@ -18,6 +18,7 @@ def test_python_examples_run(tmp_path, monkeypatch):
         exec(block, names)
     assert names["result"].gain_db == pytest.approx(names["best"].gain_db, abs=0.5)
     assert names["mirrored"].pattern_db.argmax() == pytest.approx(225, abs=15)
+    assert names["shielded"].objective_db > names["plain"].objective_db + 5
     assert len(fca_hw.open_run("mine.fca").measurements) == 3
 
 

@@ -102,7 +102,7 @@ class Variables:
         """
         low, high = self.spans.T
         x = low + (high - low) * rng.uniform(-0.05, 1.05, (groups, each, self.size))
-        huddled = rng.random((groups, 1, 1)) < (0.2 if self._problem.reactance is None else 0.7)
+        huddled = rng.random((groups, 1, 1)) < (0.2 if self._problem.reactance is None else 0.5)
         widths = rng.uniform(*_HUDDLE, (groups, 1, 1)) * math.sqrt(self._problem.twin.couplers)
         share = np.where(huddled & self._floating, np.minimum(widths / (high - low), 1), 1)
         nearest = np.clip(0, low, high)
