@@ -1,134 +1,122 @@
-"""What the closed loop loses against the best gain found on NEC-2 itself, in dB.
+"""What the closed loop loses against the best realised gain found on NEC-2 itself, in dB.
 
-python -m benchmarks.fit_accuracy [--quick] [--couplers 5] [--hardware]
+python -m benchmarks.fit_accuracy [--quick] [--couplers 3 5] [--cases open metal rings ...]
 """
 
 import argparse
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.model_free import cma_es, nelder_mead, search_blindly
-from fca_hw.placement.search import search
+from fca_hw.twin.fit import terminal_impedance
+from fca_hw.twin.solver import Data, validate
+from fca_hw.twin.starts import in_free_space
 from tests.twin.nec_benches import Truth
 
 PATHS = 6
 
 
-@dataclass(frozen=True)
-class Case:
-    name: str
-    wiring: str
-    receiver: bool
-    budget: int
+def _table_or_open(seed, couplers):
+    return Truth.random(seed, couplers, metal=("table",) * (seed % 2))
 
 
-CASES = (
-    Case("Multiport", "multiport", False, 8),
-    Case("Feed only", "feed", False, 40),
-    Case("Multiport and receiver", "multiport", True, 16),
-    Case("Feed and receiver", "feed", True, 80),
-)
+def _with(**hidden):
+    def make(seed, couplers):
+        rng = np.random.default_rng([seed, 2])
+        values = {name: rng.uniform(0, most, couplers + 1) for name, most in hidden.items()}
+        return replace(Truth.random(seed, couplers), **values)
+
+    return make
 
 
-class Table:
-    """Losses by row and column, over benches."""
-
-    def __init__(self):
-        self._losses = defaultdict(lambda: defaultdict(list))
-        self._loops = defaultdict(list)
-
-    def add(self, truth, ends):
-        """`ends` maps (row, column) to a placement on one and the same antenna and channel."""
-        best = truth.best_db(hints=list(ends.values()))
-        for (row, column), positions in ends.items():
-            self._losses[row][column].append(best - truth.gain_db(positions))
-
-    def loop(self, row, truth, rng, budget, spoil=None):
-        """Where the closed loop ends."""
-        decision, observations = truth.run_loop(rng, budget, spoil)
-        self._loops[row].append((len(observations), decision.fit.verdict == "good"))
-        return observations[decision.best].positions
-
-    def print(self):
-        for row, columns in self._losses.items():
-            used, good = np.array(self._loops[row]).T
-            print(f"{row}: used {used.mean():.1f} placements; {good.sum()} of {len(good)} good")
-            for column, losses in columns.items():
-                print(f"    {column:<22} mean {np.mean(losses):6.3f}  worst {max(losses):6.3f}")
+# How to make a bench, and whether it has a receiver.
+CASES = {
+    "open": (_table_or_open, False),  # every other one stands over a table
+    "metal": (
+        lambda seed, n: Truth.random(seed, n, PATHS, metal=("table", "posts", "stems")),
+        True,
+    ),
+    "rings": (lambda seed, n: Truth.random(seed, 3).on_rings(), False),
+    "receiver": (lambda seed, n: Truth.random(seed, n, PATHS), True),
+    "monopoles": (lambda seed, n: Truth.random(seed, n, kind="monopole"), False),
+    "loss": (_with(loss=5), False),
+    "delays": (_with(phases=20 * np.pi), False),
+}
 
 
-def wirings(table, seed, couplers):
-    for receiver in (False, True):
-        bench, ends = Truth.random(seed, couplers, PATHS * receiver), {}
-        unfitted = bench.ideal_placement()
-        for case in (case for case in CASES if case.receiver == receiver):
-            truth, rng = bench.wired(case.wiring, receiver), np.random.default_rng([seed, 1])
-            row = f"{case.name}, budget {case.budget}"
-            ends[row, "Closed loop"] = table.loop(row, truth, rng, case.budget)
-            ends[row, "Unfitted, true channel"] = unfitted
-            if receiver:
-                ends[row, "CMA-ES"] = search_blindly(cma_es, truth, case.budget, rng)
-                ends[row, "Nelder-Mead"] = search_blindly(nelder_mead, truth, case.budget, rng)
-        table.add(bench, ends)
+def held_out_in_free_space(truth, observations):
+    """`held_out_ohm` of a fit that may not use surroundings."""
+    config = truth.config
+    ports = config.wiring.antenna_ports(config.couplers.count)
+    positions = np.array([each.positions for each in observations])
+    s = np.array([each.s[:ports, :ports] for each in observations])
+    loads = None if config.wiring.multiport else config.loads
+    solution = in_free_space(
+        Data(config.ideal_twin(), positions, (s + s.swapaxes(1, 2)) / 2, loads)
+    )[0]
+    errors = terminal_impedance(solution.twin, validate(solution).held_out)
+    return np.sqrt(np.mean(np.abs(errors - terminal_impedance(solution.twin, s)) ** 2))
 
 
-def hardware(table, seed, couplers):
-    """What a real bench adds, one thing at a time, with a known direction."""
-    rng = np.random.default_rng([seed, 2])
-    plain, ports = Truth.random(seed, couplers), couplers + 1
-
-    def garble(index, observation):
-        """The third sweep is taken with the cables loose."""
-        return replace(observation, s=0.6j * observation.s) if index == 2 else observation
-
-    cables = replace(plain, phases=rng.uniform(0, 20 * np.pi, ports))
-    groups = [
-        [("Loss of 0 to 5 ohm", replace(plain, loss=rng.uniform(0, 5, ports)), None)],
-        [("Monopoles", Truth.random(seed, couplers, kind="monopole"), None)],
-        [("Feeds of 0 to 10 wavelengths", cables, None), ("One bad sweep", plain, garble)],
-    ]
-    for group in groups:
-        ends, unfitted = {}, group[0][1].ideal_placement()
-        for name, bench, spoil in group:
-            for case in CASES[:2]:
-                row, truth = f"{name}, {case.name.lower()}", bench.wired(case.wiring)
-                ends[row, "Closed loop"] = table.loop(row, truth, rng, case.budget, spoil)
-                ends[row, "Unfitted"] = unfitted
-        table.add(group[0][1], ends)
-
-
-def reference_benches():
-    print("Recorded benches, one fit of their 8 sweeps:")
-    for name in "abc":
-        truth, observations, recorded_best = Truth.reference(name)
-        fit = truth.fit(observations)
-        gain = truth.gain_db(search(truth.config.problem(fit.twin)).positions)
-        found_best = truth.best_db()
-        best = max(recorded_best, found_best)
-        print(
-            f"    {name}: loss {best - gain:.3f}, unfitted "
-            f"{best - truth.gain_db(truth.ideal_placement()):.3f}, rms {fit.residual_ohm:.2f} ohm; "
-            f"best gain {found_best:.3f} found here, {recorded_best:.3f} on record"
-        )
+def one_bench(case, seed, couplers, wirings, rivals):
+    """For each wiring, a dictionary of figures."""
+    make, receiver = CASES[case]
+    bench, rows, ends = make(seed, couplers).realised(), {}, {}
+    for wiring in wirings:
+        truth, rng = bench.wired(wiring, receiver), np.random.default_rng([seed, 1])
+        decision, seen = truth.run_loop(rng)
+        fit = decision.fit
+        rows[wiring] = {
+            "sweeps": len(seen),
+            "agreed": decision.agreed,
+            "alarms": fit.verdict != "good" or bool(fit.outliers),
+            "held-out ohm": fit.held_out_ohm,
+        }
+        if case == "metal":
+            rows[wiring]["in free space"] = held_out_in_free_space(truth, seen)
+        ends[wiring, "loss"] = seen[decision.best].positions
+        if rivals:
+            ends[wiring, "ideal twin"] = bench.ideal_placement()
+        for name, method in {"CMA-ES": cma_es, "Nelder-Mead": nelder_mead}.items():
+            if rivals and receiver:
+                ends[wiring, name] = search_blindly(method, truth, len(seen), rng)
+    best = bench.best_db(hints=list(ends.values()))
+    for (wiring, name), positions in ends.items():
+        rows[wiring][name] = best - bench.objective_db(positions)
+    return rows
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--couplers", type=int, default=3)
+    parser.add_argument("--couplers", type=int, nargs="+", default=[3, 5])
+    parser.add_argument("--cases", nargs="+", default=["open", "metal", "rings"], choices=CASES)
+    parser.add_argument("--wirings", nargs="+", default=["multiport", "feed"])
     parser.add_argument("--benches", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--hardware", action="store_true", help="loss, monopoles, cables...")
+    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--rivals", action="store_true", help="the ideal twin and blind searches")
+    parser.add_argument("--each", action="store_true", help="print every bench")
     options = parser.parse_args()
-    benches, table = 1 if options.quick else options.benches, Table()
-    print(f"{benches} random benches, N = {options.couplers}", flush=True)
-    for seed in range(options.first_seed, options.first_seed + benches):
-        (hardware if options.hardware else wirings)(table, seed, options.couplers)
-    table.print()
-    if options.couplers == 3 and not options.hardware:
-        reference_benches()
+    seeds = range(
+        options.first_seed, options.first_seed + (1 if options.quick else options.benches)
+    )
+    print(f"Mean / greatest over {len(seeds)} benches")
+    for case in options.cases:
+        for couplers in [3] if case == "rings" else options.couplers:
+            figures = defaultdict(lambda: defaultdict(list))
+            for seed in seeds:
+                rows = one_bench(case, seed, couplers, options.wirings, options.rivals)
+                for wiring, row in rows.items():
+                    for name, value in row.items():
+                        figures[wiring][name].append(value)
+                    if options.each:
+                        cells = (f"{name} {value:.3g}" for name, value in row.items())
+                        print(f"  {case} {couplers} {seed} {wiring}:", *cells, flush=True)
+            for wiring, columns in figures.items():
+                cells = (f"{name} {np.mean(x):.3g} / {max(x):.3g}" for name, x in columns.items())
+                print(f"{case}, N = {couplers}, {wiring}: {', '.join(cells)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -20,8 +20,8 @@ def surveyed(truth, rng):
     """What the loop measures before it first trusts a twin."""
     strategy = Strategy(truth.config)
     seen = [truth.measure(positions, rng) for positions in strategy.survey()]
-    while (target := strategy.further_survey(seen)) is not None:
-        seen.append(truth.measure(target, rng))
+    while further := strategy.further_survey(seen):
+        seen += [truth.measure(positions, rng) for positions in further]
     return seen
 
 

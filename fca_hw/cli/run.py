@@ -33,6 +33,10 @@ def run(
         Path | None,
         typer.Option(metavar="RUN", help="Carry on with a run or scan that was broken off."),
     ] = None,
+    budget: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Replaces loop.budget; with --resume, lets a run go on."),
+    ] = None,
     twin: TwinOption = None,
     dry_run: DryRunOption = False,
     yes: YesOption = False,
@@ -42,7 +46,7 @@ def run(
     """Run the closed loop: measure, fit the twin, optimise, move and verify."""
     from fca_hw.cli.session import open_session
     from fca_hw.cli.summary import print_doubts, print_loop
-    from fca_hw.config import load_config
+    from fca_hw.config import load_config, with_values
     from fca_hw.control import experiments
     from fca_hw.control.recording import check_same_setup, new_run_path
     from fca_hw.runs.reading import open_run
@@ -56,6 +60,8 @@ def run(
     terminal = console(as_json)
     stored = open_run(resume) if resume else None
     config = stored.config if stored and not config_file else load_config(config_file)
+    if budget is not None:
+        config = with_values(config, {"loop.budget": budget})
     if stored:
         check_same_setup(config, stored)
     else:
@@ -63,7 +69,8 @@ def run(
     fit = twin_option(config, twin)
 
     extra: dict[str, Any] = {}
-    if stored and (result := experiments.stored_result(stored)):
+    result = done = stored and experiments.stored_result(stored, config)
+    if stored and done:
         terminal.print(f"{stored.path} is complete already.")
     else:
         with open_session(config, terminal, traffic_log) as session:
@@ -77,11 +84,16 @@ def run(
             if world := session.world:
                 extra["collisions"] = len(world.collisions)
                 if isinstance(result, LoopResult) and not result.track:
-                    extra["true_gain_db"] = world.gain_db()
+                    extra["true_gain_db"] = world.antenna.gain_db(
+                        world.true_positions(), loads=result.loads
+                    )
 
+    assert result is not None
     if isinstance(result, LoopResult):
         print_loop(terminal, result, config, extra.get("true_gain_db"))
-        if not (stored and stored.status == "complete"):
+        for sentence in result.advice:
+            terminal.print(sentence)
+        if not done:
             extra["picture"] = _picture(terminal, result.run_file)
     for warning in result.warnings:  # they have long scrolled away
         terminal.print(f"Warning: {warning}", style="yellow")

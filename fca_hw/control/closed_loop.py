@@ -16,18 +16,20 @@ from fca_hw.control.schedule import Schedule, measure_remaining, prepare
 from fca_hw.control.strategy import FEED_AGREEMENT, Decision, Strategy
 from fca_hw.errors import BenchFault, InputError
 from fca_hw.motion import PlanError, order_placements
-from fca_hw.offline.placing import optimize
+from fca_hw.offline.placing import POOR_MATCH_DB, optimize
+from fca_hw.placement.caution import cautiously, mismatch_advice
 from fca_hw.placement.objective import Objective, ObjectiveLike
 from fca_hw.placement.problem import Problem
-from fca_hw.placement.search import tune_loads
+from fca_hw.placement.search import search, tune_loads
 from fca_hw.rf.network import z_to_s
-from fca_hw.runs.events import Fitted, Measurement, Note, Progress, Proposed
+from fca_hw.runs.events import Fitted, Measurement, Note, Progress, Proposed, Purpose
 from fca_hw.runs.result import LoopResult, loads_as_json
 from fca_hw.twin.channel import Channel, rate
 from fca_hw.twin.circuit import reflection
 from fca_hw.twin.fit import Fit
 from fca_hw.twin.measured import Reading, gain_noise_db, measured_gain
 from fca_hw.twin.observation import Observation, observe
+from fca_hw.twin.verdict import describe_surroundings
 
 _NOISY_DB = 0.3
 _STATE_REACH = "Keep each coupler to where it can get with [[couplers.reach]], or change keep_out."
@@ -49,7 +51,9 @@ class ClosedLoop:
         self._given = replace(given, outliers=()) if given and given.verdict == "good" else None
         self._bench = bench
         self._config = bench.config
-        self._strategy = Strategy(bench.config, bench.frame.target, bench.cancel, objective)
+        self._strategy = Strategy(
+            bench.config, bench.frame.target, bench.cancel, objective, bench.frame.constraints
+        )
 
     @property
     def budget(self) -> int:
@@ -87,9 +91,12 @@ class ClosedLoop:
             decision = self._decide(seen)
         while decision.target is not None and not tracked:
             bench.emit(Proposed(decision.target, decision.predicted_db, decision.trace))
-            bench.emit(Progress("verify", len(seen), self.budget, None))
+            budget = self._strategy.budget_after(seen)
+            purpose: Purpose = "survey" if decision.further else "verify"
             try:
-                seen.append(self._observe(bench.measure(decision.target, "verify")))
+                for target in (decision.target, *decision.further):
+                    bench.emit(Progress(purpose, len(seen), budget, None))
+                    seen.append(self._observe(bench.measure(target, purpose)))
             except PlanError as error:
                 decision = self._making_do(decision, seen, error)
             else:
@@ -165,6 +172,15 @@ class ClosedLoop:
                 'set search.objective = "realised_gain".'
             )
             self._bench.emit(Note("warning", text))
+        realised, advice = users[0].realised_gain_db, []
+        with self._bench.working("computing"):
+            matched = self._best_realised_gain_db(problem, final.gain_db - realised)
+        if matched is not None:
+            advice.append(mismatch_advice(final.gain_db, realised, max(matched, realised)))
+        if fit.surroundings_ohm and fit.verdict == "good":  # any other verdict is shown in full
+            advice.append(describe_surroundings(fit.surroundings_ohm, self._config.wiring))
+        if decision.budget_spent:
+            advice.append(self._how_to_go_on(path, len(seen)))
         return LoopResult(
             run_file=path,
             positions=seen[best].positions,
@@ -182,13 +198,35 @@ class ClosedLoop:
             residual_ohm=fit.residual_ohm,
             held_out_ohm=fit.held_out_ohm,
             gain_noise_db=noise,
-            realised_gain_db=users[0].realised_gain_db,
+            realised_gain_db=realised,
             loads=problem.loads,
             objective=Objective.of(problem.objective).name,
             objective_db=self._strategy.score(problem, seen[best]),
             users=users,
             interferers=interferers,
+            cause=fit.cause,
+            surroundings_ohm=fit.surroundings_ohm,
+            budget_spent=decision.budget_spent,
+            best_realised_gain_db=matched and max(matched, realised),
+            advice=advice,
         )
+
+    def _best_realised_gain_db(self, problem: Problem, cost_db: float) -> float | None:
+        if problem.objective != "gain" or cost_db <= POOR_MATCH_DB:
+            return None
+        problem, wish = replace(problem, objective="realised_gain"), self._config.search
+        find = functools.partial(
+            search, seed=wish.seed, effort=wish.effort, cancel=self._bench.cancel
+        )
+        found = cautiously(problem, find)
+        return float(problem.antenna(found.positions).realised_gain_db(problem.channel))
+
+    def _how_to_go_on(self, path: Path, used: int) -> str:
+        if self._config.loop.track:  # which has taken the couplers elsewhere
+            return "The budget ended the loop early. Start a new run, with a larger loop.budget."
+        more = used + max(8, used // 2)
+        name = f'"{path}"' if " " in str(path) else path
+        return f"The budget ended the loop early. To go on: fca run --resume {name} --budget {more}"
 
     def _track(self, fit: Fit, stored: list[Measurement]) -> list[dict[str, Any]]:
         bench, directions = self._bench, self._config.loop.track

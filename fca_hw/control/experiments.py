@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fca_hw.arrays import Real
+from fca_hw.config import Config
 from fca_hw.control.bench import Bench
 from fca_hw.control.closed_loop import ClosedLoop
 from fca_hw.control.drift import watching_drift
@@ -92,10 +93,11 @@ def resume(
 ) -> LoopResult | ScanResult:
     """Carry on with a loop or a scan, without measuring again what it holds.
 
-    A loop that was given an `objective` needs the same one again.
+    A loop that was given an `objective` needs the same one again. One that its budget ended goes
+    on if the bench's `loop.budget` is larger.
     """
     stored = open_run(path)
-    if done := stored_result(stored):
+    if done := stored_result(stored, bench.config):
         return done
     if (schedule := stored.schedule) is None:
         raise InputError(f"{path} records work by hand, which has nothing to carry on with.")
@@ -116,12 +118,15 @@ def resume(
         return _loop(bench, loop, schedule, list(stored.measurements), stored.path)
 
 
-def stored_result(stored: Run) -> LoopResult | ScanResult | None:
-    """The result of a run that is complete."""
+def stored_result(stored: Run, config: Config | None = None) -> LoopResult | ScanResult | None:
+    """The result of a run that is complete, unless `config` lifts the budget that ended it."""
     if stored.status != "complete":
         return None
     if stored.kind == "loop":
-        return LoopResult.from_dict(stored.result, stored.path)
+        result = LoopResult.from_dict(stored.result, stored.path)
+        budget = (config and config.loop.budget) or 0
+        lifted = result.budget_spent and not result.track and budget > result.measurements
+        return None if lifted else result
     drift, warnings = stored.result.get("drift"), stored.result.get("warnings", [])
     return ScanResult(stored.path, len(stored.measurements), drift, warnings)
 

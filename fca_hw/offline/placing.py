@@ -13,7 +13,7 @@ from fca_hw.arrays import Complex, Real
 from fca_hw.config import Config, ConfigError, load_config, with_values
 from fca_hw.errors import InputError
 from fca_hw.geometry import distances
-from fca_hw.placement.caution import cautiously, risk_db
+from fca_hw.placement.caution import cautiously, mismatch_advice, risk_db
 from fca_hw.placement.feasible import snap
 from fca_hw.placement.objective import Objective, ObjectiveLike
 from fca_hw.placement.problem import Placement, Problem, Reception
@@ -99,11 +99,7 @@ class Prediction:
         """A sentence on `best_realised_gain_db`, if there is one."""
         if (best := self.best_realised_gain_db) is None:
             return None
-        return (
-            f"Mismatch costs {self.gain_db - self.realised_gain_db:.1f} dB here, which the "
-            f'objective "gain" does not count. With "realised_gain" a 50 ohm source would see '
-            f"{best:.2f} dB in place of {self.realised_gain_db:.2f} dB."
-        )
+        return mismatch_advice(self.gain_db, self.realised_gain_db, best)
 
 
 def optimize(

@@ -48,6 +48,12 @@ class LoopResult:
     interferers: list[Reception] = field(default_factory=list)
     drift: float | None = None  # the largest change of S at the first placement, if it was checked
     warnings: list[str] = field(default_factory=list)  # about the instruments, as they connected
+    cause: str | None = None  # the likeliest, if the verdict is "mismatch"
+    surroundings_ohm: float = 0.0  # rms of what the surroundings that were learnt change in Z
+    budget_spent: bool = False  # it ended a loop that would have gone on
+    # By the twin, what "realised_gain" would reach; set if "gain" ended poorly matched.
+    best_realised_gain_db: float | None = None
+    advice: list[str] = field(default_factory=list)  # on the three above, in sentences
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca run --json`."""

@@ -17,6 +17,7 @@ RIDGES = np.logspace(-5, 2, 36)  # noise power over the mean power of the link
 # A reading is wrong if the others miss it by so many of their own standard errors, and by this
 # share of the rms link.
 SUSPECT_RATIO, SUSPECT_SHARE = 5.0, 0.2
+STEM_FIELD_ERROR, STEM_STEPS = 0.5, 4  # one standard deviation of each factor; steps to find them
 NEAR_SHARE = 0.2  # the link is noisier than S, so the error of close wires tells on it less
 
 
@@ -48,33 +49,38 @@ class ChannelEstimate:
     weighted: float  # the same, with placements of close wires counting for less
     noise: float  # of one reading, likewise
     unknown: float  # the share of the field's power that the data leave open, where they reach
-    stem_field: complex  # see `Surroundings`
+    stem_field: Complex | None  # see `Surroundings`
 
 
 def estimate_channel(
     points: Real,
     currents: Complex,
-    stem_currents: Complex,
     fields: Complex,
     leeway: Real,
     kept: np.ndarray,
     wavelength: float,
+    stem_sources: Complex | None = None,
 ) -> ChannelEstimate:
-    """From points (M, n, 2) in metres, currents (M, n, p) in the wires and in the stems
-    under them, and `link_fields` (M, p).
+    """The plane waves that best explain a receiver's readings at M placements of n wires.
 
-    `leeway` (M,) is the relative variance to expect of the twin's S at each placement.
-    Only placements in `kept` (M,) count, and those whose link contradicts the rest are dropped.
+    Args:
+        points: (M, n, 2) m, where the wires stand.
+        currents: (M, n, p) A in them, as half-wave dipoles, for a wave into each of p ports.
+        fields: (M, p), from `link_fields`.
+        leeway: (M,), the relative variance to expect of the twin's S at each placement.
+        kept: (M,) bool, those that count. Any whose link contradicts the rest is dropped too.
+        wavelength: In metres.
+        stem_sources: (M, n, p, I) A that stems may radiate, each shape with a factor to be found.
     """
     azimuths = ring(float(np.linalg.norm(points, axis=-1).max()), wavelength)
     waves = steering(points, azimuths, wavelength)
     kept, roots = kept.copy(), np.sqrt(1 + NEAR_SHARE * (leeway - 1))[:, None]
     design, readings = currents.swapaxes(1, 2) @ waves / roots[..., None], fields / roots
-    stem_field = 0j
-    if stem_currents.any():
-        by_stems = stem_currents.swapaxes(1, 2) @ waves / roots[..., None]
+    stem_field = None
+    if stem_sources is not None:
+        by_stems = np.einsum("mnpi,mnl->mpli", stem_sources, waves) / roots[..., None, None]
         stem_field = _stem_field(design[kept], by_stems[kept], readings[kept])
-        design = design + stem_field * by_stems
+        design = design + by_stems @ stem_field
     for remaining in reversed(range(2 + len(kept) // 10)):
         fit = _regress(design[kept], readings[kept])
         if fit.suspect is None or not remaining:
@@ -93,21 +99,20 @@ def estimate_channel(
     )
 
 
-def _stem_field(by_wires: Complex, by_stems: Complex, readings: Complex) -> complex:
-    """The factor on the stems' part of the design that fits best; it is of the order of 1."""
-    from scipy.optimize import minimize
-
-    def cost(pair: Real) -> float:
-        noise = _regress(by_wires + complex(*pair) * by_stems, readings).noise
-        return float(2 * readings.size * np.log(noise) + pair @ pair)
-
-    options = {
-        "initial_simplex": [[0, 0], [0.5, 0], [0, 0.5]],
-        "xatol": 0.03,
-        "fatol": 0.5,
-        "maxfev": 40,
-    }
-    return complex(*minimize(cost, np.zeros(2), method="Nelder-Mead", options=options).x)
+def _stem_field(by_wires: Complex, by_stems: Complex, readings: Complex) -> Complex:
+    """The factors (I,) on the stems' parts (M, p, L, I) of the design, by Gauss-Newton steps."""
+    waves, count = by_stems.shape[2:]
+    factors = np.zeros(count, complex)
+    for _ in range(STEM_STEPS):
+        design = by_wires + by_stems @ factors
+        fit = _regress(design, readings)
+        slopes = (fit.gains @ by_stems).reshape(-1, count)
+        both = np.hstack([design.reshape(-1, waves), slopes])
+        spreads = np.repeat([_rms(fit.gains), STEM_FIELD_ERROR], [waves, count])
+        normal = both.conj().T @ both + np.diag((fit.noise * _rms(readings) / spreads) ** 2)
+        factors = np.linalg.solve(normal, both.conj().T @ (readings.ravel() + slopes @ factors))
+        factors = factors[waves:]
+    return factors
 
 
 def _rms(values: Complex) -> float:

@@ -68,7 +68,7 @@ class Design:
         if self._azimuths is None:
             return [antenna]
         waves = steering(self._twin.points(positions), self._azimuths, self._twin.wavelength)
-        link = response.radiating[0].swapaxes(1, 2) @ waves
+        link = response.radiating.swapaxes(1, 2) @ waves
         return [antenna, link / (EXPECTED_LINK_ERROR * np.sqrt(np.mean(np.abs(link) ** 2)))]
 
 

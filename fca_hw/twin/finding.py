@@ -7,7 +7,7 @@ Cause = Literal[
     "scale", "port_order", "reversed_axis", "slip", "cables", "calibration", "surroundings"
 ]
 
-MIN_EVIDENCE = 25.0  # deviance that a fault must save
+MIN_EVIDENCE = 15.0  # deviance that a fault must save
 MAX_LEFT = 0.55  # share of the squared misfit that it may leave
 
 

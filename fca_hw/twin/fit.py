@@ -84,7 +84,7 @@ def fit_twin(
     solution, checked, kept = _drop_outliers(solution)
     twin = from_vector(solution.data.nominal, _within_one_turn(solution))
     link = _link(solution, s, kept, wiring)
-    if link and twin.surroundings:
+    if link and link.stem_field is not None and twin.surroundings:
         twin = replace(twin, surroundings=replace(twin.surroundings, stem_field=link.stem_field))
 
     z = terminal_impedance(twin, antenna[kept])
@@ -96,6 +96,7 @@ def fit_twin(
     expected = np.sqrt(solution.leeway)[:, None, None]
     trusted = readable[link.kept if link else kept]
     evidence = Evidence(
+        wiring=wiring,
         placements=len(observations),
         outliers=tuple(sorted(set(range(len(observations))) - set(trusted.tolist()))),
         used=solution.used / (kept.sum() * data.size),
@@ -181,11 +182,15 @@ def _link(
     if wiring.receiver_distance is None:
         return None
     data, twin = solution.data, solution.twin
-    parts = [part.radiating for _, part in data.responses(solution.vector)]
-    wires, stems = np.concatenate(parts, axis=1)
+    parts = [part for _, part in data.responses(solution.vector)]
+    wires, stems = np.concatenate([part.radiating for part in parts]), None
+    if twin.surroundings and twin.surroundings.has_stems:
+        stems = np.concatenate(
+            [p.scattering.stem_sources(p.radiating) for p in parts if p.scattering]
+        )
     fields = link_fields(s, wiring.receiver_distance, twin.wavelength)
     points = twin.points(data.positions)
-    return estimate_channel(points, wires, stems, fields, solution.leeway, kept, twin.wavelength)
+    return estimate_channel(points, wires, fields, solution.leeway, kept, twin.wavelength, stems)
 
 
 def _offset_uncertainty(solution: Solution, covariance: Real) -> float:

@@ -46,7 +46,7 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
             "echoes_ohm": as_pairs(metal.echoes).tolist(),
             "stem_coupling_ohm": as_pairs(metal.stem_coupling).tolist(),
             "stem_impedance_ohm": [metal.stem_impedance.real, metal.stem_impedance.imag],
-            "stem_field": [metal.stem_field.real, metal.stem_field.imag],
+            "stem_field": as_pairs(metal.stem_field).tolist(),
         },
         "surroundings_ohm": fit.surroundings_ohm,
         "channel": channel
@@ -138,7 +138,7 @@ def _surroundings(table: "_Table", wavelength: float) -> Surroundings:
         echoes=ohms("echoes_ohm", sites),
         stem_coupling=ohms("stem_coupling_ohm", len(STEM_HEIGHTS)),
         stem_impedance=complex(max(resistance, 1), reactance),
-        stem_field=complex(*table.numbers("stem_field", 2, -100, 100)),
+        stem_field=as_complex(table.pairs("stem_field", 1 + len(STEM_HEIGHTS), 1e6)),
     )
 
 

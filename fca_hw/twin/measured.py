@@ -17,7 +17,6 @@ from fca_hw.twin.observation import Observation, Wiring
 from fca_hw.twin.response import feed_turn
 
 Source = Literal["predicted", "impedances", "link"]
-_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,18 +64,22 @@ def measured_gain(
 
 
 def gain_noise_db(
-    read: Callable[[Observation], Reading], observation: Observation, seen: Sequence[Observation]
+    read: Callable[[Observation], Reading],
+    observation: Observation,
+    seen: Sequence[Observation],
+    count: int = 200,
 ) -> float | None:
     """One standard deviation of the gain that is read, under the noise in the sweeps `seen`.
 
     S_mn and S_nm differ by noise alone. None if that shows nothing, as with one port.
+    `count` noisy copies are read.
     """
     s = np.array([each.s for each in seen])
     noise = np.sqrt(np.mean(np.abs(s - s.swapaxes(1, 2)) ** 2, axis=0)) / 2  # of re and of im
     if not noise.any():
         return None
     np.fill_diagonal(noise, np.median(noise[noise > 0]))
-    draws = np.random.default_rng(0).normal(size=(_DRAWS, *noise.shape, 2)) @ np.array([1, 1j])
+    draws = np.random.default_rng(0).normal(size=(count, *noise.shape, 2)) @ np.array([1, 1j])
     gains = [read(replace(observation, s=observation.s + noise * draw)).gain_db for draw in draws]
     # Percentiles, because a draw by which the antenna takes no power has no gain at all.
     low, high = np.percentile(gains, [15.9, 84.1])

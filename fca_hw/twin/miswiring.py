@@ -4,7 +4,7 @@ Each mistake is undone in the data. A quick likeness to the ideal twin picks a f
 those are fitted.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 
@@ -21,11 +21,12 @@ from fca_hw.twin.starts import in_free_space, with_surroundings
 
 UNITS = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "inch": 0.0254, "um": 1e-6}
 EXTENTS = np.geomspace(0.1, 2.5, 40)  # wavelengths; where the farthest coupler may really be
-LEAST_SCALING = 0.1  # relative; less is left to the score tests
+LEAST_SCALING = 0.04  # relative; less is left to the score tests
 SCREENED = 200  # measured entries of S that the likeness looks at, or 8 placements
-SHORTLIST, TRIAL_STEPS = 3, 8
+SHORTLIST, TRIAL_STEPS = 3, 5
 ALL_ORDERS = 6  # ports, up to which every order is tried
 RING_MIRRORS = 24
+GROSS_ERROR = 0.025  # rms in S; more than surroundings usually make
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class _Mistake:
     positions: Real  # (M, N, 2) m
     order: tuple[int, ...] | None = None
     family: str = ""  # of which only the likeliest is tried; by default, all with its text
+    rescaled: "Callable[[float], _Mistake] | None" = None  # the same with its factor times another
 
 
 def find_miswiring(free: Solution, full: Solution, s: Complex) -> Finding | None:
@@ -53,7 +55,7 @@ def find_miswiring(free: Solution, full: Solution, s: Complex) -> Finding | None
 
     trials = []
     for mistake in _shortlist(free, s):
-        if data.loads is not None and mistake.cause == "reversed_axis":  # most of the fit stands
+        if data.loads is not None and free.raw_error < GROSS_ERROR:  # most of the fit stands
             trials.append(
                 (solve(undone(mistake), free.prior, free.vector, steps=TRIAL_STEPS), mistake)
             )
@@ -61,15 +63,26 @@ def find_miswiring(free: Solution, full: Solution, s: Complex) -> Finding | None
             trials.append((in_free_space(undone(mistake), restarts=0)[0], mistake))
     if not trials:
         return None
-    trial, mistake = min(trials, key=lambda each: each[0].deviance)
-    if trial.deviance >= free.deviance:
+    # A free factor could be anything, so a ratio of units that fits as well is likelier.
+    trial, mistake = min(trials, key=lambda each: each[0].deviance + 10 * bool(each[1].rescaled))
+    if trial.deviance > free.deviance - MIN_EVIDENCE:
         return None
+    if rescaled := mistake.rescaled:
+        from scipy.optimize import minimize_scalar
+
+        def refit(ratio: float, start: Solution = trial) -> Solution:
+            return solve(undone(rescaled(ratio)), start.prior, start.vector, steps=TRIAL_STEPS)
+
+        options = {"xatol": 0.005, "maxiter": 7}
+        ratio = minimize_scalar(lambda x: refit(x).deviance, bounds=(0.88, 1.12), options=options).x
+        trial, mistake = refit(ratio), rescaled(ratio)
     best = with_surroundings(in_free_space(trial.data))
     best = min(best, trial, key=lambda each: each.deviance)
     evidence = full.deviance - best.deviance
-    # Surroundings can mimic a mistake, so the misfit is compared with and without them.
+    # Surroundings can mimic a mistake. Of two equal accounts, the one without them is believed.
+    simpler = full is not free and best.twin.surroundings is None
     left = min(best.raw_error / full.raw_error, trial.raw_error / free.raw_error) ** 2
-    if evidence < MIN_EVIDENCE or left > MAX_LEFT:
+    if evidence < (0 if simpler else MIN_EVIDENCE) or left > MAX_LEFT:
         return None
     return Finding(mistake.cause, mistake.text, evidence, best.twin.surroundings is not None)
 
@@ -96,7 +109,13 @@ def _shortlist(free: Solution, s: Complex) -> list[_Mistake]:
     for score, mistake in sorted(scored, key=lambda each: -each[0]):
         families.setdefault(mistake.family or mistake.text, (score, mistake))
     if data.loads is not None:
-        return [mistake for _, mistake in families.values()]
+        # The likeness says little here, so all are fitted; most scales only if the misfit is gross.
+        gross = free.raw_error > GROSS_ERROR
+        return [
+            each
+            for _, each in families.values()
+            if gross or each.cause == "reversed_axis" or each.rescaled or each.family == "loads"
+        ]
     as_given = likeness(data.nominal, data.positions)
     return [mistake for score, mistake in families.values() if score > as_given][:SHORTLIST]
 
@@ -158,7 +177,12 @@ def _scalings(data: Data) -> Iterator[_Mistake]:
             yield _Mistake("scale", text, factor * data.positions, family="unit")
     for factor in EXTENTS / extent:
         if abs(np.log(factor)) > LEAST_SCALING:
-            yield _Mistake("scale", scale_text(factor), factor * data.positions, family="factor")
+            yield _scaled(data, factor)
+
+
+def _scaled(data: Data, factor: float) -> _Mistake:
+    mistake = _Mistake("scale", scale_text(factor), factor * data.positions, family="factor")
+    return replace(mistake, rescaled=lambda ratio: _scaled(data, ratio * factor))
 
 
 def scale_text(factor: float, what: str = "the positions") -> str:
@@ -195,7 +219,7 @@ def _axis_mistakes(data: Data) -> Iterator[_Mistake]:
             yield reversal(name, n, direction, about)
         for factor in (0.5, 2.0):  # a driver set to other microsteps
             positions = stretched(n, direction, factor, data.nominal.pivots[n])
-            yield _Mistake("scale", scale_text(factor, name), positions, family="axis")
+            yield _Mistake("scale", scale_text(factor, name), positions)
     for n, mount in enumerate(data.mounts or [None] * len(middles)):
         if isinstance(mount, Ring):
             for normal in unit_vector(np.arange(RING_MIRRORS) * np.pi / RING_MIRRORS):

@@ -5,6 +5,7 @@ circuit; docs/model.md draws it.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,12 @@ from fca_hw.twin import dipole
 from fca_hw.twin.surroundings import Scattering, Surroundings
 
 SPEED_OF_LIGHT = 299_792_458.0
+
+
+@cache
+def pairs(count: int) -> tuple[np.ndarray, ...]:
+    """The indices of all pairs among so many elements."""
+    return np.triu_indices(count, 1)
 
 
 @dataclass(frozen=True)
@@ -124,7 +131,7 @@ class Twin:
 
     def free_array(self, spacing: Real) -> Complex:
         """Z in ohms of nominal elements in free space, `spacing` (..., n, n) metres apart."""
-        rows, columns = np.triu_indices(spacing.shape[-1], 1)
+        rows, columns = pairs(spacing.shape[-1])
         array = np.full(spacing.shape, self.self_impedance)
         mutual = self.mutual_impedance(spacing[..., rows, columns])
         array[..., rows, columns] = array[..., columns, rows] = mutual
@@ -144,12 +151,12 @@ class Twin:
         `currents` (..., N+1) flow behind the shunts, with couplers at positions (..., N, 2).
         """
         currents = self.scale * currents
-        if self.surroundings and self.surroundings.stem_field:
+        if self.surroundings and self.surroundings.stem_field.any():
             points = self.points(positions)
             array = self.free_array(distances(points))
             scattering = Scattering(self.surroundings, points, array, self.wavelength)
-            stems = scattering.stem_currents(currents[..., None])[..., 0]
-            currents = currents + self.surroundings.stem_field * stems
+            sources = scattering.stem_sources(currents[..., None])[..., 0, :]
+            currents = currents + sources @ self.surroundings.stem_field
         return dipole.element_factor(self.dipole_length) * currents
 
     def impedance(self, positions: Real) -> Complex:

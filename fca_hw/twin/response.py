@@ -13,7 +13,7 @@ import numpy as np
 from fca_hw.arrays import Complex, Real
 from fca_hw.twin import dipole
 from fca_hw.twin.circuit import REFERENCE_OHM
-from fca_hw.twin.model import Twin
+from fca_hw.twin.model import Twin, pairs
 from fca_hw.twin.parameters import as_complex
 from fca_hw.twin.surroundings import Scattering
 
@@ -51,11 +51,10 @@ class Response:
     spacing: Real  # (M, n, n) m
 
     @property
-    def radiating(self) -> tuple[Complex, Complex]:
-        """`currents`, and those that they induce in the stems, as half-wave dipoles' currents."""
+    def radiating(self) -> Complex:
+        """`currents` of the half-wave dipoles that would radiate the wires' field."""
         factor = dipole.element_factor(self.twin.dipole_length)
-        wires = factor * self.twin.scale[:, None] * self.currents
-        return wires, self.scattering.stem_currents(wires) if self.scattering else 0 * wires
+        return np.asarray(factor * self.twin.scale[:, None] * self.currents)
 
     @cached_property
     def leeway(self) -> Real:
@@ -78,7 +77,7 @@ class Response:
             return np.stack([first, second], axis=2).reshape(placements, -1, len(rows))
 
         scaled = twin.scale[:, None] * currents
-        upper, lower = np.triu_indices(elements, 1)
+        upper, lower = pairs(elements)
         slope = np.zeros_like(self.array)
         gaps = self.spacing[:, upper, lower]
         slope[:, upper, lower] = slope[:, lower, upper] = twin.mutual_slope(gaps) / gaps

@@ -21,12 +21,13 @@ MOMENTS = 64  # at which a slip is looked for
 VARIANCES = np.geomspace(1e-8, 1, 160)  # of one real residual
 
 # For each fault: its size if it is there, as a standard deviation, and the least worth naming.
-SLIP = 0.03, 0.012  # wavelengths
+SLIP = 0.03, 0.009  # wavelengths
 SCALING = 0.1, 0.025  # relative
 FLEX = np.radians(3), np.radians(0.8)  # of a cable's phase, one way
 CABLE_LOSS = 0.1, 0.02  # nepers, one way
 ERROR_TERM = 0.06, 0.015  # directivity, tracking and source match
 DRIFT = np.radians(5), np.radians(1.5)  # of a port's phase over the run, one way
+GROSS = 3.0  # times the least size, from where a fault need not explain most of the misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class _Fault:
     describe: Callable[[float], str]  # from the size that was found
     measure: Callable[[Real], float] = lambda values: float(np.abs(values).max())
     choices: int = 1  # it was picked as the best of so many
+    preference: float = 1.0  # on its evidence, against that of other faults
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,30 +57,24 @@ def find_small_fault(solutions: Sequence[Solution], numbers: np.ndarray) -> Find
     # One wrong sweep is just that. Several may be what a fault has made of good ones.
     weights = (trusted if (~trusted).sum() == 1 else 1) / solutions[-1].leeway
     models = [_Linearised(solution, weights, numbers) for solution in solutions]
-    sound = min((model.outcome() for model in models), key=lambda each: each.deviance)
+    sound = [model.outcome() for model in models]
     findings = []
-    for model, solution in zip(models, solutions, strict=True):
+    for model, before, solution in zip(models, sound, solutions, strict=True):
+        metal = solution.data.nominal.surroundings is not None
         for fault in model.faults():
-            outcome = model.outcome(fault.columns * fault.sizes[0])
-            size = fault.measure(outcome.values) * fault.sizes[0]
-            evidence = sound.deviance - outcome.deviance - 2 * np.log(fault.choices)
-            clear = evidence > MIN_EVIDENCE and outcome.variance < MAX_LEFT * sound.variance
-            if DEBUG is not None:
-                DEBUG.append(
-                    (
-                        fault.describe(size)[:22],
-                        round(evidence),
-                        round(outcome.variance / sound.variance, 2),
-                        round(size / fault.sizes[1], 1),
-                    )
-                )
-            if clear and size > fault.sizes[1]:
-                metal = solution.data.nominal.surroundings is not None
-                findings.append(Finding(fault.cause, fault.describe(size), evidence, metal))
+            after = model.outcome(fault.columns * fault.sizes[0])
+            size = fault.measure(after.values) * fault.sizes[0]
+            deviance = after.deviance + 2 * np.log(fault.choices)
+            evidence = min(each.deviance for each in sound) - deviance
+            # The circuit's own errors can look like a slight fault, but explain less of the misfit.
+            # What is left of stems can even look like a gross error of calibration.
+            least = fault.sizes[1]
+            if after.variance > MAX_LEFT * before.variance:
+                least *= np.inf if metal and fault.cause == "calibration" else GROSS
+            if size > least and evidence > 0 and before.deviance - deviance > MIN_EVIDENCE:
+                text = fault.describe(size)
+                findings.append(Finding(fault.cause, text, fault.preference * evidence, metal))
     return max(findings, key=lambda each: each.evidence, default=None)
-
-
-DEBUG = None
 
 
 class _Linearised:
@@ -211,7 +207,8 @@ class _Linearised:
                 f"cables seem to lose up to {8.686 * size:.2g} dB one way. Calibrate at their "
                 "ends, or remove them with vna.feeds."
             ),
-            lambda values: float(-values.min()),
+            lambda values: float(-values.min() - max(values.max(), 0)),  # no cable amplifies
+            preference=1.4,  # it is a special case of the former, which also fits its second order
         )
         turning = flatten(1j * tracking)
         yield _Fault(

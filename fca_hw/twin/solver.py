@@ -19,7 +19,7 @@ from fca_hw.twin.response import TYPICAL_ERROR, Response, respond
 MAX_STEPS = 60
 SETTLED = 0.05  # a step that promises less χ² than this is not worth taking
 SETTLED_LOOSELY = 1.0  # the same with surroundings, whose valleys are long and flat
-CHUNK = 1_000_000  # entries of the Jacobian that are held at one time
+CHUNK = 2_000_000  # entries of the Jacobian that are held at one time
 
 TYPICAL_WEIGHT = 2.0  # the typical error stands for so many data, which keeps few from overfitting
 # A sweep is suspect if its rms error of S passes both this, and so many times the median's.
@@ -57,11 +57,19 @@ class Data:
         return 2 * len(self.counts)
 
     def responses(self, vector: Real) -> Iterator[tuple[slice, Response]]:
-        twin = from_vector(self.nominal, vector)
+        """The twin's response in parts. The solver asks twice at each step, so one is kept."""
         step = max(1, CHUNK // (len(vector) * max(len(vector), self.size)))
         for first in range(0, len(self.s), step):
-            part = slice(first, first + step)
-            yield part, respond(twin, self.positions[part], self.loads)
+            part, key = slice(first, first + step), (first, vector.tobytes())
+            if key not in self._latest:
+                twin = from_vector(self.nominal, vector.copy())
+                self._latest.clear()
+                self._latest[key] = respond(twin, self.positions[part], self.loads)
+            yield part, self._latest[key]
+
+    @cached_property
+    def _latest(self) -> dict[tuple[int, bytes], Response]:
+        return {}
 
     def subset(self, most: int) -> tuple["Data", np.ndarray]:
         """At most so many placements, evenly spread over the run, and their indices."""

@@ -45,7 +45,7 @@ def in_free_space(data: Data, restarts: int = RESTARTS) -> list[Solution]:
         # One port shows the couplers so dimly that the solver can settle in a false minimum.
         rng = np.random.default_rng(0)
         for attempt in range(restarts):
-            if _cheapest(data, candidates).error < CLOSE_FIT:
+            if _cheapest(data, candidates).error < (CLOSE_FIT if attempt < 2 else SMALL_ERROR):
                 break
             chosen, extra = (delayed, price) if attempt % 2 else (prior, 0.0)
             candidates.append((solve(data, chosen, _detuned(chosen, rng)), extra))

@@ -20,7 +20,7 @@ MAX_PER_CIRCLE = 48
 SOFTENING = 0.22  # wavelengths; keeps a scatterer's field finite everywhere
 # A stem couples to a wire as a sum of e^(-jk(r-h))·(h/r)^power, with r² = distance² + h².
 STEM_HEIGHTS, STEM_POWERS = np.array([0.5, 0.5, 0.12]), np.array([1, 3, 3])
-MIN_POWER = 0.25  # share of their power in free space that any currents must still give off
+MIN_POWER = 0.5  # share of their power in free space that any currents must still give off
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Surroundings:
     echoes: Complex  # (J,), about what each adds to the self-impedance of the active antenna
     stem_coupling: Complex  # one for each of STEM_HEIGHTS; zero without stems
     stem_impedance: complex  # a stem's self-impedance less the nominal element's
-    stem_field: complex = 0.0  # what a stem's current radiates, relative to a wire's
+    stem_field: Complex  # how much each of `Scattering.stem_sources` radiates; from a receiver
 
     @classmethod
     def empty(cls, radius: float, wavelength: float) -> "Surroundings":
@@ -44,7 +44,14 @@ class Surroundings:
             np.zeros(size, complex)
             for size in (len(PLANE_WAVENUMBERS), sites.size, len(STEM_POWERS))
         )
-        return cls(plane, sites.reshape(-1, 1).view(float), echoes, coupling, 1.0)
+        return cls(
+            plane,
+            sites.reshape(-1, 1).view(float),
+            echoes,
+            coupling,
+            1.0,
+            np.zeros(1 + len(coupling), complex),
+        )
 
     @property
     def has_stems(self) -> bool:
@@ -108,6 +115,15 @@ class Scattering:
     def stem_currents(self, currents: Complex) -> Complex:
         """What currents (..., n, p) in the wires induce in the stems, in the same shape."""
         return self._stems @ currents if self._metal.has_stems else np.zeros_like(currents)
+
+    def stem_sources(self, currents: Complex) -> Complex:
+        """Shapes (..., n, p, 4) of what the stems radiate, for currents (..., n, p) in the wires.
+
+        Z pins down the stems' currents only roughly, so the shapes of their coupling stand by.
+        """
+        others = self._stem_shapes * (1 - np.eye(currents.shape[-2]))[..., None]
+        coupled = np.einsum("...mni,...np->...mpi", others, currents)
+        return np.concatenate([self.stem_currents(currents)[..., None], coupled], axis=-1)
 
     def by_values(self, currents: Complex, rows: np.ndarray, columns: np.ndarray) -> Complex:
         """Derivatives of E entries of currentsᵀ·`impedance`·currents by `values`: (M, V, E).

@@ -6,6 +6,7 @@ from typing import Literal
 from fca_hw.twin.channel_estimation import ChannelEstimate
 from fca_hw.twin.diagnosis import MIN_PLACEMENTS
 from fca_hw.twin.finding import Cause, Finding
+from fca_hw.twin.observation import Wiring
 
 Verdict = Literal["good", "too_few", "mismatch"]
 
@@ -20,6 +21,7 @@ MAX_LINK_NOISE = 0.4  # of the rms link; an SNR of 8 dB
 
 @dataclass(frozen=True)
 class Evidence:
+    wiring: Wiring
     placements: int
     outliers: tuple[int, ...]
     used: float  # share of the measured numbers that went into deciding parameters
@@ -49,16 +51,16 @@ def _left_out(outliers: tuple[int, ...]) -> str:
     return f" Placements {numbers} contradict the others and were left out."
 
 
-def _surroundings(evidence: Evidence) -> str:
-    if not evidence.surroundings_ohm:
-        return ""
-    text = f" Surroundings were learnt; they move Z by {evidence.surroundings_ohm:.2g} ohm rms."
-    if evidence.link:
-        return text
-    return (
-        f"{text} They also bend the pattern, which Z cannot show: gains are as if in free "
-        "space, and only a receiver can measure the real ones."
-    )
+def describe_surroundings(strength_ohm: float, wiring: Wiring) -> str:
+    text = f"Surroundings were learnt; they move Z by {strength_ohm:.2g} ohm rms."
+    if not wiring.multiport:
+        text += " At the feed alone, a poor calibration or a lossy cable can look the same."
+    if not wiring.receiver:
+        text += (
+            " Surroundings also bend the pattern, which Z cannot show: only a receiver can "
+            "measure the real gain."
+        )
+    return text
 
 
 def judge(evidence: Evidence) -> tuple[Verdict, Cause | None, str]:
@@ -83,7 +85,8 @@ def judge(evidence: Evidence) -> tuple[Verdict, Cause | None, str]:
         message = f"The model does not describe the data: {fault}"
     else:
         verdict, message = _sufficiency(evidence)
-        message += _surroundings(evidence)
+        if evidence.surroundings_ohm:
+            message += f" {describe_surroundings(evidence.surroundings_ohm, evidence.wiring)}"
     return verdict, cause, message + _left_out(evidence.outliers)
 
 

@@ -181,7 +181,7 @@ class Truth:
             decision = strategy.decide(observations)
             if decision.target is None:
                 return decision, observations
-            targets = [decision.target]
+            targets = [decision.target, *decision.further]
 
     def ideal_placement(self):
         """The ideal twin's placement for the true channel."""

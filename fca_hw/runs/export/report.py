@@ -103,6 +103,7 @@ def _result(digest: Digest) -> list[str]:
     parts = [_tag("h2", antenna.title)]
     if loop := loop_result(digest.run):
         parts += [f"<p>{_tag('strong', f'Not confirmed. {why}')}</p>" for why in doubts(digest.run)]
+        parts += [_tag("p", sentence) for sentence in loop.advice]
         lines = [(f.name, f"{f.value:.2f} {f.unit}", f.remark) for f in figures(loop)]
         parts.append(_table((name[0].upper() + name[1:], *rest) for name, *rest in lines))
     rows = [
