@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from fca_hw.config import Config
+    from fca_hw.mechanism import Mount
     from fca_hw.offline.designing import MountDesign
 
 _SERVING = "What to serve"
@@ -27,7 +28,7 @@ def design(
     frequency: Annotated[str | None, typer.Option(metavar="F", help='"2.4 GHz".')] = None,
     footprint: Annotated[
         str | None,
-        typer.Option(metavar="RADIUS", help="Around the active antenna. Default: the region's."),
+        typer.Option(metavar="RADIUS", help="That no coupler passes. Default: 0.71 x the region."),
     ] = None,
     stroke: Annotated[
         str | None, typer.Option(metavar="LENGTH", help="Travel of a rail or MEMS axis.")
@@ -79,12 +80,15 @@ def design(
     from fca_hw.textfile import write_atomically
     from fca_hw.twin.channel import Channel
 
-    terminal, picture = console(as_json), out.with_name(f"{out.stem}.png")
-    _check_free(out, picture, force, config_file)
+    terminal, picture = console(as_json), _free_picture(out, force, config_file)
+    stated = load_config(config_file)
+    if stated.users or stated.interferers:
+        note = "[[users]] and [[interferers]] are left out: a design serves one user at a time."
+        terminal.print(f"Warning: {note}", style="yellow")
     given = {"couplers.count": couplers, "frequency": frequency}
     given |= {"search.seed": seed, "search.effort": effort}
     changes = {key: value for key, value in given.items() if value is not None}
-    config = with_values(without_mounts(load_config(config_file)), changes)
+    config = with_values(without_mounts(stated), changes)
     reach, travel = (
         None if text is None else quantity(option, units.length, text, config.wavelength)
         for option, text in (("--footprint", footprint), ("--stroke", stroke))
@@ -96,7 +100,9 @@ def design(
     azimuths = [quantity("--azimuth", units.angle, text) for text in azimuth or ()]
     if sector:
         first, last = (quantity("--sector", units.angle, text) for text in sector)
-        azimuths += np.linspace(first, last + 2 * np.pi * (last < first), directions or 24).tolist()
+        last += 2 * np.pi * (last < first)
+        spread = np.linspace(first, last, directions or 24)
+        azimuths += [(first + last) / 2] if directions == 1 else spread.tolist()
     elif directions or not (azimuths or paths or random_channels):
         azimuths += np.linspace(0, 2 * np.pi, directions or 24, endpoint=False).tolist()
     channels = [Channel.line_of_sight(angle) for angle in azimuths]
@@ -123,7 +129,7 @@ def design(
 
     all_directions = len(azimuths) == len(found.gains_db)
     _print(terminal, found, "direction" if all_directions else "channel")
-    text = "# Written by `fca design`. Add [stages] and [vna] for a real bench.\n"
+    text = "# Written by `fca design`. A real bench also needs its arms, [stages] and [vna].\n"
     write_atomically(out, text + tomlkit.dumps(found.config.source), force)
     figure = design_figure(found, np.array(azimuths) if all_directions else None)
     write_atomically(picture, as_png(figure), force)
@@ -135,6 +141,7 @@ def design(
                 "config_file": out,
                 "picture": picture,
                 "gain_source": "predicted",
+                "mounts": [_geometry(each) for each in found.config.couplers.build_mounts()],
                 "loads_ohm": found.config.loads,
                 "positions_m": found.positions,
                 "realised_gains_db": found.gains_db,
@@ -146,20 +153,22 @@ def design(
         )
 
 
-def _check_free(out: Path, picture: Path, force: bool, config_file: Path | None) -> None:
-    """Before the work, which takes a while."""
-    if out == picture or not out.parent.is_dir() or out.is_dir():
+def _free_picture(out: Path, force: bool, config_file: Path | None) -> Path:
+    """The picture's name. Both files are checked before the work, which takes a while."""
+    if out.suffix.lower() != ".toml" or not out.parent.is_dir() or out.is_dir():
         raise InputError(f"Cannot write {out}. Name a .toml file in a folder that exists.")
     if config_file and out.resolve() == config_file.resolve():
         raise InputError(f"{out} is the input, and is kept. Choose another name with --out.")
+    picture = out.with_suffix(".png")
     for path in out, picture:
         if path.exists() and not force:
             raise InputError(f"{path} already exists. Choose another --out, or use --force.")
+    return picture
 
 
 def _print(out: "Console", found: "MountDesign", case: str) -> None:
     config, count = found.config, len(found.gains_db)
-    out.print(f"Mounts at {config.frequency / 1e9:g} GHz, which cannot collide", style="bold")
+    out.print(f"Mounts at {config.frequency / 1e9:g} GHz, on which no holders meet", style="bold")
     for n, (text, load) in enumerate(zip(_mounts(config), config.loads, strict=True), 1):
         out.print(f"  coupler {n}  {text}, load {load:g} ohm")
     out.print(
@@ -175,6 +184,22 @@ def _print(out: "Console", found: "MountDesign", case: str) -> None:
     }
     for name, gains in rows.items():
         out.print(f"  {name:<38} mean {gains.mean():z6.2f} dB   worst {gains.min():z6.2f} dB")
+    if stock := found.stock_loads:
+        out.print(
+            f"Nearest E24 parts: {', '.join(map(str, stock.components))}. If they are up to "
+            f"{stock.tolerance:.0%} off, one set in twenty loses over {stock.loss_95_db:z.2f} dB "
+            f"in the most sensitive {case}."
+        )
+
+
+def _geometry(mount: "Mount") -> dict[str, object]:
+    from fca_hw.mechanism import Rail, Ring
+
+    if isinstance(mount, Ring):
+        return {"kind": "ring", "radius_m": mount.radius}
+    if isinstance(mount, Rail):
+        return {"kind": "rail", "ends_m": mount.ends}
+    return {"kind": "mems", "anchor_m": mount.bounds.mean(axis=1)}
 
 
 def _mounts(config: "Config") -> list[str]:

@@ -196,6 +196,7 @@ def _stacked(channels: Sequence[Channel]) -> Channel:
 
 def _no_room() -> InputError:
     return InputError(
-        "The mounts do not fit into the footprint with couplers.min_spacing and the holders "
-        "between them. Choose a larger footprint, a shorter stroke or fewer couplers."
+        "The mounts do not fit into the footprint, with couplers.min_spacing and the holders "
+        "between them and around any keep_out zone. Choose a larger footprint, a shorter stroke "
+        "or fewer couplers."
     )

@@ -40,14 +40,13 @@ class Family(ABC):
     def _room(self, layout: Real) -> list[Real]:
         """Parts of `margins`, each (..., any number)."""
 
+    @abstractmethod
+    def _distance(self, layout: Real, zone: Zone) -> Real:
+        """(..., N) from each mount to the zone; below zero where they overlap."""
+
     def margins(self, layout: Real) -> Real:
         """(..., any number) of lengths to spare; all are zero or more in a layout that fits."""
-        room = self._room(layout)
-        if self.zones:
-            shares = np.linspace(0, 1, 181 if self.axes == 1 else 9)
-            grid = np.stack(np.meshgrid(*[shares] * self.axes), axis=-1).reshape(-1, 1, self.axes)
-            points = self.positions(layout[..., None, :, :], grid)
-            room += [zone.distance(points).min(axis=-2) for zone in self.zones]
+        room = self._room(layout) + [self._distance(layout, zone) for zone in self.zones]
         return np.concatenate(room, axis=-1)
 
     def _anchors(self, layout: Real) -> Real:
@@ -78,6 +77,11 @@ class Rings(Family):
         too_wide = self.radii(layout)[..., -1:] > self.footprint * (1 + 1e-9)
         return [np.where(too_wide, -self.gap, self.gap)]
 
+    def _distance(self, layout: Real, zone: Zone) -> Real:
+        farthest = np.linalg.norm(zone.corners, axis=-1).max() + zone.radius
+        radii = self.radii(layout)
+        return np.asarray(np.maximum(zone.distance(np.zeros(2)) - radii, radii - farthest))
+
 
 class Rails(Family):
     """Each has a centre and a direction. Its length is the stroke, or free if there is none."""
@@ -105,6 +109,9 @@ class Rails(Family):
             *np.moveaxis(self.footprint - np.linalg.norm(ends, axis=-1), -1, 0),
         ]
 
+    def _distance(self, layout: Real, zone: Zone) -> Real:
+        return zone.segment_distance(self.ends(layout))
+
 
 class Squares(Family):
     """A small XY stage about each anchor, such as a MEMS actuator, with the stroke as its side."""
@@ -130,6 +137,12 @@ class Squares(Family):
             square.distance(anchors) - self.standoff,
             self.footprint - np.linalg.norm(np.abs(anchors) + self._side / 2, axis=-1),
         ]
+
+    def _distance(self, layout: Real, zone: Zone) -> Real:
+        anchors, square = self._anchors(layout), Polygon.square(self._side).corners
+        edges = anchors[..., None, None, :] + np.stack([square, np.roll(square, 1, axis=0)], axis=1)
+        enclosed = Zone(square).distance(zone.corners[0] - anchors) - zone.radius
+        return np.asarray(np.minimum(zone.segment_distance(edges).min(axis=-1), enclosed))
 
 
 FAMILIES: dict[str, type[Family]] = {"ring": Rings, "rail": Rails, "mems": Squares}

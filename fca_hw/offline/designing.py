@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from fca_hw.layout.evolution import Evolution
 from fca_hw.layout.families import FAMILIES, Family
 from fca_hw.mechanism import TURN, Mount, Rail, Ring
 from fca_hw.placement.search import search
+from fca_hw.placement.sensitivity import LoadTolerance, load_tolerance
 from fca_hw.twin.channel import Channel
 from fca_hw.twin.circuit import excite
 
@@ -36,6 +38,7 @@ class MountDesign:
     free_gains_db: Real  # of couplers that float anywhere in a square, with these loads
     region: float  # m, the side of that square
     lone_gains_db: Real  # of the active antenna alone
+    stock_loads: LoadTolerance | None = None  # of chosen loads, in the channel that loses most
 
 
 def design_mounts(
@@ -54,7 +57,7 @@ def design_mounts(
 
     Args:
         config: Gives the antenna, spacing, holders, keep-out zones, and the search's seed and
-            effort. Its own mounts are ignored.
+            effort. Of its own mounts, only the widest holder counts.
         kind: "ring", "rail" or "mems", which is a square about an anchor.
         channels: Those to serve; by default line of sight in 24 directions.
         footprint: Metres from the active antenna that no coupler may pass; by default to the
@@ -75,6 +78,12 @@ def design_mounts(
     tables = copy.deepcopy(given.source)
     tables["couplers"].pop("reactance", None)
     tables["search"] = {"objective": "realised_gain"}
+    if footprint is None:
+        footprint = given.couplers.region / np.sqrt(2)
+    elif not 0 < footprint <= 10 * given.wavelength:
+        raise InputError("The footprint must be above zero and at most 10 lambda.")
+    elif footprint * np.sqrt(2) > given.couplers.region:  # free points get as much room
+        tables["couplers"]["region"] = _spelt(footprint * np.sqrt(2), given.wavelength)
     free = parse_config(tables, given.folder)
     family, twin = _family(free, kind, footprint, stroke), free.ideal_twin()
     reactance = (given.couplers.reactance or DEFAULT_REACTANCE) if choose_loads else None
@@ -92,17 +101,23 @@ def design_mounts(
         tables["couplers"]["load"] = [f"{load.real:g}{load.imag:+.1f}j" for load in loads]
         free = parse_config(tables, given.folder)
     _add_mounts(tables["couplers"], family.mounts(best.layout), family.footprint, free.wavelength)
+    if kind == "mems" and stroke:
+        tables["simulation"] = {"profile": "mems", "travel": f"{stroke * 1e3:.9g} mm"}
     designed = parse_config(tables, given.folder)
 
     # The figures come from the configuration as written, by the search that users will run on it.
     starts = family.positions(best.layout, best.travel)
-    mounted, floating = [], []
+    mounted, floating, stock = [], [], []
     for k, channel in enumerate(checked):
         problem, start = designed.problem(channel=channel), None
         if checked is channels:
             start = starts[k]
         mounted.append(search(problem, seed=wish.seed, start=start))
         floating.append(search(replace(problem, constraints=free.constraints()), seed=wish.seed))
+        if choose_loads:
+            stock.append(
+                load_tolerance(problem, mounted[-1].positions, designed.loads, wish.load_tolerance)
+            )
         progress(climbs + k + 1, climbs + len(checked))
     lone = excite(twin, mounted[0].positions, _OPEN)
     return MountDesign(
@@ -112,6 +127,7 @@ def design_mounts(
         np.array([found.objective_db for found in floating]),
         free.couplers.region,
         np.array([lone.realised_gain_db(channel) for channel in checked]),
+        max(stock, key=lambda each: each.loss_95_db, default=None),
     )
 
 
@@ -124,45 +140,55 @@ def without_mounts(config: Config) -> Config:
         **{key: source[key] for key in _KEPT_TABLES if key in source},
         "couplers": {"count": config.couplers.count}
         | {key: stated[key] for key in _KEPT_KEYS if key in stated},
-        "search": {"objective": "realised_gain", "seed": wish.seed, "effort": wish.effort},
+        "search": {"objective": "realised_gain"}
+        | {key: getattr(wish, key) for key in ("seed", "effort", "load_tolerance")},
     }
+    widest = max(mount.holder for mount in config.mechanism().mounts)
+    if widest > config.couplers.holder:
+        tables["couplers"]["holder"] = f"{widest * 1e3:.9g} mm"
     return parse_config(tables, config.folder)
 
 
-def _family(config: Config, kind: str, footprint: float | None, stroke: float | None) -> Family:
+def _family(config: Config, kind: str, footprint: float, stroke: float | None) -> Family:
     couplers, wavelength = config.couplers, config.wavelength
-    footprint = couplers.region / np.sqrt(2) if footprint is None else footprint
     if kind not in FAMILIES:
         raise InputError(f"{kind!r} is no kind of mount. Choose from {', '.join(FAMILIES)}.")
     if couplers.count > MAX_COUPLERS:
         raise InputError(f"A design has at most {MAX_COUPLERS} couplers. Lower couplers.count.")
-    if not 0 < footprint <= 10 * wavelength:
-        raise InputError("The footprint must be above zero and at most 10 lambda.")
     if kind == "ring" and stroke is not None:
         raise InputError("A ring has no stroke. Leave it out, or choose a rail or MEMS stage.")
     if kind == "mems" and stroke is None:
         raise InputError('A MEMS stage needs its stroke, such as --stroke "0.245 mm".')
-    if stroke is not None and not 1e-3 * wavelength <= stroke <= 2 * footprint:
+    if stroke is not None and not 0.999e-3 * wavelength <= stroke <= 2 * footprint:
         raise InputError(
             "The stroke must be at least 0.001 lambda, and at most twice the footprint."
         )
     mechanism = config.constraints().mechanism
-    # A little over, so that rounding the written lengths cannot eat into the spacing.
-    needed = couplers.min_spacing + mechanism.allowances[0] + 4 * 10**-_DIGITS * wavelength
+    # Rounding the written lengths must neither eat into the spacing nor lengthen the stroke.
+    rounding = 2 * 10**-_DIGITS * wavelength
+    needed = couplers.min_spacing + mechanism.allowances[0] + 2 * rounding
     gap, (standoff, *room) = max(0.0, *needed[: couplers.count]), needed[couplers.count :]
     zones = zip(mechanism.keep_out, room, strict=True)
     grown = tuple(replace(zone, radius=zone.radius + more) for zone, more in zones)
-    return FAMILIES[kind](couplers.count, footprint, gap, standoff, grown, stroke)
+    if kind == "ring" and (least := standoff + gap * (couplers.count - 1)) > footprint:
+        raise InputError(
+            f"The rings do not fit: with couplers.min_spacing and the holders they need a "
+            f"footprint above {least * 1e3:.5g} mm ({least / wavelength:.5g} lambda)."
+        )
+    travel = None if stroke is None else stroke - rounding
+    return FAMILIES[kind](couplers.count, footprint, gap, standoff, grown, travel)
+
+
+def _spelt(lengths: Any, wavelength: float) -> Any:
+    if np.ndim(lengths):
+        return [_spelt(each, wavelength) for each in lengths]
+    return f"{round(lengths / wavelength, _DIGITS):z.8g} lambda"
 
 
 def _add_mounts(
     couplers: dict[str, Any], mounts: Sequence[Mount], footprint: float, wavelength: float
 ) -> None:
-    def spelt(lengths: Any) -> Any:
-        if np.ndim(lengths):
-            return [spelt(each) for each in lengths]
-        return f"{round(lengths / wavelength, _DIGITS):zg} lambda"
-
+    spelt = partial(_spelt, wavelength=wavelength)
     for n, mount in enumerate(mounts, 1):
         if isinstance(mount, Ring):
             key, table = "mounts", {"kind": "ring", "radius": spelt(mount.radius)}

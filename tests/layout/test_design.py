@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fca_hw
+from fca_hw.geometry import Zone
 from fca_hw.layout.families import Rails, Rings, Squares
 from fca_hw.twin.channel import Channel
 from fca_hw.twin.circuit import excite
@@ -21,14 +22,17 @@ def in_scratch(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("kind", "stroke"), [(Rings, None), (Rails, None), (Squares, 0.2)])
 def test_a_layout_fits_if_and_only_if_its_couplers_stay_apart(kind, stroke):
-    family, rng = kind(2, 1.0, 0.2, 0.1, (), stroke), np.random.default_rng(0)
+    zone = Zone(np.array([[0.5, 0.0], [0.6, 0.0], [0.6, 0.1]]), 0.03)
+    family, rng = kind(2, 1.0, 0.2, 0.1, (zone,), stroke), np.random.default_rng(0)
     shares = np.linspace(0, 1, 201 if family.axes == 1 else 15)
     grid = np.array(list(itertools.product(shares, repeat=family.axes)))[:, None]
     fitting = 0
     for layout in rng.random((60, 2, family.parameters)):
-        first, second = (family.positions(layout, grid) @ [1, 1j]).T
+        points = family.positions(layout, grid)
+        first, second = (points @ [1, 1j]).T
         radii = np.abs([first, second])
         room = min(np.abs(first[:, None] - second).min() - 0.2, radii.min() - 0.1, 1 - radii.max())
+        room = min(room, zone.distance(points).min())
         fits = family.margins(layout).min() >= 0
         fitting += fits
         assert room > -1e-9 if fits else room < 0.02
@@ -55,7 +59,7 @@ def test_one_ring_has_the_radius_of_an_exhaustive_search():
     [
         ("--footprint", "0.55 lambda", "--directions", "2"),
         ("--mount", "rail", "--couplers", "2", "--sector", "0deg", "60deg", "--directions", "2"),
-        ("--mount", "MEMS", "--stroke", "0.245 mm", "--frequency", "300 GHz", "--azimuth", "0deg"),
+        ("--mount", "MEMS", "--stroke", "0.245 mm", "--frequency", "140 GHz", "--azimuth", "0deg"),
     ],
 )
 def test_the_written_configuration_gives_the_printed_gain(options, tmp_path):
@@ -69,6 +73,18 @@ def test_the_written_configuration_gives_the_printed_gain(options, tmp_path):
     assert fca_hw.load_config("design.toml").loads[0].imag == design["loads_ohm"][0]["im"] != 50
     assert design["worst_db"] > 4
     assert (tmp_path / "design.png").read_bytes().startswith(b"\x89PNG")
+    if design["mounts"][0]["kind"] != "ring":  # the examples run on rings
+        assert invoke_json("run", "design.toml")["status"] == "complete"
+
+
+def test_a_mounts_own_holder_keeps_its_room():
+    mount = {"coupler": 1, "kind": "ring", "radius": "20 mm", "holder": "12 mm"}
+    config = fca_hw.parse_config(
+        {"couplers": {"count": 2, "mounts": [mount]}, "search": {"effort": 0.05}}
+    )
+    design = fca_hw.design_mounts(config, "ring", [Channel.line_of_sight(0.0)])
+    inner, outer = design.config.couplers.mounts
+    assert outer.radius - inner.radius > 0.012
 
 
 def test_tables_and_random_channels_are_served_with_progress(tmp_path):
@@ -84,7 +100,7 @@ def test_tables_and_random_channels_are_served_with_progress(tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (("--footprint", "0.25 lambda"), "do not fit"),
+        (("--footprint", "0.25 lambda"), "footprint above 12.85"),
         (("--footprint", "20"), "--footprint"),
         (("--mount", "mems"), "needs its stroke"),
         (("--mount", "rail", "--stroke", "1 lambda", "--footprint", "0.5 lambda"), "do not fit"),
@@ -92,6 +108,8 @@ def test_tables_and_random_channels_are_served_with_progress(tmp_path):
         (("--mount", "belt"), "no kind of mount"),
         (("--couplers", "9"), "at most 8"),
         (("--directions", "0"), "--directions"),
+        (("--out", ""), ".toml"),
+        (("--out", "paths.csv", "--force"), ".toml"),
     ],
 )
 def test_what_cannot_be_designed_is_refused(options, cause, tmp_path):
