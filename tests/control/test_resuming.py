@@ -72,8 +72,8 @@ def test_record_holds_one_placement_at_rest_even_if_the_process_dies(arduinos):
 
 
 @pytest.mark.parametrize("azimuth", range(0, 360, 60))
-def test_example_comes_home_from_its_optimum(azimuth):
-    tables = tomllib.loads((ROOT / "examples" / "grbl-nanovna-2.4ghz.toml").read_text("utf-8"))
+def test_two_boards_come_home_from_their_optimum(azimuth):
+    tables = tomllib.loads((ROOT / "tests" / "data" / "two-grbl-boards.toml").read_text("utf-8"))
     tables["channel"]["paths"][0]["azimuth"] = f"{azimuth} deg"
     config = fca_hw.parse_config(tables | {"simulation": {"speed": 5000}})
     with SimulatedBench(config) as simulator:
