@@ -69,9 +69,12 @@ def write_touchstone(digest: Digest, folder: Path) -> None:
                 f"Couplers at x, y in mm: {' '.join(map(str, positions))}",
                 *(f"Flag: {flag}" for flag in measurement.flags),
             ]
+            raw = "As the analyser gave it, with nothing removed"
+            if measurement.paths is not None:
+                raw = "Assembled from the switch's corrected paths, with feeds and delays still in"
             for place, sweep, plane in (
                 ("sweeps", measurement.sweep, f"Ports: {ports}"),
-                ("raw", measurement.raw, "As the analyser gave it, with nothing removed"),
+                ("raw", measurement.raw, raw),
             ):
                 if sweep:
                     (folder / place).mkdir(exist_ok=True)
