@@ -24,7 +24,7 @@ _ROUGH, _FINE = 1e-3, 1e-6  # dB that a climb may leave
 _SAME_OPTIMUM = 2e-3  # dB; climbs this close are taken to have met
 _PARENTS, _FINALISTS = 6, 8
 _SMOOTH_TRAVEL = 1e-3  # wavelengths; rounds off the travel cost where a coupler stays put
-_USUAL_SPREAD = 5.0  # dB between the quartiles of a gain over random placements
+_USUAL_SPREAD = 4.0  # dB from the median of a gain over random placements to its best 5%
 _BLOCK = 2**18  # entries of Z at a time, which bounds the memory
 
 
@@ -34,6 +34,18 @@ def _budget(size: int, effort: float) -> tuple[int, int, int]:
     generations = 1 if size <= 4 else 2 if size <= 6 else 3 if size <= 9 else 6
     more = effort**0.5
     return max(4, round(climbs * more)), 3 + size // 2, max(1, round(generations * more))
+
+
+def _scale(values: Real) -> float:
+    """The factor that makes a user's objective vary as gains in dB do, whatever its unit."""
+    distinct = np.unique(values[np.isfinite(values)])  # a flat penalty counts once
+    if not len(distinct):
+        raise InputError(
+            "The objective gave no finite number at any placement that was tried. "
+            "If it rules out most, give those a penalty that leads towards the rest."
+        )
+    spread = float(np.ptp(np.quantile(distinct, [0.5, 0.95])))
+    return _USUAL_SPREAD / spread if spread else 1.0
 
 
 class Multistart:
@@ -108,7 +120,11 @@ class Multistart:
         return top if constraints.reachable(top.positions) else self._fallback(positions)
 
     def _climber_on(self, problem: Problem) -> Climber:
-        return Climber(lambda x: self._evaluate(problem, x), self._variables.clipped)
+        def function(x: Real) -> tuple[Real, Real]:
+            terms, room = self._evaluate(problem, x)
+            return np.maximum(terms * self._scale, HOPELESS), room
+
+        return Climber(function, self._variables.clipped)
 
     def _evaluate(self, problem: Problem, x: Real) -> tuple[Real, Real]:
         """Terms (S, P, K) and room (S, P, M) of vectors (S, P, D)."""
@@ -123,7 +139,7 @@ class Multistart:
             terms = problem.terms_db(positions, self._variables.loads(x))
         if self._travel_cost:
             terms = terms - self._charge(positions, _SMOOTH_TRAVEL)[..., None]
-        return np.maximum(terms * self._scale, HOPELESS), self._variables.room(x, positions)
+        return terms, self._variables.room(x, positions)
 
     def _charge(self, positions: Real, smooth: float = 0.0) -> Real:
         if self._start is None:
@@ -136,18 +152,9 @@ class Multistart:
         """The best vector of each group (S, P, D)."""
         terms, room = self._evaluate(self._rough, groups)
         if first and Objective.of(self._problem.objective) not in OBJECTIVES.values():
-            terms = self._rescale(terms)
-        return np.asarray(groups[np.arange(len(groups)), merit(terms, room).argmax(axis=1)])
-
-    def _rescale(self, terms: Real) -> Real:
-        """Make a user's objective vary as gains in dB do, whatever its unit."""
-        values = terms.min(axis=-1)
-        values = values[values > HOPELESS]
-        if not len(values):
-            raise InputError("The objective gave no finite number at any placement that was tried.")
-        if spread := float(np.ptp(np.quantile(values, [0.25, 0.75])) or np.ptp(values)):
-            self._scale = _USUAL_SPREAD / spread
-        return np.where(terms > HOPELESS, terms * self._scale, HOPELESS)
+            self._scale = _scale(terms.min(axis=-1))
+        best = merit(terms * self._scale, room).argmax(axis=1)
+        return np.asarray(groups[np.arange(len(groups)), best])
 
     def _offspring(self, parents: Real, count: int) -> Real:
         """Groups (count, P, D), each with a few couplers of one parent put down at random."""
