@@ -114,9 +114,6 @@ class DrivenAntenna:
         return mismatch_db(self.feed_impedance)
 
 
-Excitation = DrivenAntenna
-
-
 def excite(
     twin: Twin, positions: ArrayLike, loads: ArrayLike, z: Complex | None = None
 ) -> DrivenAntenna:
