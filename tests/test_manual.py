@@ -5,9 +5,24 @@ import re
 import pytest
 
 import fca_hw
+from tests import tutorials
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "firmware_protocol" / "PROTOCOL.md", *ROOT.glob("docs/*.md")]
+PAGES = [ROOT / "README.md", ROOT / "firmware_protocol" / "PROTOCOL.md", ROOT / "CONTRIBUTING.md"]
+PAGES += ROOT.glob("docs/**/*.md")
+
+
+@pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.stem)
+def test_a_tutorial_does_what_it_says(page, tmp_path):
+    pictures = tutorials.follow(page, tmp_path)
+    assert pictures
+    assert all(picture.exists() for picture in pictures)
+
+
+def test_a_wrong_figure_in_a_tutorial_would_be_noticed():
+    assert tutorials.shows("  gain   5.62 dB  more", "gain 5.60 dB")
+    assert not tutorials.shows("  gain   5.62 dB", "gain 5.40 dB")
+    assert not tutorials.shows("  realised gain   5.62 dB", "gain 5.62 dB")
 
 
 def test_python_examples_run(tmp_path, monkeypatch):
