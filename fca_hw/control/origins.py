@@ -8,7 +8,7 @@ import contextlib
 import functools
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,6 +32,9 @@ _LONGEST_BLIND_TURN = TURN / 4  # near half a turn, the two directions end at on
 def identify(settings: Controller) -> ControllerInfo:
     """Open the controller, ask for its identity and axes, and close it. Nothing moves."""
     settings = locate(settings)
+    if settings.driver == "zaber" and settings.angle_step and not settings.step:
+        # Its axes count as linear until they are known, and then need a step of some length.
+        settings = settings.model_copy(update={"step": 1e-6})
     with owning(settings.port), contextlib.closing(create_controller(settings)) as controller:
         return controller.connect()
 
@@ -81,14 +84,18 @@ class OriginFinder(Bench):
     """The stages of `config`, whose origins must be zero and whose directions 1.
 
     Coordinates inside the bench are then the controllers' readings. Only `home`, `locate` and
-    `jog` work it, and `settings` gives the outcome.
+    `jog` work it, and `settings` gives the outcome. What an `earlier` finder has found on the
+    same stages and mounts is kept.
     """
 
     _has_origins = False
 
-    def __init__(self, config: Config, **options: Any) -> None:
+    def __init__(self, config: Config, earlier: Self | None = None, **options: Any) -> None:
         super().__init__(config, **options)
         self._axes: list[AxisSearch] = []
+        if earlier and _mechanics(earlier.config) == _mechanics(config):
+            self._axes = earlier._axes
+            self._forget()
 
     @property
     def homed(self) -> bool:
@@ -182,7 +189,7 @@ class OriginFinder(Bench):
 
     def _homing_question(self, groups: list[tuple[Slot, ...]]) -> str:
         names = {axis.slot: str(axis) for axis in self._axes}
-        order = ", then ".join(" and ".join(names[slot] for slot in group) for group in groups)
+        order = ", then ".join(" with ".join(names[slot] for slot in group) for group in groups)
         by_hand = " An axis without a switch takes the place where it stands for its home."
         return (
             f"Homing drives these axes to their switches: {order}. Nothing checks for collisions "
@@ -223,6 +230,10 @@ class OriginFinder(Bench):
             if moving.info.endless and not low <= after[moving.slot] <= high:
                 return f"{moving} could pass its limits. Take a smaller step"
         return None
+
+
+def _mechanics(config: Config) -> object:
+    return config.stages.controllers, config.stages.couplers, config.couplers.mounts
 
 
 def _same_angle(angle: float, near: float) -> float:

@@ -7,7 +7,8 @@ import pytest
 from PySide6.QtGui import QImage
 
 from fca_gui.display import explain
-from tests.support import fca, invoke
+from fca_hw.offline.twin_file import load_twin
+from tests.support import DATA, fca, invoke
 
 DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
@@ -22,6 +23,19 @@ def test_a_screenshot_needs_no_display_and_leaves_nothing_else(tmp_path):
     assert image.width() * 768 == image.height() * 1366
     colours = {image.pixel(x, y) for x in range(0, 1366, 8) for y in range(0, 768, 8)}
     assert len(colours) > 300  # the gain map is there
+
+
+def test_a_screenshot_of_a_twin_touches_no_hardware(tmp_path):
+    twin = DATA / "formats" / "twin-v1.json"
+    fit = load_twin(twin)
+    lab = tmp_path / "lab.toml"
+    lab.write_text(
+        f'frequency = "{fit.twin.frequency} Hz"\n[couplers]\ncount = {fit.twin.couplers}\n'
+        '[search]\neffort = 0.1\n[vna]\nresource = "no-such-port"\n'
+    )
+    done = invoke("gui", lab, "--twin", twin, "--screenshot", tmp_path / "twin.png")
+    assert done.returncode == 0, done.stderr
+    assert QImage(str(tmp_path / "twin.png")).height() >= 768
 
 
 @linux
@@ -74,6 +88,7 @@ def test_bad_arguments(tmp_path):
     lab.write_text('[vna]\nresource = "no-such-port"\n')
     for arguments, why in (
         ([tmp_path / "missing.toml"], "missing.toml"),
+        (["--twin", lab], "not JSON"),
         (["--screenshot", lab], ".png"),
         (["--screenshot", tmp_path / "no" / "a.png"], "does not exist"),
         ([lab, "--screenshot", tmp_path / "a.png"], "names hardware"),

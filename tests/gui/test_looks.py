@@ -1,9 +1,12 @@
 """What can be checked of the window's looks without eyes."""
 
 import pytest
+from PySide6.QtCore import QPoint, QRect
 from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QDialog
 
 from fca_gui.widgets import theme
+from tests.gui.hands import QUICK
 
 SETUPS = {
     "feed and receiver": '[couplers]\ncount = 2\n[vna]\nwiring = "feed"\nreceiver = true\n',
@@ -31,6 +34,19 @@ def test_every_page_draws_and_fits_a_small_screen(start, name):
     user.until(lambda: user.banner)
     least = user.window.minimumSizeHint()
     assert least.width() <= 960 and least.height() <= 480  # 1920 x 1080 at 200%, less the task bar
+
+
+def test_no_dialog_opens_over_stop(start):
+    user = start(QUICK)
+    window, stop = user.window, user.window.bar.stop
+    room = window.screen().availableGeometry()
+    window.resize(0, 400)
+    window.move(room.right() - window.width(), 0)
+    for entry in ("Edit settings", "Scan", "Open twin", "Short guide"):
+        window.commands[entry].trigger()
+        dialog = user.dialog(QDialog)
+        assert not dialog.frameGeometry().intersects(QRect(stop.mapToGlobal(QPoint()), stop.size()))
+        dialog.close()
 
 
 def luminance(colour):

@@ -97,14 +97,13 @@ def test_from_empty_settings_to_a_calibrated_run(start, lab, monkeypatch):
 
     user.press(wizard.back)
     page = assign("X", "Y")
-    if page.home.isEnabled():  # the board restarts when its port is opened
-        user.click(page.home)
-        user.answer("Yes, go on")
-        user.settle()
     measure(1, 2)
     for n in (1, 2):
         user.press(page.rows[n - 1].back)
         measure(n)
+    user.press(wizard.back)
+    user.press(wizard.next)
+    assert page.rows[0].status.text().startswith("Origin")  # going back has lost nothing
     user.press(wizard.next)
     user.choose_file(Path("bench.toml").absolute())
     for found, true in zip(
@@ -132,11 +131,7 @@ def test_from_empty_settings_to_a_calibrated_run(start, lab, monkeypatch):
     assert load_config("bench.toml").vna.calibration.name == "calibration.json"
     user.press(user.bench.link)
     assert user.status("Calibration") == "covers the sweep"
-    user.click(user.bench.run)
-    user.until(lambda: user.session.job and (user.session.question or user.vm.scene.history))
-    if user.session.question:
-        user.answer("Yes, go on")
-    user.settle()
+    user.press(user.bench.run)
     run = open_run(user.vm.run_file)
     assert (run.status, run.calibrated.state, user.caution) == ("complete", "covered", "")
     truth = lab.world.gain_db()

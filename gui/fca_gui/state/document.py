@@ -23,6 +23,7 @@ class Document:
         self.path = path
         self.config: Config = load_config(path)
         self.unsaved: dict[str, Any] = {}
+        self._saved_placement = False  # the file has positions that `config` lacks
         self._origin = "Default settings"  # their name while they have no file
         self._text = read_text(path, MAX_BYTES) if path else ""
 
@@ -53,6 +54,8 @@ class Document:
         if placement is not None:
             points = [[f"{v * 1e3:z.9g} mm" for v in point] for point in placement]
             changes = _after(changes, "couplers.positions", points)
+        elif self._saved_placement and any(k.startswith(("couplers", "freq")) for k in changes):
+            changes = _after(changes, "couplers.positions", None)  # it was of another antenna
         exists = self.path is not None and self.path.exists()
         text = read_text(self.path, MAX_BYTES) if self.path and exists else self._text
         try:
@@ -79,6 +82,7 @@ class Document:
         data = text.replace("\n", "\r\n") if windows_lines else text
         write_atomically(path, data.encode("utf-8"), overwrite=True)
         self.config = parse_config(self.config.source, there.folder)  # where new files will go
+        self._saved_placement = self._saved_placement or placement is not None
         self.path, self._text, self.unsaved = path, text, {}
 
 

@@ -48,6 +48,11 @@ class Draft:
     def set(self, key: str, value: Any) -> None:
         self._put(key, value)
         self._keys[key.partition("[")[0]] = None  # a list of tables is written whole
+        if key.startswith((_MOUNTS, "frequency")):
+            self.set("couplers.positions", None)
+        origin = key.partition(".ends")[0].replace(_MOUNTS, _AXES) + ".rail.origin"
+        if ".ends" in key and value_at(self.source, origin):  # it counted from the old end
+            self.set(origin, None)
         self.edited = True
 
     def resize(self, count: int) -> None:
@@ -56,7 +61,6 @@ class Draft:
         self.set(
             _MOUNTS, [*mounts[:count], *({"coupler": n + 1} for n in range(len(mounts), count))]
         )
-        self.set("couplers.positions", None)
         for n in range(len(mounts), count):
             self.set_kind(n + 1, kinds[-1])
 
@@ -69,7 +73,6 @@ class Draft:
             "rail": {"ends": [["-0.4 lambda", away], ["0.4 lambda", away]]},
         }
         self.set(key, mount | {"kind": kind} | own.get(kind, {}))
-        self.set("couplers.positions", None)
 
     def add_controller(self) -> None:
         controllers = self.tables(_CONTROLLERS)
@@ -103,13 +106,9 @@ class Draft:
             name, rotary = str(table["name"]), {}
             for (n, key), (controller, axis) in chosen.items():
                 if (key, controller) == ("ring", name):
-                    told, limits = (
-                        infos[name].axes[axis],
-                        value_at(self.source, f"{_MOUNTS}[{n}].limits"),
-                    )
-                    rotary[axis] = (
-                        "endless" if (told.endless if told.rotary else not limits) else "limited"
-                    )
+                    limits = value_at(self.source, f"{_MOUNTS}[{n}].limits")
+                    endless = infos[name].axes[axis].endless or not limits
+                    rotary[axis] = "endless" if endless else "limited"
             stated = {str(a).lower() for a in table.get("rotary", {})}
             if stated != {axis.lower() for axis in rotary}:
                 self.set(f"{_CONTROLLERS}[{k}].rotary", rotary or None)

@@ -79,10 +79,12 @@ def caption(event: events.Event) -> str:
         case events.Fitted(fit):
             return f"Twin fitted: residual {fit.residual_ohm:.2g} Ω"
         case events.Proposed(predicted_db=predicted):
-            return f"The twin predicts {predicted:.2f} dB"
+            return f"The twin predicts a gain of {predicted:.2f} dB"
         case events.Finished("complete", result={"gain_db": gain, "gain_source": source}):
             ending = _shortcoming(event.result) or "Complete"
-            return f"{ending}: {gain:.2f} dB, {events.GAIN_SOURCES.get(source, source)}"
+            realised = event.result.get("realised_gain_db")
+            first = "" if realised is None else f"realised gain {realised:.2f} dB, "
+            return f"{ending}: {first}gain {gain:.2f} dB, {events.GAIN_SOURCES.get(source, source)}"
         case events.Finished(status, message):
             return "Complete" if status == "complete" else f"Ended ({status}): {message}"
     return ""

@@ -50,7 +50,7 @@ class FileActions:
             self.before_dropping_all(lambda: vm.use(document))
 
         if is_run_file(path):
-            self.attempt(lambda: vm.open_replay(path))
+            self.before_leaving_replay(lambda: vm.open_replay(path))
         elif _is_json(path):
             self.open_twin(path)
         else:
@@ -130,6 +130,11 @@ class FileActions:
         in_use = vm.unsaved_fit in (vm.model.fit, vm.session.scene.model.fit)
         text = "The twin that you fitted is in no file yet."
         self._ask_about(vm.unsaved_fit if in_use else None, text, action)
+
+    def before_leaving_replay(self, action: Action) -> None:
+        """Likewise, for a twin that was fitted to the run on display."""
+        replay = self._vm.replay
+        (self.before_replacing_twin if replay and replay.refit else self.attempt)(action)
 
     def _ask_about(self, fit: Fit | None, text: str, action: Action) -> None:
         def then() -> None:

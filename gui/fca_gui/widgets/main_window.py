@@ -61,7 +61,9 @@ class MainWindow(QMainWindow):
         self.bar = ToolBar(
             vm,
             BenchControls(vm, self.set_up_scan),
-            ReplayControls(vm, files.take_to_bench, self._leave_replay),
+            ReplayControls(
+                vm, files.take_to_bench, lambda: files.before_leaving_replay(vm.leave_replay)
+            ),
         )
         self.banner, self.caution = Banner(vm, notice), Banner(vm, caution)
         self.status = StatusBar(vm)
@@ -88,6 +90,9 @@ class MainWindow(QMainWindow):
         side = self._split("side", self.readouts, self.couplers)
         top = self._split("top", tabs["layout"], tabs["dials"], side)
         bottom = self._split("bottom", tabs["numbers"], tabs["plots"], self.log)
+        line = self.fontMetrics().height()
+        self.couplers.setMinimumHeight(11 * line)
+        bottom.setMinimumHeight(14 * line)
         # On a small screen the panels scroll, and STOP, the banners and the status stay.
         self.panel_area = scrolling(self._split("rows", top, bottom))
         self.panel_area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
@@ -244,13 +249,6 @@ class MainWindow(QMainWindow):
             splitter.addWidget(widget)
         self.splitters[name] = splitter
         return splitter
-
-    def _leave_replay(self) -> None:
-        vm = self.vm
-        if vm.replay and vm.replay.refit:
-            self.file_actions.before_replacing_twin(vm.leave_replay)
-        else:
-            vm.leave_replay()
 
     def _desktop_changed(self) -> None:
         self.set_theme(self.theme_name)

@@ -2,15 +2,23 @@
 
 from collections.abc import Callable, Mapping
 
+from serial.tools import list_ports
+
 from fca_gui.state.draft import Draft
 from fca_gui.workers.session import Session
 from fca_hw.calibration.steps import Step
 from fca_hw.control.calibrating import CalibrationResult, Calibrator
 from fca_hw.control.doctor import Findings, examine
 from fca_hw.control.origins import OriginFinder, identify
+from fca_hw.control.pinning import usb_pins
 from fca_hw.drivers.stages.base import ControllerInfo
 
 STEPS = ("Mounts", "Instruments", "Axes", "Origins", "Doctor", "Calibration")
+
+
+def pinned_ports() -> dict[str, str]:
+    """Names of USB ports that outlast replugging, each with the port that it means now."""
+    return {pin: port.device for port in list_ports.comports() for pin in usb_pins(port)}
 
 
 class Setup:
@@ -22,6 +30,7 @@ class Setup:
         self.draft = Draft(session.config)
         self.infos: dict[str, ControllerInfo] = {}  # by name, as the controllers last answered
         self.findings: Mapping[str, Findings] | None = None
+        self._finder: OriginFinder | None = None  # the latest, which keeps what it has found
         self.calibrated: CalibrationResult | None = None
 
     @property
@@ -37,7 +46,7 @@ class Setup:
         """Let go of the instruments, and open those that this step needs. None ends the set-up."""
         session, before, self.step = self._session, self.step, step
         if before is None and not self.draft.edited:
-            self.draft = Draft(session.config)
+            self.draft, self._finder = Draft(session.config), None
         if step == "Origins":
             self.connect_stages()
         elif step == "Doctor":
@@ -57,11 +66,12 @@ class Setup:
         self._session.work_alone("Identify", work, then)
 
     def connect_stages(self) -> None:
-        config = self.draft.trial("axes")
-        self._session.work_alone("Connect", lambda: self._session.attach(OriginFinder(config)))
+        finder = self._finder = OriginFinder(self.draft.trial("axes"), self._finder)
+        self._session.work_alone("Connect", lambda: self._session.attach(finder))
 
     def on_stages(self, name: str, work: Callable[[OriginFinder], object]) -> None:
         if finder := self.finder:
+            self.draft.edited = True  # closing must now ask
             self._session.start(name, lambda: self._session.heeding(finder, work))
 
     def take_origins(self) -> None:

@@ -74,6 +74,7 @@ class Entry(QWidget):
             self.input.currentTextChanged.connect(lambda _: edited())
         else:
             self.input = QLineEdit(self._first)
+            self.input.setCursorPosition(0)
             self.input.setPlaceholderText(
                 default or ("none" if self._words or self._listed else "automatic")
             )

@@ -152,7 +152,9 @@ class ScanDialog(Dialog):
         except ValueError as error:
             return self._say(None, sentence(str(error).rstrip(".")) + ".")
         count = counted(len(placements), "placement")
-        notes = self._notes if self._kind == "Table" else ()
+        notes = self._notes if self._kind == "Table" else []
+        if self._kind in ("Grid", "Line") and session.config.couplers.positions:
+            notes = ["The others first go to couplers.positions.", _CHECKED]
         self._say(placements, f"{count}. {' '.join(notes) or _CHECKED}")
 
     def _build(self, bench: Bench) -> Real:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import (
@@ -13,7 +14,6 @@ from PySide6.QtWidgets import (
 )
 from shiboken6 import isValid
 
-from fca_gui.state.document import value_at
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import (
@@ -32,7 +32,7 @@ from fca_gui.widgets.controls import (
 )
 from fca_gui.widgets.dialogs.base import Action, Dialog
 from fca_gui.widgets.dialogs.entry import Entry, show_problems
-from fca_hw.config import ConfigError, with_values
+from fca_hw.config import Config, ConfigError, with_values
 from fca_hw.errors import InputError
 
 _PAGES = {
@@ -169,10 +169,23 @@ class SettingsDialog(Dialog):
                 {each.key.rpartition(".")[2]: each.value for each in pair if each.text}
                 for pair in self._paths
             ] or None
-        positions = value_at(self._config.source, "couplers.positions")
-        if positions and values.get("couplers.count", len(positions)) != len(positions):
-            values["couplers.positions"] = None  # no form has them, and they no longer fit
+        if values and not self._positions_fit(values):
+            values["couplers.positions"] = None  # no form has them
         return values
+
+    def _positions_fit(self, values: dict[str, Any]) -> bool:
+        """Whether the stated positions, if any, are as good after these changes as before."""
+
+        def allowed(config: Config) -> bool:
+            return not config.constraints().violation(np.array(config.couplers.positions), 1e-3)
+
+        before = self._vm.document.config
+        if not before.couplers.positions:
+            return True
+        try:
+            return allowed(with_values(before, values)) or not allowed(before)
+        except ConfigError as error:
+            return "couplers.positions" not in error.problems
 
     def refresh(self) -> None:
         if self._vm.document is not self._document:
@@ -230,7 +243,7 @@ class SettingsDialog(Dialog):
             wrong = any(e.problem.text() and page.isAncestorOf(e) for e in self.entries.values())
             item, colours = self.pages.item(n), theme.active()
             item.setText(list(_PAGES)[n] + "  !" * wrong)
-            item.setForeground(QColor(colours.error if wrong else colours.text))
+            item.setData(Qt.ItemDataRole.ForegroundRole, QColor(colours.error) if wrong else None)
         self.refresh()
 
     def _apply(self) -> None:

@@ -18,6 +18,7 @@ from fca_gui.widgets.dialogs.entry import Entry, show_problems
 from fca_gui.widgets.setup.page import StepPage
 from fca_gui.widgets.views.canvas import Canvas, badge
 from fca_gui.widgets.views.plane import Plane, draw_axes, draw_limits, extent
+from fca_gui.workers.setup import pinned_ports
 from fca_hw.config import Config, ConfigError
 from fca_hw.config.antenna import Couplers
 from fca_hw.config.fields import MAX_COUPLERS
@@ -79,6 +80,8 @@ def _side_by_side(*parts: str | QWidget) -> QHBoxLayout:
     for part in parts:
         widget = label(part, "muted") if isinstance(part, str) else part
         widget.setContentsMargins(0, 3 * isinstance(part, str), 0, 0)
+        if isinstance(part, Entry):
+            part.setMinimumWidth(max(part.minimumWidth(), 7 * part.fontMetrics().height()))
         result.addWidget(widget, isinstance(part, Entry), Qt.AlignmentFlag.AlignTop)
     return result
 
@@ -89,7 +92,7 @@ class _Drawing(Canvas):
     def __init__(self, vm: ViewModel) -> None:
         super().__init__(vm, "Drawing of the mounts")
         self.model: Model | None = None
-        self.setMinimumSize(200, 200)
+        self.setMinimumSize(160, 160)
 
     def draw(self, painter: QPainter) -> None:
         if (model := self.model) is None:
@@ -196,7 +199,7 @@ class InstrumentsPage(_FormPage):
             driver = self.entry(f"{key}.driver", _STAGE_DRIVERS)
             port = self.entry(f"{key}.port", ports)
             port.setMinimumWidth(14 * self.fontMetrics().height())
-            steps = "step", self.entry(f"{key}.step"), "or", self.entry(f"{key}.angle_step")
+            steps = "step", self.entry(f"{key}.step"), "or angle", self.entry(f"{key}.angle_step")
             stages.addRow(label(str(table["name"])), _side_by_side(driver, "on", port, *steps))
         self.add = button("Add", partial(self._change, draft.add_controller), look="small")
         remove = button("Remove", partial(self._change, draft.remove_controller), look="small")
@@ -232,7 +235,7 @@ class InstrumentsPage(_FormPage):
         self._found.setText(f"Serial ports on this computer: {len(ports) or 'none'}")
         for key, entry in self.entries.items():
             if key.endswith((".port", ".resource")):
-                entry.offer(ports)
+                entry.offer(ports | pinned_ports() if key.endswith(".port") else ports)
 
 
 class AxesPage(StepPage):

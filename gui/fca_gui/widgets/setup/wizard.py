@@ -32,7 +32,7 @@ class SetupWizard(QWidget):
         for page in self.pages.values():
             self._stack.addWidget(scrolling(page))
         self.about, self.message = paragraph(look="muted"), paragraph(look="caution")
-        self.back = button("Back", lambda: self._go(self._index - 1))
+        self.back = button("Back", self._back)
         self.next = button("Next", self._next, look="primary")
         tip = "Back to the panels. What you typed stays for your return"
         self.leave = button("Leave set-up", lambda: vm.set_up(None), tip)
@@ -64,7 +64,7 @@ class SetupWizard(QWidget):
             {_DOCTOR - 1: "Apply and save", len(STEPS) - 1: "Finish"}.get(index, "Next")
         )
         self.next.setEnabled(resting and page.obstacle is None)
-        self.back.setEnabled(resting and index > 0 and self._is_open(index - 1))
+        self.back.setEnabled(resting and index > 0)
         self.leave.setEnabled(resting)
 
     def _is_open(self, index: int) -> bool:
@@ -75,8 +75,11 @@ class SetupWizard(QWidget):
 
     def _go(self, index: int) -> None:
         if index != self._index and self._is_open(index):
-            self._vm.set_up(STEPS[index])
+            self._files.attempt(lambda: self._vm.set_up(STEPS[index]))
         self.steps.setCurrentRow(self._index)
+
+    def _back(self) -> None:
+        self._go(max(filter(self._is_open, range(self._index)), default=0))
 
     def _next(self) -> None:
         index = self._index

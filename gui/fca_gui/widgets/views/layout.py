@@ -74,7 +74,7 @@ class LayoutView(Canvas):
 
     def plane(self) -> Plane:
         line = self.fontMetrics().height()
-        frame = QRectF(self.rect()).adjusted(3.1 * line, 3, -4.1 * line, -2.2 * line)
+        frame = QRectF(self.rect()).adjusted(3.1 * line, 3, -4.4 * line, -2.2 * line)
         width, height = self._bounds[1] - self._bounds[0]
         scale = min((frame.width() - 40) / width, (frame.height() - 40) / height)
         return Plane(frame, self._bounds.mean(axis=0) + self._pan, max(scale, 1e-9) * self._zoom)

@@ -114,10 +114,10 @@ def draw_colour_bar(painter: QPainter, frame: QRectF, colouring: Colouring, titl
     bar = QRectF(frame.right() + 8, frame.top() + line / 2, 9, frame.height() - line)
     painter.drawImage(bar, coloured(np.linspace(1, 0, 64)[:, None]))
     low, high = colouring.low, colouring.high
-    for value, text in ticks(low, high, bar.height() / (2.5 * line)):
+    for value, text in ticks(low, high, min(bar.height() / (2.5 * line), 7)):
         y = bar.bottom() - bar.height() * (value - low) / (high - low)
         write(painter, bar.right() + 3, y, text, colours.muted, LEFT)
-    write_upright(painter, bar.right() + 2.6 * line, bar.center().y(), title, colours.muted)
+    write_upright(painter, bar.right() + 2.8 * line, bar.center().y(), title, colours.muted)
 
 
 def draw_heat(

@@ -58,7 +58,8 @@ class PolarView(Canvas):
         vm, colours = self.vm, theme.active()
         readout, measurement, pinned = vm.readout, vm.scene.measurement, vm.pinned
         measured = "From measured Z"
-        if measurement and readout.measured_pattern is not None:
+        roomy = self.width() > 26 * self.fontMetrics().height()
+        if roomy and measurement and readout.measured_pattern is not None:
             measured += f", no. {measurement.index + 1}"
         return [
             Trace(
@@ -182,13 +183,17 @@ class PolarView(Canvas):
         gains = self.vm.readout.party_gains_db[:_MOST_LISTED]
         for n, (party, note, gain) in enumerate(zip(parties, notes, gains, strict=False)):
             text = f"{party.name} {note}: {fixed(gain, 1)} dB"
+            behind = QRectF(
+                0, line * (n + 0.1), painter.fontMetrics().horizontalAdvance(text) + 3, line
+            )
+            painter.fillRect(behind, theme.faded(colours.card, 0.9))
             write(painter, 0, line * (n + 0.6), text, _ink(party), LEFT)
 
     def _draw_legend(self, painter: QPainter, traces: list[Trace]) -> None:
         colours, metrics = theme.active(), painter.fontMetrics()
         widths = [metrics.horizontalAdvance(trace.name) + 34 for trace in traces]
         first = max(widths[0::2]) + 8
-        second = max(*widths[1::2], metrics.horizontalAdvance("From measured Z, no. 00") + 34)
+        second = max(widths[1::2])
         left = max(0.0, (self.width() - first - second) / 2)
         for index, trace in enumerate(traces):
             x = left + first * (index % 2)

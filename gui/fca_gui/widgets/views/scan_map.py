@@ -22,7 +22,7 @@ class ScanMapView(Canvas):
 
     def planes(self, scan: ScanMap) -> list[Plane]:
         line, sides = self.fontMetrics().height(), np.ptp(scan.bounds, axis=1)
-        left, bar = 2.8 * line, 2.9 * line
+        left, bar = 2.8 * line, 3.2 * line
         pitch = (self.width() - left) / 3
         scale = max(min((pitch - bar) / sides[0], (self.height() - 3.1 * line) / sides[1]), 1e-9)
         width, height = (sides * scale).tolist()
@@ -64,9 +64,10 @@ class ScanMapView(Canvas):
             painter.setPen(theme.pen(colours.border))
             painter.setBrush(NO_BRUSH)
             painter.drawRect(frame)
-            bar = QRectF(frame.right() + 4, 1.2 * line, 6, self.height() - 3.1 * line)
+            bar = QRectF(0, 0, 6, max(frame.height(), min(5 * line, self.height() - 3.1 * line)))
+            bar.moveCenter(QPointF(frame.right() + 7, frame.center().y()))
             painter.drawImage(bar, coloured(np.linspace(1, 0, 64)[:, None], table))
-            for value, text in ticks(low, high, bar.height() / (1.5 * line)):
+            for value, text in ticks(low, high, min(bar.height() / (1.5 * line), 7)):
                 y = bar.bottom() - bar.height() * (value - low) / (high - low)
                 write(painter, bar.right() + 2, y, text, colours.muted, LEFT)
             for value, text in ticks(*scan.bounds[0] / unit.size, frame.width() / (2 * line)):

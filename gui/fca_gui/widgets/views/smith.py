@@ -76,7 +76,7 @@ class SmithChart(Canvas):
             text = "Live, Measure, Run or Scan fills this chart"
             return write(painter, 0, plane.frame.bottom() + 0.6 * line, text, colours.muted, LEFT)
         painter.setClipRect(plane.frame)
-        inks = (colours.muted, colours.measured)[-len(self.traces) :]
+        inks = (colours.muted, colours.accent)[-len(self.traces) :]
         for n, ((name, values), ink) in enumerate(zip(self.traces, inks, strict=True)):
             painter.setPen(theme.pen(ink, 2))
             painter.drawPolyline(polygon(plane.pixels(_xy(values))))
@@ -86,7 +86,7 @@ class SmithChart(Canvas):
         for number, k in enumerate(self._points):
             at = self.point(self.traces[-1][1][k])
             painter.setPen(theme.pen(colours.card, 1.2))
-            painter.setBrush(QColor(colours.accent if number else colours.text))
+            painter.setBrush(QColor(colours.measured if number else colours.text))
             painter.drawEllipse(at, 4.5, 4.5)
             at += QPointF(14, -10) if number else QPointF(-11, -10)
             write(painter, at.x(), at.y(), self.vm.markers.name(number), colours.text)

@@ -70,7 +70,7 @@ class SweepPlot(Plot):
             traces.append((name, sweep.s[:, port, driven], colour))
         marked = f"S{driven + 1}{',' * (ports > 9)}{driven + 1}"
         if not driven and (feed := loaded_feed(sweep, vm.model)) is not None:
-            traces.append(("Loaded feed", feed, colours.measured))
+            traces.append(("Loaded feed", feed, colours.accent))
         curves = []
         for name, s, colour in traces:
             y = np.angle(s, deg=True) if self.phase else 20 * np.log10(np.abs(s) + 1e-10)
@@ -96,7 +96,7 @@ class SweepPlot(Plot):
                 x, y = (float(np.asarray(each)[points[number]]) for each in (curve.x, curve.y))
                 value = f"{fixed(y, 1)}{'°' if self.phase else ' dB'}"
                 line.setPen(
-                    pyqtgraph.mkPen(colours.accent if number else colours.muted, style=DASHED)
+                    pyqtgraph.mkPen(colours.text if number else colours.muted, style=DASHED)
                 )
                 line.setHoverPen(pyqtgraph.mkPen(colours.accent, width=2))
                 line.setValue(x)
