@@ -7,24 +7,9 @@ import argparse
 
 import numpy as np
 
-from fca_hw.control.strategy import Strategy
-from fca_hw.twin.channel import Channel
-from tests.twin.nec_benches import Truth
+from tests.twin.nec_benches import Truth, track
 
 COSTS = ("0 dB", "0.05 dB", "0.2 dB", "1 dB", "100 dB")
-
-
-def track(truth, fit, start, cost, step=5):
-    """All couplers' travel in wavelengths, and the mean of NEC's gain in dB."""
-    truth = truth.with_values({"loop.travel_cost": cost})
-    strategy, first = Strategy(truth.config), truth.config.channel.build().azimuths[0]
-    path, gains = [start], []
-    for azimuth in first + np.radians(np.arange(step, 361, step)):
-        path.append(strategy.follow(fit, azimuth, path[-1]).positions)
-        truth.antenna.set_channel(Channel.line_of_sight(azimuth))
-        gains.append(truth.gain_db(path[-1]))
-    travel = np.linalg.norm(np.diff(path, axis=0), axis=-1).sum() / truth.config.wavelength
-    return travel, np.mean(gains)
 
 
 def main():

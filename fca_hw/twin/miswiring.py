@@ -22,6 +22,7 @@ from fca_hw.twin.starts import in_free_space, with_surroundings
 UNITS = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "inch": 0.0254, "um": 1e-6}
 EXTENTS = np.geomspace(0.1, 2.5, 40)  # wavelengths; where the farthest coupler may really be
 LEAST_SCALING = 0.04  # relative; less is left to the score tests
+UNIT_MATCH = 0.025  # relative; a factor so near to a ratio of units is taken for it
 SCREENED = 200  # measured entries of S that the likeness looks at, or 8 placements
 SHORTLIST, TRIAL_STEPS = 3, 5
 ALL_ORDERS = 6  # ports, up to which every order is tried
@@ -53,19 +54,17 @@ def find_miswiring(free: Solution, full: Solution, s: Complex) -> Finding | None
         antenna = s[:, order[:, None], order]
         return replace(data, positions=mistake.positions, s=(antenna + antenna.swapaxes(1, 2)) / 2)
 
-    trials = []
-    for mistake in _shortlist(free, s):
-        if data.loads is not None and free.raw_error < GROSS_ERROR:  # most of the fit stands
-            trials.append(
-                (solve(undone(mistake), free.prior, free.vector, steps=TRIAL_STEPS), mistake)
-            )
-        else:
-            trials.append((in_free_space(undone(mistake), restarts=0)[0], mistake))
-    if not trials:
-        return None
-    # A free factor could be anything, so a ratio of units that fits as well is likelier.
-    trial, mistake = min(trials, key=lambda each: each[0].deviance + 10 * bool(each[1].rescaled))
-    if trial.deviance > free.deviance - MIN_EVIDENCE:
+    trial, mistake, gross = free, None, free.raw_error > GROSS_ERROR
+    for each in _shortlist(free, s):
+        if data.loads is None or gross:
+            fitted = in_free_space(undone(each), restarts=0)[0]
+        else:  # most of the fit stands
+            fitted = solve(undone(each), free.prior, free.vector, steps=TRIAL_STEPS)
+        if fitted.deviance < trial.deviance:
+            trial, mistake = fitted, each
+        if gross and fitted.raw_error < GROSS_ERROR and fitted.raw_error < free.raw_error / 4:
+            break
+    if mistake is None or trial.deviance > free.deviance - MIN_EVIDENCE:
         return None
     if rescaled := mistake.rescaled:
         from scipy.optimize import minimize_scalar
@@ -111,11 +110,12 @@ def _shortlist(free: Solution, s: Complex) -> list[_Mistake]:
     if data.loads is not None:
         # The likeness says little here, so all are fitted; most scales only if the misfit is gross.
         gross = free.raw_error > GROSS_ERROR
-        return [
+        kept = [
             each
             for _, each in families.values()
-            if gross or each.cause == "reversed_axis" or each.rescaled or each.family == "loads"
+            if gross or each.cause != "scale" or each.family == "factor"
         ]
+        return sorted(kept, key=lambda each: (not each.rescaled, each.cause == "scale"))
     as_given = likeness(data.nominal, data.positions)
     return [mistake for score, mistake in families.values() if score > as_given][:SHORTLIST]
 
@@ -162,27 +162,36 @@ def _exchanged(count: int, a: int, b: int) -> tuple[int, ...]:
 
 
 def _scalings(data: Data) -> Iterator[_Mistake]:
-    """All positions alike: first by the ratio of two units, then by any factor."""
+    """All positions alike: by the ratio of two units, and by any factor."""
     wavelength = data.nominal.wavelength
     extent = max(float(np.linalg.norm(data.positions, axis=-1).max()) / wavelength, 1e-12)
-    readings: dict[float, list[str]] = {}
+    for family, factors in (("unit", _unit_ratios(wavelength)), ("factor", EXTENTS / extent)):
+        for factor in factors:
+            if (
+                0.99 * EXTENTS[0] < factor * extent < 1.01 * EXTENTS[-1]
+                and abs(np.log(factor)) > LEAST_SCALING
+            ):
+                yield _scaled(data, factor, family)
+
+
+def _unit_ratios(wavelength: float) -> dict[float, str]:
+    """Each with the likeliest pair of units that have it."""
+    ratios: dict[float, str] = {}
     for (true, size), (stated, taken) in permutations((UNITS | {"lambda": wavelength}).items(), 2):
-        readings.setdefault(float(f"{size / taken:.6g}"), []).append(f"{true} taken for {stated}")
-    for factor, names in readings.items():
-        if EXTENTS[0] <= factor * extent <= EXTENTS[-1] and abs(np.log(factor)) > LEAST_SCALING:
+        ratios.setdefault(float(f"{size / taken:.6g}"), f"{true} taken for {stated}")
+    return ratios
+
+
+def _scaled(data: Data, factor: float, family: str) -> _Mistake:
+    text = scale_text(factor)
+    for ratio, units in reversed(_unit_ratios(data.nominal.wavelength).items()):
+        if abs(np.log(factor / ratio)) < UNIT_MATCH:
             text = (
                 f"the positions seem to be in another unit. They fit when multiplied by "
-                f"{factor:.4g}, as for {names[0]}. Check their unit, and the stages' step."
+                f"{ratio:.4g}, as for {units}. Check their unit, and the stages' step."
             )
-            yield _Mistake("scale", text, factor * data.positions, family="unit")
-    for factor in EXTENTS / extent:
-        if abs(np.log(factor)) > LEAST_SCALING:
-            yield _scaled(data, factor)
-
-
-def _scaled(data: Data, factor: float) -> _Mistake:
-    mistake = _Mistake("scale", scale_text(factor), factor * data.positions, family="factor")
-    return replace(mistake, rescaled=lambda ratio: _scaled(data, ratio * factor))
+    mistake = _Mistake("scale", text, factor * data.positions, family=family)
+    return replace(mistake, rescaled=lambda by: _scaled(data, by * factor, family))
 
 
 def scale_text(factor: float, what: str = "the positions") -> str:

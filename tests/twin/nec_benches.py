@@ -13,6 +13,7 @@ from fca_hw.config.schema import Config
 from fca_hw.control.strategy import Strategy
 from fca_hw.placement.feasible import random_placement
 from fca_hw.placement.search import refine, search
+from fca_hw.twin.channel import Channel
 from fca_hw.twin.fit import fit_twin
 from fca_hw.twin.observation import Observation
 from fca_sim.physics.antenna import TrueAntenna, make_solver
@@ -254,3 +255,16 @@ class Truth:
             if min(apart, default=1) > 0.08:
                 different.append(start)
         return max(self.polish(start, problem) for start in different[:climbs])
+
+
+def track(truth, fit, start, cost, step=5):
+    """All couplers' travel in wavelengths, and the mean of NEC's gain in dB."""
+    truth = truth.with_values({"loop.travel_cost": cost})
+    strategy, first = Strategy(truth.config), truth.config.channel.build().azimuths[0]
+    path, gains = [start], []
+    for azimuth in first + np.radians(np.arange(step, 361, step)):
+        path.append(strategy.follow(fit, azimuth, path[-1]).positions)
+        truth.antenna.set_channel(Channel.line_of_sight(azimuth))
+        gains.append(truth.gain_db(path[-1]))
+    travel = np.linalg.norm(np.diff(path, axis=0), axis=-1).sum() / truth.config.wavelength
+    return travel, np.mean(gains)

@@ -7,14 +7,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.fit_tracking import track
 from fca_hw.config import parse_config
 from fca_hw.control.strategy import Strategy
 from fca_hw.errors import Interrupted
 from fca_hw.placement.caution import risk_db
 from fca_hw.placement.feasible import random_placement
 from fca_hw.placement.search import search
-from tests.twin.nec_benches import Truth
+from tests.twin.nec_benches import Truth, track
 
 
 @cache

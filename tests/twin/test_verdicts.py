@@ -6,7 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+import fca_hw
 from fca_hw.control.strategy import Strategy
+from fca_hw.twin.observation import Observation
+from tests.support import DATA
+from tests.twin import faults
 from tests.twin.nec_benches import Truth
 
 both_wirings = pytest.mark.parametrize("wiring", ["multiport", "feed"])
@@ -74,20 +78,47 @@ def test_a_slip_that_no_read_back_shows_is_flagged(wiring, coupler, fault):
     assert f"coupler {coupler} seems to have slipped" in fit.message
 
 
-@both_wirings
-@pytest.mark.parametrize("mistake", ["swapped axes", "reversed axis", "wrong unit"])
-def test_a_wrongly_described_bench_is_a_mismatch(wiring, mistake):
+@pytest.mark.parametrize(
+    ("wiring", "fault"),
+    [("multiport", fault) for fault in faults.CAUSES]
+    + [
+        ("feed", fault)
+        for fault in (faults.wrong_unit, faults.axis_reversed, faults.analyser_drift)
+    ],
+)
+def test_the_cause_of_a_mismatch_is_named(wiring, fault):
     truth, honest = surveyed(wiring)
-    positions = np.array([each.positions for each in honest])
-    if mistake == "swapped axes":
-        positions[:, 0] = positions[:, 0, ::-1]
-    elif mistake == "reversed axis":
-        positions[:, 1, 0] *= -1
-    else:
-        positions *= 2.54
-    fit = truth.fit([replace(each, positions=p) for each, p in zip(honest, positions, strict=True)])
-    assert fit.verdict == "mismatch"
+    fit = truth.fit(fault(truth, honest, np.random.default_rng(1)))
+    assert (fit.verdict, fit.cause) == ("mismatch", faults.CAUSES[fault])
     assert "does not describe the data" in fit.message
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (
+            lambda p, s: (p * [[1, 1], [1, -1], [1, 1]], s),
+            "the y axis of coupler 2 seems to be reversed",
+        ),
+        (lambda p, s: (np.vstack([p[0, ::-1], p[1:]]), s), "x and y of coupler 1"),
+        (lambda p, s: (p / 25.4, s), "inch taken for mm"),
+        (lambda p, s: (p, np.roll(s, -1, (0, 1))), "port 4 of the sweeps is the active antenna"),
+        (lambda p, s: (p, s * np.exp(0.04j * np.subtract.outer(*[range(4)] * 2))), "S_mn and S_nm"),
+    ],
+)
+def test_the_message_says_where_to_look(change, words):
+    truth, honest = surveyed("multiport")
+    assert words in truth.fit([Observation(*change(e.positions, e.s)) for e in honest]).message
+
+
+def test_a_table_in_the_wrong_unit_is_not_good():
+    folder, config = DATA / "awkward" / "bench", fca_hw.load_config()
+    right, wrong = (
+        fca_hw.fit_table(config, folder / name, print) for name in ("right.csv", "cm-under-mm.csv")
+    )
+    assert (right.verdict, right.surroundings_ohm) == ("good", 0)
+    assert (wrong.verdict, wrong.cause) == ("mismatch", "scale")
+    assert "cm taken for mm" in wrong.message
 
 
 @pytest.mark.parametrize(
