@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.model_agreement import gain_errors, impedance_errors, pattern_errors
 from fca_hw.twin import dipole
 from fca_hw.twin.channel import Channel, rate, snr_db
 from fca_hw.twin.circuit import excite
 from fca_hw.twin.model import SPEED_OF_LIGHT, Element, Twin
+from tests.twin.references import gain_errors, impedance_errors, pattern_errors
 
 LOAD = 0.05 + 50j
 
