@@ -26,7 +26,6 @@ def estimate_channel(antenna: DrivenAntenna, received: ArrayLike) -> Channel:
     return channel_estimation.estimate_channel(
         antenna.points,
         currents,
-        np.zeros_like(currents),
         fields[:, None],
         np.ones(count),
         np.ones(count, dtype=bool),

@@ -123,7 +123,8 @@ def _shortlist(free: Solution, s: Complex) -> list[_Mistake]:
 def _varying(entries: Complex, normalised: bool = False) -> Complex:
     """Entries (M, E) less their means. Correlating these ignores what is fixed at each port."""
     entries = entries - entries.mean(axis=0)
-    return entries / (np.linalg.norm(entries, axis=0) + 1e-12) if normalised else entries
+    sizes = np.linalg.norm(entries, axis=0) + 1e-12 if normalised else 1.0
+    return np.asarray(entries / sizes)
 
 
 def _best_order(data: Data, modelled: Complex, s: Complex) -> tuple[float, _Mistake]:

@@ -143,7 +143,9 @@ class Twin:
         array = self.free_array(distances(points))
         if self.surroundings:
             array = Scattering(self.surroundings, points, array, self.wavelength).passive()
-        return array * np.outer(self.scale, self.scale) + np.diag(self.loss + 1j * self.reactance)
+        core: Complex = array * np.outer(self.scale, self.scale)
+        core += np.diag(self.loss + 1j * self.reactance)
+        return core
 
     def radiating(self, positions: Real, currents: Complex) -> Complex:
         """Currents (..., N+1) of the half-wave dipoles that would radiate the same field.

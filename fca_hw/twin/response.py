@@ -138,7 +138,7 @@ def respond(twin: Twin, positions: Real, loads: Complex | None) -> Response:
 
     turn, root = feed_turn(twin, ports), np.sqrt(REFERENCE_OHM)
     sources = np.eye(elements, ports) * (2 * root * turn * divider[:ports])
-    currents = np.linalg.solve(loops, sources[None])
+    currents = np.asarray(np.linalg.solve(loops, sources[None]), complex)
     voltages = sources - terminations[:, None] * currents
     s = turn[:, None] * (voltages[:, :ports] / root - np.diag(turn))
     return Response(twin, s, currents, voltages, array, scattering, positions, arms, spacing)

@@ -89,7 +89,7 @@ class _Linearised:
         self._variance = solution.variance
 
         jacobian, varied = data.jacobian(response), prior.varied
-        places = split(np.arange(len(varied)), prior.couplers).offsets  # type: ignore[arg-type]
+        places = split(np.arange(len(varied), dtype=float), prior.couplers).offsets.astype(int)
         self._by_position = jacobian[:, places]  # (M, N, 2, size), per wavelength
         spread = np.linalg.cholesky(np.linalg.inv(prior.precision[np.ix_(varied, varied)]))
         self._design = spread.T @ self._rows(jacobian[:, varied])

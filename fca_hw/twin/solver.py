@@ -204,7 +204,7 @@ def solve(
         else:
             break
         if prior.rescaled and damping < 1:
-            prior = _rescaled(prior, vector, free, covariance)
+            prior = _rescaled(prior, vector, free, np.asarray(covariance, float))
     return Solution(data, prior, vector, squares, leeway, trust, variance, curvature, free, used)
 
 
