@@ -22,7 +22,9 @@ _ALIKE = 0.05  # of a full reflection: two readings this close are of one standa
 _WORST_MATCH = 0.7  # a return loss of 3 dB
 _THRU_LIMIT = 0.05  # 3 degrees or 0.4 dB, there and back
 _LEAST_BARE = 0.8  # reflection; an open connector radiates little
-_MOST_LEAD = 15.0  # degrees
+_MOST_TURN = 15.0  # degrees between a bare port and an open
+_MOST_LAG = 15e-12  # s one way; the pin and fringe of a bare connector may add that much
+_NO_ERROR = 0.02  # no raw analyser is this perfect at the end of a cable
 _UNSTEADY = 0.004  # of a full reflection
 _UNCHANGED = 0.003  # likewise, where no connection was made in between
 
@@ -55,6 +57,13 @@ def examine(solver: Solver, steps: Sequence[Step], complete: bool) -> Report:
         for check in (_bare_ports, _thrus, _reconnections, *[_antenna] * complete):
             if not report.problems:
                 check(solver, done, report)
+    terms = solver.ports.values()
+    errors = [_rms(e) for each in terms for e in (each.directivity, each.match, each.tracking - 1)]
+    if errors and max(errors) < _NO_ERROR:
+        report.unchecked.append(
+            "The standards read as they are, so their sweeps seem to have been corrected already; "
+            "the calibration would then remove nothing."
+        )
     if "bare" not in solver.raw:
         report.unchecked.append(
             "Without a sweep of the bare ports, a short and an open exchanged on every port "
@@ -174,17 +183,24 @@ def _left_off(solver: Solver, path: Ports, port: int) -> list[Problem]:
 
 
 def _bare_ports(solver: Solver, done: Sequence[Step], report: Report) -> None:
-    """A bare connector lags a little. If it leads, the standards are longer than stated."""
+    """A bare connector lags a little. Any other turn is a length that [kit] misstates."""
     read = {place: solver.reflection("bare", *place) for place in solver.ports}
     opens = [solver.ports[place].correct(raw) for place, raw in read.items() if raw is not None]
     if not opens:
         return
     turns = np.degrees(np.angle(opens)).mean(axis=1)
-    if turns.max() > _MOST_LEAD:
-        delay = turns.max() / 720 / solver.frequencies.mean()
+    degrees_per_second = 720 * solver.frequencies.mean()  # of a delay, there and back
+    if turns.max() > _MOST_TURN:
+        delay = turns.max() / degrees_per_second
         report.unchecked.append(
             f"A bare port reads {turns.max():.0f} degrees ahead of an open, as if the short and "
             f"the open were at least {delay * 1e12:.0f} ps longer than [kit] says. Check it."
+        )
+    elif -turns.min() > max(_MOST_TURN, _MOST_LAG * degrees_per_second):
+        delay = -turns.min() / degrees_per_second
+        report.unchecked.append(
+            f"A bare port reads {-turns.min():.0f} degrees behind an open, as if the short and "
+            f"the open were up to {delay * 1e12:.0f} ps shorter than [kit] says. Check it."
         )
     else:
         report.passed.append(f"Bare ports read as opens, to {np.abs(turns).max():.0f} degrees.")

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -49,9 +50,9 @@ def load_calibration(path: str | os.PathLike[str]) -> Calibration:
 
 
 def is_calibration_file(path: Path) -> bool:
-    """Whether it begins as one does, even if it is damaged further on."""
+    """Whether it names that format, even if it is damaged."""
     try:
-        return f'"{_CALIBRATION}"' in read_text(path, MAX_BYTES)[:200]
+        return bool(re.search(rf'"format"\s*:\s*"{_CALIBRATION}"', read_text(path, MAX_BYTES)))
     except InputError:
         return False
 
@@ -60,7 +61,7 @@ def calibration_to_dict(calibration: Calibration) -> dict[str, Any]:
     terms = {name: getattr(calibration, name) for name in _TERMS}
     return (
         _heading(_CALIBRATION, calibration)
-        | {"checks": calibration.checks, "problems": calibration.problems}
+        | {name: getattr(calibration, name) for name in ("checks", "problems", "doubts")}
         | {name: None if value is None else _parts(value) for name, value in terms.items()}
     )
 
@@ -87,6 +88,7 @@ def calibration_from_dict(source: Mapping[str, Any]) -> Calibration:
         _time(source),
         sentences(source["checks"]),
         sentences(source["problems"]),
+        sentences(source.get("doubts", ())),
     )
 
 
@@ -141,7 +143,7 @@ def _reading(path: Path, kind: str) -> Iterator[dict[str, Any]]:
         if not isinstance(source, dict) or source.get("format") != kind:
             what = "a calibration file" if kind == _CALIBRATION else "the steps of a calibration"
             raise InputError(f"{path} is not {what}. `fca calibrate` writes those.")
-        if source["version"] != VERSION:
+        if float(source["version"]) != VERSION:
             raise InputError(
                 f"{path} has format version {str(source['version'])[:20]}, and this release reads "
                 f"up to {VERSION}. Upgrade fca-hw."

@@ -32,6 +32,7 @@ class Calibration:
     time: float = 0.0  # s since 1970, UTC
     checks: tuple[str, ...] = ()  # what was checked, with the figures
     problems: tuple[str, ...] = ()  # what failed, and was accepted by the operator
+    doubts: tuple[str, ...] = ()  # what looked wrong without failing, or could not be checked
 
     def correct(self, raw: Complex) -> Complex:
         """S (K, P, m, m) from raw sweeps of that shape, one for each path.

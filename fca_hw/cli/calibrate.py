@@ -107,8 +107,10 @@ def correct(
     from fca_hw.control.recorrecting import correct_run
 
     run = correct_run(run_file, calibration, out)
-    count = len(run.measurements)
-    console(as_json).print(f"Wrote {count} measurements to {out}. `fca fit` fits the twin to them.")
+    count, terminal = len(run.measurements), console(as_json)
+    for warning in run.result["warnings"]:
+        terminal.print(warning, style="yellow")
+    terminal.print(f"Wrote {count} measurements to {out}. `fca fit` fits the twin to them.")
     if as_json:
         print_json(run.result)
 

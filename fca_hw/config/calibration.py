@@ -54,7 +54,11 @@ class Kit(Section):
 
 
 class Drift(Section):
-    check: bool = setting(True, "Return to the first placement now and then, and compare")
+    check: bool | None = setting(
+        None,
+        "Return to the first placement now and then and at the end, and compare. By default "
+        "true, except that a short run on a steady simulated bench saves that sweep",
+    )
     interval: Annotated[Duration, within("1 ms", "1440 min", units.duration)] = setting(
         "15 min", "Longest time between two checks; up to 1440 min"
     )

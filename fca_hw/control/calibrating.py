@@ -263,10 +263,9 @@ def calibrate_from_files(
     if not arms_are_shared(solver):
         require(steps)
     report = examine(solver, steps, complete=True)
-    report.unchecked += [
-        f"{file} is named after no step, and was not used." for file in source.unused
-    ]
-    return _conclude(solver, report, accept, path, instrument, time.time())
+    result = _conclude(solver, report, accept, path, instrument, time.time())
+    unused = (f"{file} is named after no step, and was not used." for file in source.unused)
+    return replace(result, unchecked=(*result.unchecked, *unused))
 
 
 def _conclude(
@@ -282,9 +281,13 @@ def _conclude(
         found = solver.calibration()
     if not (np.isfinite([found.tracking, found.match]).all() and found.tracking.all()):
         raise BenchFault("bad_calibration", "These sweeps give no calibration.", "Repeat them.")
-    found = replace(
-        found, instrument=instrument, time=began, checks=tuple(report.passed), problems=problems
-    )
+    doubts = list(report.unchecked)
+    if solver.port_map.commands and solver.port_map.ports > 2 and found.idle_loads is None:
+        doubts.append("The idle loads were not measured, so vna.switch.idle_loads applies.")
+    if solver.port_map.one_path and found.receiver_match is None:
+        doubts.append("The antennas were not measured both ways round, so S22 is taken as zero.")
+    found = replace(found, instrument=instrument, time=began)
+    found = replace(found, checks=tuple(report.passed), problems=problems, doubts=tuple(doubts))
     if path.exists():
         previous = path.with_name(path.name + ".previous")
         try:
@@ -292,12 +295,7 @@ def _conclude(
         except OSError as error:
             raise cannot_write(previous, error) from None
     files.save_calibration(found, path, overwrite=True)
-    unchecked = list(report.unchecked)
-    if solver.port_map.commands and solver.port_map.ports > 2 and found.idle_loads is None:
-        unchecked.append("The idle loads were not measured, so vna.switch.idle_loads applies.")
-    if solver.port_map.one_path and found.receiver_match is None:
-        unchecked.append("The antennas were not measured both ways round, so S22 is taken as zero.")
-    return CalibrationResult(path, found, tuple(unchecked))
+    return CalibrationResult(path, found, found.doubts)
 
 
 def _destination(config: Config, out: PathLike | None) -> Path:

@@ -1,4 +1,4 @@
-"""Drift: a long run returns to its first placement now and then, and compares the sweeps."""
+"""Drift: a run returns to its first placement now and then, and compares the sweeps."""
 
 import contextlib
 import time
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fca_hw.arrays import Real
+from fca_hw.config.calibration import Drift
 from fca_hw.control.bench import Bench
 from fca_hw.errors import InputError
 from fca_hw.rf.checks import entry_name, roughness
@@ -50,18 +51,22 @@ class DriftWatch:
             self._check(target)
 
     def finish(self, suspect: bool = False) -> float | None:
-        """Check once more if the run was long or is `suspect`, and come back.
+        """Check once more, and come back.
 
-        Gives the largest change of any check, or None if there was none.
+        A short run on a steady simulated bench is spared that, unless it is `suspect` or [drift]
+        asks. Gives the largest change of any check, or None if there was none.
         """
-        here = self._bench.positions
-        if here is not None and (self._checks or self._is_due() or (suspect and self._reference())):
+        here, config = self._bench.positions, self._bench.config
+        asked = self._settings.model_dump() != Drift().model_dump()
+        wanted = suspect or asked or not config.simulated or config.simulation.drift
+        closing = wanted and self._bench.measured > 1 and self._reference()
+        if here is not None and (self._checks or self._is_due() or closing):
             self._check(here)
             self._bench.move(here)
         return max((check.change for check in self._checks), default=None)
 
     def _reference(self) -> Measurement | None:
-        if self._first is None and self._settings.check and self._bench.measured:
+        if self._first is None and self._settings.check is not False and self._bench.measured:
             self._first = open_run(self._path).measurements[0]
         return self._first
 

@@ -10,6 +10,7 @@ from fca_hw.calibration.steps import PortMap
 from fca_hw.calibration.terms import Calibration
 from fca_hw.config.describing import with_defaults
 from fca_hw.config.vna import Vna
+from fca_hw.control.pinning import AMBIGUOUS
 from fca_hw.control.recording import PathLike
 from fca_hw.drivers.vna import correcting
 from fca_hw.drivers.vna.fixtures import Fixtures
@@ -31,12 +32,14 @@ def correct_run(run: PathLike, calibration: Calibration | PathLike, out: PathLik
     """Write the measurements of `run`, corrected by `calibration`, to the new run file `out`.
 
     Its feeds and delays are removed as before. It is a scan, without the fits and gains that
-    rested on the old correction; `fit_run` fits the twin to it.
+    rested on the old correction; `fit_run` fits the twin to it. Drift checks are kept as they were.
     """
     stored, path = open_run(run), Path(out)
     if os.path.lexists(path):
         raise InputError(f"{path} exists and is never overwritten. Choose another name.")
+    named = ""  # the new run holds a copy in any case
     if not isinstance(calibration, Calibration):
+        named = Path(calibration).absolute().as_posix()
         calibration = load_calibration(calibration)
     if not stored.measurements:
         raise InputError(f"{stored.path} holds no measurement to correct.")
@@ -51,13 +54,19 @@ def correct_run(run: PathLike, calibration: Calibration | PathLike, out: PathLik
         raise InputError(f"The calibration does not suit {stored.path}. {error}") from None
     state = correcting.state_with(calibration, "off")
     source, folder = with_defaults(config.source), str(config.folder)
-    result = ScanResult(path, len(stored.measurements))
+    source["vna"]["calibration"] = named
+    warnings = [note.text for note in stored.notes if AMBIGUOUS in note.text]
+    warnings = list(dict.fromkeys(warnings)) + [f"{state.text} {state.remedy}"] * bool(state.remedy)
+    drift = max((check.change for check in stored.drift), default=None)
+    result = ScanResult(path, len(stored.measurements), drift, warnings)
     writing.create(
         path,
         Started("scan", source, folder, stored.instruments, __version__, str(path)),
         Calibrated(state.kind, state.text, calibration_to_dict(calibration)),
         Note("info", f"Corrected again from the raw sweeps of {stored.path}."),
+        *(Note("warning", text) for text in warnings),
         *map(Measured, _corrected(stored, calibration, Fixtures(vna, ports), state.flag)),
+        *stored.drift,
         Finished("complete", "", result.to_dict()),
     )
     return open_run(path)
@@ -72,11 +81,21 @@ def _port_map(run: Run, vna: Vna) -> PortMap:
     return PortMap.of(vna, raw.shape[-1], one_path=not raw[:, -1, -1].any())
 
 
+def _measurements(run: Run) -> Iterator[tuple[Measurement, bool]]:
+    """Each with whether the bench then applied a calibration file, which a resume may change."""
+    applied = False
+    for event in run.events():
+        if isinstance(event, Calibrated):
+            applied = event.calibration is not None
+        elif isinstance(event, Measured):
+            yield event.measurement, applied
+
+
 def _corrected(
     run: Run, calibration: Calibration, fixtures: Fixtures, flag: str | None
 ) -> Iterator[Measurement]:
-    for m in run.measurements:
-        if not (run.calibration or "correction_off" in m.flags):
+    for m, applied in _measurements(run):
+        if not (applied or "correction_off" in m.flags):
             raise InputError(
                 f"Measurement {m.index + 1} of {run.path} is not known to be raw: the analyser's "
                 "own correction was not off. It is never corrected twice."

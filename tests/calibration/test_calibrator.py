@@ -135,6 +135,46 @@ def test_offsets_that_are_not_stated_are_suspected(lab):
     bench = lab(vna=FEED, kit={"short": {"delay": "30 ps"}, "open": {"delay": "30 ps"}})
     bench.config = parse_config(bench.config.source | {"kit": {}}, bench.config.folder)
     assert "at least 28 ps longer" in bench.calibrate().unchecked[0]  # the fringe is 2 ps
+    bench.connect("antenna")
+    assert any(f.level == "warning" and "28 ps" in f.text for f in bench.chain().diagnose())
+    assert any("28 ps" in note for note in bench.chain().connect().notes)
+
+
+def test_offsets_that_the_standards_lack_are_suspected(lab):
+    bench = lab(vna=FEED)
+    kit = {"short": {"delay": "30 ps"}, "open": {"delay": "30 ps"}}
+    bench.config = parse_config(bench.config.source | {"kit": kit}, bench.config.folder)
+    assert "up to 32 ps shorter" in bench.calibrate().unchecked[0]
+
+
+def test_files_that_were_corrected_already_are_suspected(tmp_path):
+    frequencies = np.linspace(2.3e9, 2.5e9, 5)
+    for name, value in {"short": -0.998, "open": 1.001, "load": 0.002}.items():
+        write(tmp_path / f"{name}.s1p", frequencies, np.full((5, 1, 1), value, dtype=complex))
+    config = parse_config({"frequency": "2.4 GHz", "vna": FEED}, tmp_path)
+    result = calibrate_from_files(config, tmp_path)
+    assert "corrected already" in " ".join(load_calibration(result.path).doubts)
+
+
+@pytest.mark.parametrize("vna", [FEED, {"switch": MATRIX}], ids=["direct", "switch"])
+def test_a_wild_point_is_kept_raw_and_never_calibrated_with(lab, vna):
+    bench = lab(2, vna | {"span": "400 MHz", "points": 21}, noise=0)
+    bench.calibrate()
+    analyser = bench.rig.emulator.sweeper.hardware
+    tame = analyser.raw
+
+    def wild(frequencies, s):
+        return np.where((frequencies == 2.5e9)[:, None, None], 40, tame(frequencies, s))
+
+    object.__setattr__(analyser, "raw", wild)
+    chain = bench.chain()
+    taken = chain.measure()
+    chain.close()
+    assert "wild_points" in taken.flags
+    assert (taken.raw.s if taken.paths is None else taken.paths[0])[15, 0, 0] == pytest.approx(40)
+    assert taken.sweep.s == pytest.approx(bench.network(taken.sweep.frequencies), abs=1e-3)
+    with pytest.raises(BenchFault, match=r"impossible value at 2\.5 GHz"):
+        bench.calibrate()
 
 
 def test_the_check_catches_drift_during_the_calibration(lab):
@@ -242,6 +282,13 @@ def test_wrong_raw_files_are_named(lab, tmp_path):
 def test_version_1_still_applies(lab, tmp_path):
     shutil.copy(DATA / "formats" / "calibration-1.json", tmp_path / "cal.json")
     assert error_of(lab(2, {"switch": MATRIX}, noise=0)) < 1e-6
+
+
+def test_a_file_that_another_program_saved_again_is_still_one(lab, tmp_path):
+    source = json.loads((DATA / "formats" / "calibration-1.json").read_text()) | {"version": "1"}
+    (tmp_path / "cal.json").write_text(json.dumps(source, sort_keys=True, indent=2), "utf-16")
+    assert load_calibration(tmp_path / "cal.json").port_map.ports == 3
+    assert lab().calibrator().path == tmp_path / "cal.json"  # so it may be replaced
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import pytest
 import fca_hw
 from fca_hw.runs.events import Measured
 from fca_sim import SimulatedBench
+from tests.served import write_config
 from tests.support import DATA, FCA, invoke, invoke_json
 
 QUICK = {"simulation.speed": 1000, "search.effort": 0.2}
@@ -72,6 +73,21 @@ def test_a_run_is_corrected_later(tmp_path, dialect):
         corrected = fca_hw.open_run(tmp_path / out).measurements[0]
         assert corrected.sweep.s == pytest.approx(truth, abs=2e-5)  # a LibreVNA prints 6 digits
         assert "correction_off" not in corrected.flags
+        assert fca_hw.open_run(tmp_path / out).config.vna.calibration == tmp_path / "cal.json"
+
+
+def test_sweeps_that_the_analyser_corrected_before_a_resume_are_not_corrected_again(tmp_path):
+    path, file = tmp_path / "scan.fca", tmp_path / "cal.json"
+    with simulated(ONE) as simulator:
+        bench = simulator.bench()
+        bench.subscribe(lambda e: isinstance(e, Measured) and bench.abort())
+        with pytest.raises(fca_hw.Interrupted):
+            fca_hw.scan(bench, LINE[:2], path)
+    with simulated(ONE | {"vna.calibration": str(file)}) as simulator:
+        calibrate(simulator)
+        fca_hw.resume(simulator.bench(), path)
+    with pytest.raises(fca_hw.InputError, match=r"Measurement 1 .* never corrected twice"):
+        fca_hw.correct_run(path, file, tmp_path / "twice.fca")
 
 
 def test_version_2_of_the_run_file_opens(tmp_path):
@@ -79,6 +95,7 @@ def test_version_2_of_the_run_file_opens(tmp_path):
     run = fca_hw.open_run(tmp_path / "run-2.fca")
     again = fca_hw.correct_run(run.path, run.calibration, tmp_path / "again.fca")
     assert [check.exceeded for check in run.drift] == [False]
+    assert again.drift == run.drift and again.config.vna.calibration is None
     assert again.measurements[1].sweep.s == pytest.approx(run.measurements[1].sweep.s)
 
 
@@ -100,6 +117,25 @@ def test_drift_is_named_and_its_watch_survives_a_resume(tmp_path):
     assert result.drift == run.drift[-1].change
     assert any(note.level == "warning" and "Drift" in note.text for note in run.notes)
     assert "past drift.limit" in invoke("show", path).stdout
+
+
+@pytest.mark.parametrize(
+    ("values", "served", "exceeded"),
+    [
+        ({}, False, []),
+        ({"drift.check": True}, False, [False]),
+        ({"simulation.drift": "0.5 deg"}, False, [True]),
+        ({"simulation.drift": "0.5 deg"}, True, [True]),
+        ({"drift.check": False}, True, []),
+    ],
+)
+def test_a_short_scan_is_checked_at_its_end(tmp_path, values, served, exceeded):
+    with simulated(ONE | values) as simulator:
+        as_hardware = fca_hw.load_config(write_config(simulator, tmp_path))
+        bench = fca_hw.Bench(as_hardware) if served else simulator.bench()
+        with contextlib.closing(bench):
+            fca_hw.scan(bench, LINE[:4], tmp_path / "scan.fca", confirmed=True)
+    assert [check.exceeded for check in fca_hw.open_run(tmp_path / "scan.fca").drift] == exceeded
 
 
 @pytest.mark.parametrize("noise", [0.001, 0.01])

@@ -26,7 +26,7 @@ from fca_hw.drivers.vna.base import (
 from fca_hw.drivers.vna.coverage import CalibrationState, judge_calibration
 from fca_hw.drivers.vna.examining import examine
 from fca_hw.drivers.vna.fixtures import Fixtures
-from fca_hw.drivers.vna.points import is_zero_span, without_wild_points
+from fca_hw.drivers.vna.points import interpolated, is_zero_span, wild_points
 from fca_hw.drivers.vna.registry import create_analyser
 from fca_hw.errors import BenchFault, InputError
 from fca_hw.rf.checks import check_sweep
@@ -180,6 +180,11 @@ class MeasurementChain:
         if doubts := [flag for flag in ("overload", "unlocked") if flag in flags]:
             cause = f"The analyser doubts its own sweep ({doubts[0]})."
             raise BenchFault("bad_sweep", cause, "Lower vna.power, and check its reference.", True)
+        if "wild_points" in flags:  # terms made from them would be wrong in every later sweep
+            at = self.frequencies[wild_points(self.frequencies, np.abs(s).max(0), self._carrier)]
+            where = f" at {planning.in_units(at[0])}" if len(at) else ""
+            cause = f"The analyser gave an impossible value{where}."
+            raise BenchFault("bad_sweep", cause, "Leave it out with a narrower vna.span.", True)
         return s
 
     def close(self) -> None:
@@ -263,7 +268,7 @@ class MeasurementChain:
         return state
 
     def _read(self, setup: Setup, cancel: threading.Event, flags: list[str]) -> Complex:
-        """(P, m, m) against 50 ohm, in the order of `vna.ports`."""
+        """(P, m, m) against 50 ohm, in the order of `vna.ports`; wild points as they came."""
         reading = self._analyser.sweep(cancel)
         if self._last is not None and np.array_equal(reading.s, self._last):
             # Noise makes every real sweep differ, so this may be the last one read again.
@@ -279,17 +284,19 @@ class MeasurementChain:
         flags += reading.flags
         if flag := self._check_calibration(replace(setup, correction=reading.correction)).flag:
             flags.append(flag)
-        if (mended := without_wild_points(setup.frequencies, s, self._carrier)) is not None:
-            s = mended
+        frequencies, given = setup.frequencies[self._kept], s[self._kept]
+        if (wild := wild_points(frequencies, given, self._carrier)).any():
             flags.append("wild_points")
-        s, one_path = s[self._kept], self._info and self._info.one_path and len(self._used) > 1
+        s = interpolated(frequencies, given, wild)
+        one_path = self._info and self._info.one_path and len(self._used) > 1
         if one_path:
             s[:, 0, 1], s[:, 1, 1] = s[:, 1, 0], s[:, 0, 0]
-        _judge(Sweep(setup.frequencies[self._kept], s))  # while zeros are still zeros
+        _judge(Sweep(frequencies, s))  # while zeros are still zeros
         if one_path:
             s[:, 1, 1] = 0
         if any(z != 50 for z in setup.references) and not (self._raw or self.applied):
             s = renormalise(s, np.resize(setup.references, len(self._used)))
+        s[wild] = given[wild]
         order = np.argsort(np.argsort(self._used))
         return s[:, order[:, None], order]
 

@@ -16,6 +16,7 @@ from fca_hw.drivers.vna import planning
 from fca_hw.drivers.vna.base import AnalyserInfo, Correction, Grid
 from fca_hw.drivers.vna.coverage import CalibrationState
 from fca_hw.drivers.vna.fixtures import Fixtures
+from fca_hw.drivers.vna.points import interpolated, wild_points
 from fca_hw.errors import BenchFault, InputError
 from fca_hw.rf.deembedding import assemble, remove_delays, remove_two_ports
 from fca_hw.rf.network import spell_band
@@ -95,6 +96,7 @@ def state_with(calibration: Calibration | None, correction: Correction) -> Calib
         f"The calibration of {date} covers {calibration.port_map}, "
         f"from {spell_band(calibration.frequencies)}."
     )
+    text = " ".join([text, *calibration.doubts])
     if calibration.problems:
         text += f" It was kept although a check failed: {calibration.problems[0]}"
         return CalibrationState("vouched", text, "Calibrate again.", "calibration_doubtful")
@@ -104,6 +106,8 @@ def state_with(calibration: Calibration | None, correction: Correction) -> Calib
     if calibration.instrument is None:
         text += " It was made from files, which do not say from which analyser."
         return CalibrationState("vouched", text, "Name it with `fca calibrate --instrument`.")
+    if calibration.doubts:
+        return CalibrationState("covered", text, "Calibrate again to settle that.")
     return CalibrationState("covered", text)
 
 
@@ -116,15 +120,18 @@ def at_terminals(
 ) -> Corrected:
     """From the analyser's sweeps (P, m, m), one for each path, to the antenna's terminals.
 
-    In order: the calibration, a switch's arms and idle loads, the feeds, the delays.
+    In order: the calibration, a switch's arms and idle loads, the feeds, the delays. Wild points
+    are interpolated last, since before that a cable turns S too fast from point to point.
     """
     paths: list[Ports] = [*fixtures.routes] or [*read]
     s, loads, flags = np.array([read[path] for path in paths]), None, list[str]()
     raw = Sweep(frequencies, s[0])
+    wild = np.logical_or.reduce([wild_points(frequencies, each, carrier) for each in s])
+    s = np.array([interpolated(frequencies, each, wild) for each in s])  # finite, for the algebra
     if calibration:
         calibration = calibration.at(frequencies)
         s, loads = calibration.correct(s), calibration.idle_loads
-    sweep = Sweep(frequencies, s[0]) if calibration else raw
+    sweep = Sweep(frequencies, s[0]) if calibration or wild.any() else raw
     if fixtures.routes:
         pairs = {}
         for pair, each in zip(fixtures.routes, s, strict=True):
@@ -140,4 +147,6 @@ def at_terminals(
         sweep = Sweep(frequencies, remove_two_ports(sweep.s, feeds))
     if fixtures.delays.any():
         sweep = Sweep(frequencies, remove_delays(sweep.s, frequencies, fixtures.delays))
+    if wild.any():
+        sweep = Sweep(frequencies, interpolated(frequencies, sweep.s, wild))
     return Corrected(sweep, None if raw is sweep else raw, tuple(flags))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from fca_hw.config import Config
-from fca_hw.config.vna import Switch, Vna
+from fca_hw.config.vna import Route, Switch, Vna
 from fca_hw.drivers.vna.base import Grid
 from fca_hw.drivers.vna.planning import configured_grid
 from fca_hw.drivers.vna.registry import driver_name
@@ -31,6 +31,11 @@ DIALECTS = {
 }
 SERIAL_DIALECTS = ("nanovna", "nanovna-v2", "litevna")  # which also drive port 1 only
 
+# The manual's matrix of six SPDT switches: the bits that join each pair of antenna ports.
+_SIX_SPDT = {(1, 2): 54, (1, 3): 46, (1, 4): 34, (2, 3): 45, (2, 4): 33, (3, 4): 3}
+# Scripts written for the first release set the added matrix with these, so it obeys them too.
+_TWO_SP4T = {"kind": "mini-circuits", "commands": ["SP4TA:STATE:{a}", "SP4TB:STATE:{b}"]}
+
 
 def emulator_class(dialect: str) -> Callable[[Hardware], Device]:
     module, name = DIALECTS[dialect][0].split(":")
@@ -50,10 +55,12 @@ class AnalyserRig:
         ports, most = config.wiring.ports(config.couplers.count), DIALECTS[dialect][2]
         self.table = table = _portable(config)
         serial = dialect in SERIAL_DIALECTS
+        self._also: list[Route] = []
         if max(config.vna.analyser_ports(ports)) > most and not serial:
             table.pop("ports", None)
-            if ports > most:
-                table.setdefault("switch", _matrix(ports))
+            if ports > most and "switch" not in table:
+                table["switch"] = _matrix(ports)
+                self._also = Switch.model_validate(_TWO_SP4T).routes(ports) if ports <= 4 else []
         read = functools.partial(Vna.model_validate, context={"wavelength": config.wavelength})
         if switch := table.get("switch"):
             _make_audible(switch)
@@ -104,7 +111,7 @@ class AnalyserRig:
     def _serve_switch(self, switch: Switch, faults: Faults) -> str:
         from fca_sim.analysers.switches import make_switch
 
-        self.switch = make_switch(switch, self._routes, self.cabling)
+        self.switch = make_switch(switch, [*self._routes, *self._also], self.cabling)
         return self._held.enter_context(Server(self.switch, faults, serial=False)).url
 
     def _recall(self, command: str) -> None:
@@ -147,7 +154,12 @@ def _portable(config: Config) -> dict[str, Any]:
 
 def _matrix(ports: int) -> dict[str, Any]:
     if ports <= 4:
-        return {"kind": "mini-circuits", "commands": ["SP4TA:STATE:{a}", "SP4TB:STATE:{b}"]}
+        paths = [
+            {"ports": list(pair), "commands": f"SETP={bits}"}
+            for pair, bits in _SIX_SPDT.items()
+            if max(pair) <= ports
+        ]
+        return {"kind": "mini-circuits", "paths": paths}
     return {"kind": "commands", "commands": ["PATH {a},{b}"], "reply": "OK"}
 
 

@@ -58,7 +58,9 @@ class MiniCircuitsEmulator(CommandSwitchEmulator):
     def _run(self, command: str) -> str:
         command = command.upper().lstrip(":")
         if command in ("MN?", "SN?", "FIRMWARE?"):
-            return {"M": "MN=RC-2SP4T-A18", "S": "SN=SIMULATED", "F": "E9"}[command[0]]
+            spdt = any(c.upper().startswith("SET") for r in self._routes for c in r.commands)
+            model = "RC-8SPDT-A18" if spdt else "RC-2SP4T-A18"
+            return {"M": f"MN={model}", "S": "SN=SIMULATED", "F": "E9"}[command[0]]
         if command == "SWPORT?":
             return str(sum(self.relays.get(name, 0) << n for n, name in enumerate("ABCDEFGH")))
         if command.endswith(":STATE?"):

@@ -226,6 +226,8 @@ def test_a_wild_point_is_fatal_only_near_the_carrier(serve, chain_to, value):
     assert taken.flags == ("wild_points",)
     expected = truth(taken.sweep.frequencies)[:-1, :1, :1]
     assert taken.sweep.s[:-1] == pytest.approx(expected, abs=TOLERANCE)
+    assert abs(taken.sweep.s[-1, 0, 0]) < 1
+    assert taken.raw.s[-1, 0, 0] == pytest.approx(value, nan_ok=True)
     stand.truth = lambda f: np.where((f == 2.406e9)[:, None, None], value, truth(f))
     with pytest.raises(BenchFault, match=r"refused.*2\.406 GHz"):
         chain.measure()

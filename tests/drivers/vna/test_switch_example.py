@@ -3,7 +3,12 @@
 import re
 import tomllib
 
+import pytest
+
 from fca_hw.config import parse_config
+from fca_sim.analysers.rig import AnalyserRig
+from fca_sim.clock import Clock
+from fca_sim.faults import Faults
 from tests.support import ROOT
 
 MANUAL = (ROOT / "docs/analysers.md").read_text("utf-8")
@@ -44,3 +49,16 @@ def test_each_path_joins_its_pair_and_idle_ports_keep_their_loads():
             loads.setdefault(idle, set()).add(follow(f"antenna {idle}", bits))
     assert len(routes) == 6
     assert loads == {1: {"load of A1"}, 2: {"load of B1"}, 3: {"load of D2"}, 4: {"load of C1"}}
+
+
+@pytest.mark.parametrize("ports", [3, 4])
+def test_the_simulator_adds_this_matrix(ports):
+    tables = {"couplers": {"count": ports - 1}, "simulation": {"vna_dialect": "librevna"}}
+    with AnalyserRig(parse_config(tables), None, Clock(1), Faults()) as rig:
+        rig.switch.feed(b"SP4TA:STATE:1\nSP4TB:STATE:3\n")  # as in the first release
+        assert rig.cabling.joined == (1, 3)
+        for route in rig.vna.switch.routes(ports):
+            (command,) = route.commands
+            rig.switch.feed(f"{command}\n".encode())
+            reached = [follow(f"analyser {n}", int(command.removeprefix("SETP="))) for n in (1, 2)]
+            assert reached == [f"antenna {port}" for port in rig.cabling.joined]
