@@ -67,7 +67,8 @@ class MiniCircuitsEmulator(CommandSwitchEmulator):
             return str(self.relays.get(command.removesuffix(":STATE?"), 0))
         changes = _changes(command)
         if not self.stuck:
-            self.relays |= changes
+            whole_box = changes and command.startswith("SETP")
+            self.relays = changes if whole_box else self.relays | changes
         return "1" if changes else "0"
 
     def _is_set(self, route: Route) -> bool:
