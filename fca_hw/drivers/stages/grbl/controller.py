@@ -164,7 +164,8 @@ class GrblController(PolledController):
 
     def _setting(self, command: str, begins: str) -> tuple[str, ...]:
         def ask() -> tuple[str, ...]:
-            answer = self._talk.ask(command, begins)
+            if (answer := self._talk.ask(command, begins)).error:  # it may only have been garbled
+                answer = self._talk.ask(command, begins)
             return () if answer.error else answer.lines
 
         return self._agreed(ask)
