@@ -78,6 +78,8 @@ def drag(window, view, start, place, frames):
 
     def report():
         nonlocal reports
+        if reports >= 4 and window.vm.preview.following:  # as many as at 30 frames/s
+            return
         reports += 1
         QTest.mouseMove(view, place(_PACE * (done + 1 + reports // 4)).toPoint())
 

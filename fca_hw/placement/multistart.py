@@ -20,7 +20,7 @@ from fca_hw.placement.sqp import HOPELESS, Climber, Climbs, merit
 from fca_hw.placement.variables import Variables
 
 _DRAWS_PER_CLIMB = 12
-_ROUGH, _FINE = 1e-3, 1e-6  # dB that a climb may leave
+_HASTY, _ROUGH, _FINE = 1e-2, 1e-3, 1e-6  # dB that a climb may leave
 _SAME_OPTIMUM = 2e-3  # dB; climbs this close are taken to have met
 _PARENTS, _FINALISTS = 6, 8
 _SMOOTH_TRAVEL = 1e-3  # wavelengths; rounds off the travel cost where a coupler stays put
@@ -85,9 +85,12 @@ class Multistart:
         ends = self._summits(climbs.best_x, climbs.curvature, thin=False)
         return self._first_reachable(ends)
 
-    def climb(self, starts: Sequence[Real]) -> Placement:
+    def climb(self, starts: Sequence[Real], hasty: bool = False) -> Placement:
         """Only climb, from each of some positions (N, 2) in metres."""
-        return self._first_reachable(self._summits(self._variables.of(np.array(starts))))
+        x = self._variables.of(np.array(starts))
+        if hasty:
+            return self._summits(x, tolerance=_HASTY)[0]
+        return self._first_reachable(self._summits(x))
 
     def _evolve(self, starts: Real, effort: float) -> Placement:
         count, _, generations = _budget(self._variables.size, effort)
@@ -194,14 +197,14 @@ class Multistart:
         return climbs[order[~repeats][:count]]
 
     def _summits(
-        self, x: Real, curvature: Real | None = None, thin: bool = True
+        self, x: Real, curvature: Real | None = None, thin: bool = True, tolerance: float = _FINE
     ) -> list[Placement]:
         """Climb to the very top on the whole problem. The feasible ends and start, best first."""
         problem, variables, start = self._problem, self._variables, self._start
         climber = self._climber_on(problem)
         climbs = climber.begin(x, curvature)
         for done in range(1, 40 + 12 * variables.size):
-            if not climber.step(climbs, _FINE):
+            if not climber.step(climbs, tolerance):
                 break
             if thin and done % (4 + variables.size) == 0:
                 order = np.argsort(-climber.standing(climbs), kind="stable")

@@ -64,12 +64,16 @@ def search(
     return Multistart(problem, seed, start, travel_cost, cancel).climb(starts)
 
 
-def refine(problem: Problem, start: Real) -> Placement:
-    """The local optimum above `start` (N, 2) in metres, which need not be feasible."""
+def refine(problem: Problem, start: Real, hasty: bool = False) -> Placement:
+    """The local optimum above `start` (N, 2) in metres, which need not be feasible.
+
+    To keep up with a display, a `hasty` climb stops short of the very top, and does not ask
+    whether the stages can get there.
+    """
     start = problem.checked_positions(start)
     if problem.classical and (compiled := _compiled()):
         return compiled(problem, 0, start).climb()
-    return Multistart(problem, 0, start).climb([start])
+    return Multistart(problem, 0, start).climb([start], hasty)
 
 
 def tune_loads(problem: Problem, positions: Real) -> Placement:

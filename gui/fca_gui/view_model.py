@@ -73,7 +73,7 @@ class ViewModel:
         self.left_over: Path | None = None  # an unfinished run that has other settings
         self.dismissed: dict[str, object] = {}  # by a warning's title, what it was about
         self._given: Fit | None = None  # a twin that was opened, or fitted on request
-        self._jobs = 0
+        self._jobs, self._news = 0, False
         self.scene: Scene = self.session.scene
         self.readout: Readout = read_out(self.scene.model, None, None)
         self._replayed = self.scene
@@ -152,7 +152,9 @@ class ViewModel:
     def settled(self) -> bool:
         """Whether all work is done and shown."""
         busy = self.session.job or self.preview.busy or self.files.busy() or self.scan_maps.busy
-        return not busy and self._seen == self.session.revision and not self.log.unread
+        return (
+            not (busy or self._news) and self._seen == self.session.revision and not self.log.unread
+        )
 
     def touch(self) -> None:
         self._seen = None
@@ -161,8 +163,11 @@ class ViewModel:
         """Take in what other threads have done, and say whether the panels must be refreshed."""
         session = self.session
         session.watch()
+        self._news |= self._mailbox.deliver() or self.preview.plan_is_due or bool(self.log.unread)
+        if self.preview.following and session.state == self._state:
+            return False  # a frame before the placement has followed would only delay it
         self._take_aim()
-        news = self._mailbox.deliver() or self.preview.plan_is_due or bool(self.log.unread)
+        news, self._news = self._news, False
         if not news and self._seen == session.revision:
             return False
         self._seen = session.revision

@@ -52,8 +52,12 @@ class Preview:
         self._plan_due: float | None = None
 
     @property
+    def following(self) -> bool:
+        return self._searches.busy("follow")
+
+    @property
     def searching(self) -> bool:
-        return self._searches.busy("search") or self._searches.busy("follow")
+        return self._searches.busy("search") or self.following
 
     @property
     def busy(self) -> bool:
@@ -81,7 +85,7 @@ class Preview:
             return self.optimise(model)
         self._searches.cancel("search")
         self._searches.submit(
-            "follow", lambda _: refine(model.problem, start), self._found, self._failed
+            "follow", lambda _: refine(model.problem, start, hasty=True), self._found, self._failed
         )
 
     def optimise(self, model: Model, start: Real | None = None) -> None:
@@ -113,7 +117,8 @@ class Preview:
 
     def keep_plan(self, model: Model, bench: Bench | None) -> None:
         """See that `refusal` and `plan` are for the target, and for the bench if it is ready."""
-        target, present = self.target, bench.positions if bench else None
+        target = None if self.following else self.target  # which is about to change again
+        present = bench.positions if bench else None
         places = (None if each is None else each.tobytes() for each in (target, present))
         if (asked := (model, bench, *places)) != self._checked:
             self._checked, self.plan, self._plan_due = asked, None, None

@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph
 from numpy.typing import ArrayLike, NDArray
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QBrush, QColor, QImage, QPainter, QPainterPath
+from PySide6.QtGui import QBrush, QColor, QImage, QPainter, QPainterPath, QPen
 
 from fca_gui.formats import Unit, ticks
 from fca_gui.state.scene import Model
@@ -127,9 +127,11 @@ def draw_heat(
     heat, constraints = colouring.heat, model.constraints
     if heat.track is not None:
         spots = [QPointF(x, y) for x, y in plane.pixels(heat.track).tolist()]
+        pen = QPen(QColor(), _TRACK_WIDTH, Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap)
         for k in np.flatnonzero(np.isfinite(heat.values[0, :-1] + heat.values[0, 1:])).tolist():
-            painter.setPen(theme.pen(colouring.image.pixelColor(k, 0), _TRACK_WIDTH))
-            painter.drawLine(spots[k], spots[k + 1])
+            pen.setColor(colouring.image.pixelColor(k, 0))
+            painter.setPen(pen)
+            painter.drawLine(spots[k], spots[k + 1] + (spots[k + 1] - spots[k]) / 2)  # no seams
         return
     outline = QPainterPath()
     outline.addPolygon(polygon(plane.pixels(constraints.reach[heat.coupler].corners)))
