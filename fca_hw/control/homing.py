@@ -69,7 +69,7 @@ def likely_order(
     if order is None:  # homing the other axes too may clear the way
         order = plan_homing(frame.workspace, low, high, frame.home, groups)
     stuck = order is None and whereabouts is not None and not switchless
-    if stuck and (detour := _by_reckoning(frame, lost, low, high, assumable)):
+    if stuck and (detour := _by_reckoning(frame, groups, lost, low, high, assumable)):
         return detour
     chosen = lost if order is None else [tuple(group) for group in order]
     if order is None:
@@ -101,13 +101,16 @@ def likely_order(
 
 
 def _by_reckoning(
-    frame: Frame, lost: list[Group], low: Real, high: Real, assumable: Group
+    frame: Frame, groups: list[Group], lost: list[Group], low: Real, high: Real, assumable: Group
 ) -> HomingOrder | None:
     """Home the axes that must, and lead the others to their homes from where they rest."""
     resting = high - low <= 2 * frame.tolerance
     led = [group for group in lost if all(slot in assumable and resting[slot] for slot in group)]
-    others = [group for group in lost if group not in led]
-    if not led or (first := plan_homing(frame.workspace, low, high, frame.home, others)) is None:
+    orders = (
+        plan_homing(frame.workspace, low, high, frame.home, [g for g in each if g not in led])
+        for each in (lost, groups)  # homing the other axes too may clear the way
+    )
+    if not led or (first := next((order for order in orders if order is not None), None)) is None:
         return None
     start = low.copy()
     for slot in (slot for group in first for slot in group):
