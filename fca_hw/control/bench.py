@@ -17,7 +17,7 @@ from fca_hw.config import Config, ConfigError
 from fca_hw.config.stages import Stages
 from fca_hw.config.vna import Vna
 from fca_hw.control.frame import Frame
-from fca_hw.control.homing import Group, HomingOrder, declared_order, likely_order
+from fca_hw.control.homing import Group, HomingOrder, declared_order, likely_order, with_homes
 from fca_hw.control.last_seen import LastSeen, is_lasting
 from fca_hw.control.mover import Mover
 from fca_hw.control.pinning import ambiguities, locate
@@ -222,6 +222,7 @@ class Bench(Supervisor):
             if why := frame.home_conflict():
                 raise ConfigError({"stages.couplers": f"cannot be homed, since at home {why}"})
             reckoned: tuple[Group, ...] = ()
+            last: tuple[Group, ...] = ()
             if parked:
                 mover.whereabouts, groups = None, self._rack.homing_groups()
             elif self._driving(mover.read).homed.all():
@@ -231,13 +232,13 @@ class Bench(Supervisor):
                 order = self._driving(self.homing_order)
                 if self._must_ask(order, confirmed):
                     self._confirm(order)
-                groups, reckoned = order.groups, order.reckoned
+                groups, reckoned, last = order.groups, order.reckoned, order.last
             self._parked = False
             for group in groups:
                 self._driving(functools.partial(mover.home, group))
             if reckoned:
                 self._driving(functools.partial(self._reckon_home, reckoned))
-            for group in reckoned:
+            for group in (*reckoned, *last):
                 self._driving(functools.partial(mover.home, group))
             self._driving(mover.at_rest)
 
@@ -386,8 +387,11 @@ class Bench(Supervisor):
             cause = "The couplers' positions were lost on the way to their homes."
             raise BenchFault("not_homed", cause, "Home the stages.")
         self._rack.assume(seen[0], [slot for group in groups for slot in group if not told[slot]])
-        with self._rack.reckoning():
-            self._travel_home()
+        reading = self._rack.read()
+        waiting = ~(reading.homed | reading.assumed)
+        goal = with_homes(frame, seen[0], groups) if waiting.any() else frame.home
+        with self._rack.reckoning(np.where(waiting, seen[0], np.nan)):
+            self._travel(frame.mechanism.positions(goal), homeward=not waiting.any())
 
     def _sweep_at(self, chain: MeasurementChain, goal: Real, purpose: Purpose) -> Measurement:
         frame, mover = self._connected()

@@ -23,9 +23,10 @@ class HomingOrder:
     # Where no order is safe: after `groups`, these follow a planned path from their last rest
     # position to their homes, and are homed there.
     reckoned: tuple[Group, ...] = ()
+    last: tuple[Group, ...] = ()  # these were waiting for the reckoned ones to make way
 
     def __str__(self) -> str:
-        return _spelled(self.frame, [*self.groups, *self.reckoned])
+        return _spelled(self.frame, [*self.groups, *self.reckoned, *self.last])
 
 
 def _spelled(frame: Frame, groups: Sequence[Group]) -> str:
@@ -110,19 +111,39 @@ def _by_reckoning(
         plan_homing(frame.workspace, low, high, frame.home, [g for g in each if g not in led])
         for each in (lost, groups)  # homing the other axes too may clear the way
     )
-    if not led or (first := next((order for order in orders if order is not None), None)) is None:
+    if not led:
         return None
-    start = low.copy()
-    for slot in (slot for group in first for slot in group):
-        start[slot] = frame.home[slot]
+    first = next((order for order in orders if order is not None), None)
+    last: list[Group] = []
+    start, goal = with_homes(frame, low, first or []), frame.home
+    if first is None:  # the led couplers are in the way, so they go first
+        first, goal = [], with_homes(frame, low, led)
+        waiting = [group for group in lost if group not in led]
+        then = plan_homing(frame.workspace, goal, goal, frame.home, waiting)
+        if then is None or not resting.all():
+            return None
+        last = then
     try:
-        plan_move(frame.workspace, start, frame.home, keep_turn=True)
+        path = plan_move(frame.workspace, start, goal, keep_turn=True).coordinates
     except PlanError:
         return None
+    moves = np.ptp(path, axis=0) > frame.tolerance
+    if any(moves[slot] for group in last for slot in group):
+        return None
     before = f"axes {_spelled(frame, first)} home in turn, then " if first else ""
+    after = f"; then axes {_spelled(frame, last)} home in turn" if last else ""
     question = (
         f"The couplers' positions are unknown, and homing straight away could collide. So {before}"
         f"axes {_spelled(frame, led)} follow a planned path from where they were last seen, and "
-        "home at its end. This is safe if nobody has moved them since. Are they still there?"
+        f"home at its end{after}. This is safe if nobody has moved them since. "
+        "Are they still there?"
     )
-    return HomingOrder(frame, first, question, reckoned=tuple(led))
+    return HomingOrder(frame, first, question, reckoned=tuple(led), last=tuple(last))
+
+
+def with_homes(frame: Frame, coordinates: Real, groups: Sequence[Group]) -> Real:
+    """A copy of the coordinates (N, 2) in which the axes of `groups` are at home."""
+    moved = coordinates.copy()
+    for slot in (slot for group in groups for slot in group):
+        moved[slot] = frame.home[slot]
+    return moved

@@ -51,7 +51,7 @@ class Rack:
         self._controllers = {c.name: create_controller(c) for c in stages.controllers}
         self._ports = {c.name: c.port for c in stages.controllers}  # as their drivers know them
         self._assumed: set[Slot] = set()
-        self._reckoning = False
+        self._held: Real | None = None  # while `reckoning`
         # Ctrl-C can leave a thread of `settle` behind, and a driver serves one thread at a time.
         self._settling = {name: threading.Lock() for name in self._controllers}
         self.infos: dict[str, ControllerInfo] = {}
@@ -79,9 +79,13 @@ class Rack:
         values = [a.to_antenna(states[a.controller].positions[a.name]) for a in self.axes]
         known = table(self.axes, [a.name not in states[a.controller].homed for a in self.axes]) == 0
         assumed = known & (table(self.axes, [a.slot in self._assumed for a in self.axes]) > 0)
+        coordinates, homed = table(self.axes, values), known & ~assumed
+        if (held := self._held) is not None:
+            coordinates = np.where(np.isnan(held), coordinates, held)
+            homed = known | ~np.isnan(held)
         return Readback(
-            table(self.axes, values),
-            known if self._reckoning else known & ~assumed,
+            coordinates,
+            homed,
             any(state.moving for state in states.values()),
             tuple(f"{name}: {text}" for name, state in states.items() for text in state.warnings),
             assumed,
@@ -112,12 +116,13 @@ class Rack:
             self._controllers[name].assume(told)  # type: ignore[attr-defined]
 
     @contextlib.contextmanager
-    def reckoning(self) -> Iterator[None]:
-        self._reckoning = True
+    def reckoning(self, held: Real) -> Iterator[None]:
+        """`held` (N, 2) has the coordinates of lost axes that stand by, and NaN for the others."""
+        self._held = held
         try:
             yield
         finally:
-            self._reckoning = False
+            self._held = None
 
     def homing_groups(self) -> list[tuple[Slot, ...]]:
         return homing_groups(self.axes, self.infos)

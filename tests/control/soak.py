@@ -110,7 +110,9 @@ class Witness:
         self.announced.append(taken)
         self.outcome.counts["sweeps checked"] += 1
         exposure, true = world.last_exposure, world.true_positions()
-        if not exposure.settled or np.abs(exposure.positions - true).max() > 1e-6:
+        # A garbled command slows the world to real time, but not the bench's wait for ringing.
+        ringing = not (exposure.settled or fired["link.garbled_command"])
+        if ringing or np.abs(exposure.positions - true).max() > 1e-6:
             self.outcome.problems.append(f"sweep {taken.index} began before the stages settled")
         # Backlash, and the slips that no controller without encoders can report.
         mechanics = world.carriages[0][0].mechanics

@@ -130,3 +130,15 @@ def test_trigger_lost_just_after_a_resume_stores_no_old_sweep(simulate, tmp_path
     sweep, world = fca_hw.open_run(path).measurements[1].sweep, simulator.world
     expected = world.antenna.s_parameters(world.true_positions(), sweep.frequencies)
     assert sweep.s == pytest.approx(expected, abs=8 * simulator.config.simulation.noise)
+
+
+def test_led_coupler_makes_way_for_one_that_can_only_home(simulate):
+    simulator = simulate({"couplers.count": 2, "simulation.stage_dialect": ["grbl", "native"]})
+    simulator.faults.inject("stage.restart_on_open", times=10**6)
+    with command(simulator) as bench:
+        bench.home(confirmed=True)
+        bench.move([[9e-3, 9e-3], [0, 9e-3]])  # the antenna and the first box the second in
+    with command(simulator) as bench:
+        assert bench.homing_order().last
+        bench.home(confirmed=True)
+    assert simulator.world.parked
