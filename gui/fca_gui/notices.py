@@ -168,4 +168,5 @@ def calibration_status(vm: ViewModel) -> CalibrationStatus:
         return CalibrationStatus(_STATES.get(then.state, "not known"), then.text)
     else:
         return CalibrationStatus("not known", "" if vm.replay else "No analyser is connected.")
-    return CalibrationStatus(_STATES[kind], text, kind in ("partial", "off"))
+    word = _STATES[kind] + ", with a warning" * (now.trusted and bool(now.remedy))
+    return CalibrationStatus(word, text, kind in ("partial", "off"))

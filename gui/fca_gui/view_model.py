@@ -22,7 +22,7 @@ from fca_gui.workers.scan_maps import ScanMaps
 from fca_gui.workers.session import Session
 from fca_gui.workers.setup import Setup
 from fca_gui.workers.threads import Background, Mailbox
-from fca_hw.arrays import Complex, Real
+from fca_hw.arrays import Real
 from fca_hw.config import Config, with_values
 from fca_hw.config.describing import differences
 from fca_hw.control.recording import check_same_setup
@@ -57,7 +57,7 @@ class ViewModel:
         self._mailbox = Mailbox()
         self.session = Session(document.config, self._mailbox, self.log, paced)
         self.setup = Setup(self.session)
-        self.preview = Preview(self._mailbox, self.complain, self._choose_loads)
+        self.preview = Preview(self._mailbox, self.complain)
         self.files = Background(self._mailbox)
         self.replay: Replay | None = None
         self.step = 0  # of the replay
@@ -166,6 +166,7 @@ class ViewModel:
         self._news |= self._mailbox.deliver() or self.preview.plan_is_due or bool(self.log.unread)
         if self.preview.following and session.state == self._state:
             return False  # a frame before the placement has followed would only delay it
+        self._take_loads()
         self._take_aim()
         news, self._news = self._news, False
         if not news and self._seen == session.revision:
@@ -319,9 +320,10 @@ class ViewModel:
             self.session.show(replace(model, chosen_loads=None))
             self._adopt_in_place()
 
-    def _choose_loads(self, loads: Complex) -> None:
-        model = self.session.scene.model
-        if self.editable and model.config.couplers.reactance:
+    def _take_loads(self) -> None:
+        model, loads = self.session.scene.model, self.preview.loads
+        if self.editable and loads is not None and model.config.couplers.reactance:
+            self.preview.loads = None
             self.session.show(replace(model, chosen_loads=loads))
 
     def pin(self) -> None:

@@ -40,6 +40,13 @@ def test_a_cable_pulled_at_rest_shows_and_so_does_the_stop_that_cannot_be_confir
     user.until(lambda: not user.banner)
 
 
+def test_an_analyser_lost_at_rest_shows(start):
+    user = start(QUICK)
+    user.session.simulator.analyser.close()
+    user.until(lambda: user.banner.startswith("Fault"))
+    assert "analyser" in user.banner and user.bench.state.whole == "FAULT"
+
+
 def test_a_run_and_its_twin_outlast_later_work(start):
     user = start(QUICK)
     user.press(user.bench.run)

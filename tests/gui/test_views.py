@@ -13,7 +13,9 @@ from PySide6.QtWidgets import QApplication
 
 from fca_gui.widgets.dialogs.scan import ScanDialog
 from fca_gui.widgets.views.canvas import towards
+from fca_hw import optimize
 from fca_hw.config import load_config
+from fca_hw.runs.antenna import readings
 from fca_hw.runs.reading import open_run
 from tests.gui.hands import LEFT, QUICK, number
 
@@ -171,3 +173,16 @@ def test_couplers_are_dragged_typed_and_jogged_along_their_mounts(start):
     x, y = user.session.bench.positions[0]
     assert math.degrees(math.atan2(y, x)) == pytest.approx(95, abs=0.1)
     assert not user.world.collisions
+
+
+def test_loads_that_the_search_chose_are_shown_and_measured_with(start):
+    user = start('[couplers]\ncount = 1\nreactance = ["-150 ohm", "150 ohm"]\n')
+    best = optimize(load_config("bench.toml"))
+    assert number(user.window.couplers.table.cell(0, 5).text()) == pytest.approx(
+        best.loads[0].imag, abs=1
+    )
+    assert user.readout("Gain")[0] == pytest.approx(best.gain_db, abs=0.02)
+    user.press(user.layout.go)
+    user.press(user.bench.measure)
+    ((_, _, stored),) = readings(open_run(user.vm.run_file))
+    assert user.readout("Gain")[0] == pytest.approx(stored.gain_db, abs=0.006)

@@ -71,7 +71,7 @@ class Replay:
         return replace(
             scene,
             model=model,
-            doubts=self._doubts if step == len(self) - 1 else (),
+            doubts=(step == len(self) - 1 and self._doubts) or scene.doubts,
             measurement=self.run.measurements[shown - 1] if shown else None,
             history=reread(self._samples[max(0, count - HISTORY) : count], model.fit),
         )

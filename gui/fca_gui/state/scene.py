@@ -150,6 +150,8 @@ def advance(scene: Scene, event: Event) -> Scene:
             return replace(scene, schedule=placements)
         case events.Calibrated():
             return replace(scene, calibration=event)
+        case events.DriftChecked(exceeded=True):
+            return replace(scene, doubts=("The sweeps drifted past drift.limit.",))
         case events.Planned(waypoints, coordinates):
             if coordinates is not None:
                 waypoints = scene.model.mechanism.trace(coordinates)
@@ -157,7 +159,8 @@ def advance(scene: Scene, event: Event) -> Scene:
         case events.Moving(positions):
             return replace(scene, present=positions)
         case events.Measured(measurement):
-            proposal = scene.proposal
+            # A proposal does not say with which loads, if those are free.
+            proposal = None if scene.model.config.couplers.reactance else scene.proposal
             predicted = scene.model.predicted_db(proposal.positions) if proposal else None
             number, seen = scene.numbered + measurement.index + 1, scene.model.observe(measurement)
             gain_db = scene.model.measured_db(seen)

@@ -32,19 +32,15 @@ class HeatMap:
 class Preview:
     """Nothing here moves a stage. Positions are (N, 2) in metres."""
 
-    def __init__(
-        self,
-        mailbox: Mailbox,
-        failed: Callable[[str], object],
-        loads_chosen: Callable[[Complex], object],
-    ) -> None:
+    def __init__(self, mailbox: Mailbox, failed: Callable[[str], object]) -> None:
         self.target: Real | None = None
         self.refusal = ""  # why the bench would not go there
         self.plan: Plan | None = None
         self.heat: HeatMap | None = None
         self.trace: Real | None = None  # dB, of the search that found the target
         self.schedule: Real | None = None  # (M, N, 2) of a scan that is being set up
-        self._failed, self._loads_chosen = failed, loads_chosen
+        self.loads: Complex | None = None  # (N,) ohm of a new target, until they are taken
+        self._failed = failed
         # A long search must hold up neither the map nor the plan.
         self._searches, self._maps, self._plans = (Background(mailbox) for _ in range(3))
         self._mapped: tuple[Model, int, int, bytes] | None = None
@@ -67,7 +63,7 @@ class Preview:
     def place(self, target: Real | None) -> None:
         """Set the target by hand, which overrules a search under way."""
         self.cancel_search()
-        self.target, self.trace = target, None
+        self.target, self.trace, self.loads = target, None, None
 
     def cancel_search(self) -> None:
         for name in ("follow", "search"):
@@ -140,7 +136,7 @@ class Preview:
 
     def _found(self, placement: Placement) -> None:
         self.target, self.trace = placement.positions, placement.trace
-        self._loads_chosen(placement.loads)
+        self.loads = placement.loads
 
     def _show_map(self, heat: HeatMap | None) -> None:
         self.heat = heat

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QTableWidget, QTableWidgetItem
 
-from fca_gui.formats import Unit, fixed, impedance, read_angle
+from fca_gui.formats import Unit, fixed, read_angle
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import (
@@ -27,8 +27,8 @@ from fca_hw.arrays import Real
 from fca_hw.config.antenna import Couplers
 
 _JOGS = {"−x": (-1, 0), "+x": (1, 0), "−y": (0, -1), "+y": (0, 1)}
-_COLUMNS = ("", "x", "y", "Target x", "Target y", "Load (Ω)")
-_ONE_AXIS = ("", "Present", "", "Target", "", "Load (Ω)")  # if no coupler has two
+_COLUMNS = ("", "x", "y", "Target x", "Target y", "X (Ω)")
+_ONE_AXIS = ("", "Present", "", "Target", "", "X (Ω)")  # if no coupler has two
 _FIRST_TARGET, _LOAD = 3, 5
 _ANGLES = (0.1, 0.5, 1, 2, 5, 10, 45)  # degrees, for a jog
 
@@ -91,7 +91,7 @@ class CouplersPanel(Card):
         for n, load in enumerate(vm.model.loads):
             behind = QColor(colours.tint if n == vm.selected else colours.card)
             places = (*self._texts(vm.scene.present, n, unit), *self._texts(vm.target, n, unit))
-            for across, text in enumerate((*places, impedance(complex(load))), 1):
+            for across, text in enumerate((*places, fixed(load.imag, 1)), 1):
                 cell = table.cell(n, across)
                 if not (editing and cell is table.currentItem()):
                     cell.setText(text)
