@@ -1,6 +1,7 @@
 """The general search against a long SciPy multistart on separate code. Exits 1 on a missed target.
 
 python -m benchmarks.search_objectives [--quick] [--seed N] [--keep FILE] [KIND ...]
+    [--couplers N] [--starts N]
 
 Another seed draws other cases. The rival takes most of the time, so FILE can keep its results.
 """
@@ -103,11 +104,13 @@ def main():
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path)
+    parser.add_argument("--couplers", type=int, choices=STARTS)
+    parser.add_argument("--starts", type=int, help="of the rival")
     options, met = parser.parse_args(), True
     print(f"objective   N  within {CLOSE_DB}  worst short  ahead  CPU s: median    most    rival")
     for kind in options.kinds:
-        for couplers, starts in STARTS.items():
-            rows = []
+        for couplers in [options.couplers] if options.couplers else STARTS:
+            rows, starts = [], options.starts or STARTS[couplers]
             for index in range(2 if options.quick else CASES):
                 which = kind, couplers, options.seed, index
                 best, seconds = known(*which, starts // (1 + 9 * options.quick), options.keep)

@@ -1,5 +1,6 @@
 """Compile once, say so, and keep the result wherever something can be written."""
 
+import gc
 import hashlib
 import logging
 import threading
@@ -57,7 +58,13 @@ class Entry(Generic[P, T]):
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
         with self._lock:
             if self._compiled is None:
-                return self._first_call(args)
+                collecting = gc.isenabled()
+                gc.disable()  # the compiler makes much garbage, and collecting it slows it
+                try:
+                    return self._first_call(args)
+                finally:
+                    if collecting:
+                        gc.enable()
         return self._compiled(*args, **kwargs)
 
     def _first_call(self, args: tuple[Any, ...]) -> T:
