@@ -13,6 +13,8 @@ import numpy as np
 
 from fca_hw.arrays import Real
 from fca_hw.errors import InputError, Interrupted
+from fca_hw.geometry import with_origin
+from fca_hw.mechanism.mounts import unit_vector
 from fca_hw.placement.feasible import random_placement, wander
 from fca_hw.placement.objective import OBJECTIVES, Objective
 from fca_hw.placement.problem import Placement, Problem
@@ -23,6 +25,7 @@ _DRAWS_PER_CLIMB = 12
 _HASTY, _ROUGH, _FINE = 1e-2, 1e-3, 1e-6  # dB that a climb may leave
 _SAME_OPTIMUM = 2e-3  # dB; climbs this close are taken to have met
 _PARENTS, _FINALISTS = 6, 8
+_OFF_CENTRE = 0.25  # wavelengths, rms, from the active antenna to a huddle of couplers
 _SMOOTH_TRAVEL = 1e-3  # wavelengths; rounds off the travel cost where a coupler stays put
 _USUAL_SPREAD = 4.0  # dB from the median of a gain over random placements to its best 5%
 _BLOCK = 2**18  # entries of Z at a time, which bounds the memory
@@ -71,13 +74,17 @@ class Multistart:
     def run(self, effort: float) -> Placement:
         variables, constraints = self._variables, self._problem.constraints
         count = _budget(variables.size, effort)[0]
-        drawn = variables.draw(self._rng, count, _DRAWS_PER_CLIMB)
+        centres = self._rng.normal(0, _OFF_CENTRE * self._problem.twin.wavelength, (count, 2))
+        centres[::2] = 0
+        drawn = variables.draw(self._rng, count, _DRAWS_PER_CLIMB, centres)
+        if self._problem.reactance is not None and not variables.held:
+            drawn[: count // 3] = self._in_rows(drawn[: count // 3])
         found = self._evolve(self._best_of(drawn, first=True), effort)
         if variables.held or constraints.reachable(found.positions):
             return found
         # A climb lets no body pass another, so those that start within reach mostly stay there.
         walked = wander(constraints, self._rng, 4 * count)
-        drawn = variables.draw(self._rng, count, 4)
+        drawn = variables.draw(self._rng, count, 4, centres)
         drawn[..., : variables.motors] = variables.of(walked.reshape(count, 4, -1, 2))[
             ..., : variables.motors
         ]
@@ -109,6 +116,15 @@ class Multistart:
         best = self._summits(finalists.best_x, finalists.curvature)[0]
         rounds = [min(each / self._scale, best.objective_db) for each in trace if each > HOPELESS]
         return replace(best, trace=np.array([*rounds, best.objective_db]))
+
+    def _in_rows(self, x: Real) -> Real:
+        """Vectors (S, P, D) with the couplers in rows, as in a Yagi: free loads favour those."""
+        rng, twin, shape = self._rng, self._problem.twin, x.shape[:-1]
+        places = np.arange(twin.couplers) + 1 - rng.integers(2, size=(len(x), 1, 1))
+        places = np.where(places, places, -1) * rng.uniform(0.12, 0.3, (*shape, 1))
+        directions = unit_vector(rng.uniform(0, 2 * np.pi, (*shape, 1)))
+        rows = places[..., None] * directions + rng.normal(0, 0.02, (*places.shape, 2))
+        return self._variables.of(rows * twin.wavelength, self._variables.loads(x))
 
     def _with_start(self, x: Real) -> Real:
         return x if self._start is None else np.vstack([x, self._variables.of(self._start)])
@@ -174,7 +190,9 @@ class Multistart:
             x = variables.of(variables.positions(x)[rows, order], loads[rows, order])
         ranks = rng.random((count, couplers)).argsort(axis=1)
         lifted = (ranks < rng.geometric(0.5, (count, 1)))[:, None, variables.owners]
-        return np.where(lifted, variables.draw(rng, count, _DRAWS_PER_CLIMB), x[:, None])
+        wires = with_origin(variables.positions(x))
+        centres = wires[np.arange(count), rng.integers(couplers + 1, size=count)]
+        return np.where(lifted, variables.draw(rng, count, _DRAWS_PER_CLIMB, centres), x[:, None])
 
     def _race(self, starts: Real, effort: float) -> Climbs:
         steps = _budget(self._variables.size, effort)[1]

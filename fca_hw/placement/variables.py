@@ -94,19 +94,19 @@ class Variables:
             )
         return np.concatenate(rows, axis=-1)
 
-    def draw(self, rng: np.random.Generator, groups: int, each: int) -> Real:
+    def draw(self, rng: np.random.Generator, groups: int, each: int, centres: Real) -> Real:
         """Random vectors (groups, each, D), some of them on the bounds, where optima often lie.
 
-        Some groups huddle round the active antenna. Close, resonant wires make optima too narrow
-        for even draws to find, above all where the loads are free.
+        Some groups huddle round their one of `centres` (groups, 2) in metres. Close, resonant wires
+        make optima too narrow for even draws to find, above all where the loads are free.
         """
         low, high = self.spans.T
         x = low + (high - low) * rng.uniform(-0.05, 1.05, (groups, each, self.size))
         huddled = rng.random((groups, 1, 1)) < (0.2 if self._problem.reactance is None else 0.5)
         widths = rng.uniform(*_HUDDLE, (groups, 1, 1)) * math.sqrt(self._problem.twin.couplers)
         share = np.where(huddled & self._floating, np.minimum(widths / (high - low), 1), 1)
-        nearest = np.clip(0, low, high)
-        return self.clipped(nearest + share * (x - nearest))
+        middle = self.of(np.repeat(centres[:, None, None], self._problem.twin.couplers, axis=2))
+        return self.clipped(np.where(share < 1, middle + share * (x - (low + high) / 2), x))
 
     def blocks(self) -> list[np.ndarray]:
         """Indices of each coupler's motors, and then of each free load."""
