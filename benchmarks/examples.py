@@ -12,7 +12,7 @@ from tests.test_examples import EXAMPLES, built, true_realised_gain_db
 
 
 def main():
-    runs = int(sys.argv[1]) if sys.argv[1:] else 6
+    runs = int(sys.argv[1]) if sys.argv[1:] else 3
     for name in EXAMPLES:
         config = fca_hw.load_config(ROOT / "examples" / f"{name}.toml")
         users = ({"channel.paths": [{"azimuth": f"{15 * k} deg"}]} for k in range(24))

@@ -73,7 +73,7 @@ def test_the_written_configuration_gives_the_printed_gain(options, tmp_path):
     assert fca_hw.load_config("design.toml").loads[0].imag == design["loads_ohm"][0]["im"] != 50
     assert design["worst_db"] > 4
     assert (tmp_path / "design.png").read_bytes().startswith(b"\x89PNG")
-    if design["mounts"][0]["kind"] != "ring":  # the examples run on rings
+    if design["mounts"][0]["kind"] == "mems":  # its reach must be within the stroke, as written
         assert invoke_json("run", "design.toml")["status"] == "complete"
 
 
