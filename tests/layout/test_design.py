@@ -57,8 +57,8 @@ def test_one_ring_has_the_radius_of_an_exhaustive_search():
 @pytest.mark.parametrize(
     "options",
     [
-        ("--footprint", "0.55 lambda", "--directions", "2"),
-        ("--mount", "rail", "--couplers", "2", "--sector", "0deg", "60deg", "--directions", "2"),
+        ("--footprint", "0.55 lambda", "--couplers", "2", "--directions", "1"),
+        ("--mount", "rail", "--couplers", "2", "--sector", "-30deg", "30deg", "--directions", "1"),
         ("--mount", "MEMS", "--stroke", "0.245 mm", "--frequency", "140 GHz", "--azimuth", "0deg"),
     ],
 )
@@ -103,7 +103,7 @@ def test_tables_and_random_channels_are_served_with_progress(tmp_path):
         (("--footprint", "0.25 lambda"), "footprint above 12.85"),
         (("--footprint", "20"), "--footprint"),
         (("--mount", "mems"), "needs its stroke"),
-        (("--mount", "rail", "--stroke", "1 lambda", "--footprint", "0.5 lambda"), "do not fit"),
+        (("--mount", "rail", "--couplers", "1", "--footprint", "0.05 lambda"), "do not fit"),
         (("--stroke", "1 mm"), "no stroke"),
         (("--mount", "belt"), "no kind of mount"),
         (("--couplers", "9"), "at most 8"),
