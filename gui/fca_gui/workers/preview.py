@@ -164,8 +164,8 @@ def _heat_map(model: Model, positions: Real, coupler: int, points: int) -> HeatM
 
     bounds, problem = model.constraints.reach[coupler].bounds, model.problem.with_loads(model.loads)
     if (mechanism := model.mechanism).mounts[coupler].kind != "xy":
-        along = np.linspace(*mechanism.spans[coupler].T, 3 * points)
-        track = mechanism.positions(along, coupler)
+        first, last = mechanism.spans[coupler].T
+        track = mechanism.positions(np.linspace(first, last, 3 * points), coupler)
         with np.errstate(all="ignore"):
             values = gain_at(problem, positions, coupler, track)[None]
         values[~np.isfinite(values)] = np.nan

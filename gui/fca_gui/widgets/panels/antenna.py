@@ -4,7 +4,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QWidget
 
-from fca_gui.formats import counted, duration, fixed, objective_name, sentence
+from fca_gui.formats import counted, duration, fixed, objective_name
 from fca_gui.state.parties import Table
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
@@ -111,9 +111,7 @@ class PatternPanel(QWidget):
         self.view.update()
         name, value = objective_name(vm.model.config.search.objective), vm.readout.objective_db
         self.objective.say(
-            f"Objective: {name}"
-            if value is None
-            else f"{sentence(name)}: {fixed(value, 2)} dB, predicted"
+            f"Objective: {name}" if value is None else f"Objective: {fixed(value, 2)} dB ({name})"
         )
         for each in self.add.values():
             each.setEnabled(vm.editable)

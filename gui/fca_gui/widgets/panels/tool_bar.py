@@ -59,7 +59,7 @@ class BenchControls(QWidget):
 
     def refresh(self) -> None:
         session = self._vm.session
-        state = session.state
+        state: str = session.state
         if session.job and state in ("idle", "disconnected"):
             state = "connecting" if session.job == "Connect" else "computing"
         pausing = session.paused and state != "paused"

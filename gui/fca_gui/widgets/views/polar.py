@@ -181,13 +181,16 @@ class PolarView(Canvas):
             write(painter, 0, 0.6 * line, "User", colours.muted, LEFT)
             write(painter, 0, 1.8 * line, notes[0], colours.text, LEFT, theme.font(1.15, bold=True))
         gains = self.vm.readout.party_gains_db[:_MOST_LISTED]
-        for n, (party, note, gain) in enumerate(zip(parties, notes, gains, strict=False)):
-            text = f"{party.name} {note}: {fixed(gain, 1)} dB"
+        lines = [
+            (f"{party.name} {note}: {fixed(gain, 1)} dB", _ink(party))
+            for party, note, gain in zip(parties, notes, gains, strict=False)
+        ]
+        for n, (text, ink) in enumerate([*lines, ("predicted", colours.muted)] if lines else ()):
             behind = QRectF(
                 0, line * (n + 0.1), painter.fontMetrics().horizontalAdvance(text) + 3, line
             )
             painter.fillRect(behind, theme.faded(colours.card, 0.9))
-            write(painter, 0, line * (n + 0.6), text, _ink(party), LEFT)
+            write(painter, 0, line * (n + 0.6), text, ink, LEFT)
 
     def _draw_legend(self, painter: QPainter, traces: list[Trace]) -> None:
         colours, metrics = theme.active(), painter.fontMetrics()

@@ -55,6 +55,7 @@ class ScanMapView(Canvas):
     def _draw_maps(self, painter: QPainter, scan: ScanMap) -> None:
         colours, unit, line = theme.active(), self.vm.unit, self.fontMetrics().height()
         planes, tables = self.planes(scan), (VIRIDIS, VIRIDIS, BLUE_TO_RED)
+        (left, right), (bottom, top) = (scan.bounds / unit.size).tolist()
         painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, False)
         for plane, image, (low, high), table in zip(
             planes, scan.images, scan.ranges, tables, strict=True
@@ -70,13 +71,13 @@ class ScanMapView(Canvas):
             for value, text in ticks(low, high, min(bar.height() / (1.5 * line), 7)):
                 y = bar.bottom() - bar.height() * (value - low) / (high - low)
                 write(painter, bar.right() + 2, y, text, colours.muted, LEFT)
-            for value, text in ticks(*scan.bounds[0] / unit.size, frame.width() / (2 * line)):
+            for value, text in ticks(left, right, frame.width() / (2 * line)):
                 x = plane.point((value * unit.size, 0)).x()
                 write(painter, x, frame.bottom() + 0.55 * line, text, colours.muted)
             below = frame.bottom() + 1.4 * line
             write(painter, frame.center().x(), below, f"x ({unit.name})", colours.muted)
         frame = planes[0].frame
-        for value, text in ticks(*scan.bounds[1] / unit.size, frame.height() / (2 * line)):
+        for value, text in ticks(bottom, top, frame.height() / (2 * line)):
             y = planes[0].point((0, value * unit.size)).y()
             write(painter, frame.left() - 3, y, text, colours.muted, RIGHT)
         write_upright(painter, 0.45 * line, frame.center().y(), f"y ({unit.name})", colours.muted)

@@ -21,7 +21,7 @@ _GRIP = 12  # pixels
 
 
 def _xy(values: Complex | complex) -> Real:
-    return np.stack([np.real(values), np.imag(values)], axis=-1)
+    return np.stack([np.asarray(values).real, np.asarray(values).imag], axis=-1)
 
 
 class SmithChart(Canvas):
