@@ -74,7 +74,7 @@ def test_exchange_of_boards_with_other_axes_is_not_blamed_on_the_file_alone(simu
 def test_name_that_both_report_pins_neither(simulate):
     simulator = simulate(TWO_BOARDS)
     assert "controllers" not in fca_hw.examine(configured(simulator, {"identity": "emulator1"}, {}))
-    simulator.emulators["stage2"].serial = 1
+    simulator.emulators["stage2"].label = "EMULATOR1"
     assert "controllers" in fca_hw.examine(configured(simulator, {"identity": "emulator1"}, {}))
 
 
