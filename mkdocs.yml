@@ -22,6 +22,8 @@ plugins:
             show_root_heading: true
             show_source: false
             show_bases: false
+            merge_init_into_class: true
+            extensions: [docs/field_comments.py]
             separate_signature: true
             inherited_members: true
             members_order: source

@@ -1,6 +1,6 @@
 """Bench control and a digital twin for the flexible coupler antenna. All values are in SI units.
 
-The names here are the public interface, described in docs/python.md. Each is imported when it is
+The names here are the public interface, described in docs/api.md. Each is imported when it is
 first used, so that commands start quickly.
 """
 

@@ -2,23 +2,32 @@
 
 
 class FcaError(Exception):
-    """Base of every error that this package raises on purpose."""
+    """Base of every error that this package raises on purpose.
+
+    Any other exception, such as `KeyboardInterrupt`, gets a note if a stop was unconfirmed.
+    """
 
     exit_status = 1
     unconfirmed: tuple[str, ...] = ()  # controllers that were told to stop and not seen at rest
 
 
 class InputError(FcaError, ValueError):
-    """A configuration, file or argument cannot be used."""
+    """A configuration, file or argument cannot be used. A `ValueError`; exit status 2."""
 
     exit_status = 2
 
 
 class BenchFault(FcaError):
-    """An instrument failed, or cannot be trusted.
+    """An instrument failed, or cannot be trusted. Exit status 3.
 
-    `kind` is a stable snake_case name such as "link_lost". A `transient` fault left the position
-    known and may be gone at the next try. `passing` is an older name for `transient`.
+    The stages have been stopped, but for the controllers in `unconfirmed`.
+
+    Args:
+        kind: A stable snake_case name, such as "link_lost".
+        cause: What happened, as a sentence.
+        remedy: What the operator should do, as a sentence.
+        transient: The position is still known and the fault may be gone at the next try.
+        passing: The former name of `transient`.
     """
 
     exit_status = 3
@@ -46,6 +55,9 @@ class BenchFault(FcaError):
 
 
 class Interrupted(FcaError):
-    """The operator aborted, stopped or cancelled the work."""
+    """The operator aborted, stopped or cancelled the work. Exit status 130.
+
+    If the stop is unconfirmed, a `BenchFault` is raised instead.
+    """
 
     exit_status = 130

@@ -31,8 +31,10 @@ _UNCHANGED = 0.003  # likewise, where no connection was made in between
 
 @dataclass(frozen=True)
 class Problem:
+    """A standard or connection that looks wrong."""
+
     kind: str  # "left_off", "alike", "exchanged", "loose", "implausible", "thru" or "check"
-    text: str
+    text: str  # what was seen
     steps: tuple[str, ...]  # the names of those to repeat, the likeliest first
 
 

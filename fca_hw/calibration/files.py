@@ -44,7 +44,7 @@ def save_calibration(
 
 
 def load_calibration(path: str | os.PathLike[str]) -> Calibration:
-    """Read what `fca calibrate` wrote; anything else is an InputError that names the file."""
+    """Read the file of `fca calibrate` at `path`. Any other is an `InputError` that names it."""
     with _reading(Path(path), _CALIBRATION) as source:
         return calibration_from_dict(source)
 

@@ -63,10 +63,10 @@ class Step:
     """One connection by the operator, and the sweeps that follow it."""
 
     standard: str  # "bare", "short", "open", "load", "thru", "reversed" or "antenna"
-    ports: Ports = ()
+    ports: Ports = ()  # where the standard goes, from 1
     check: bool = False  # it tests the calibration, and has no part in it
-    paths: tuple[Ports, ...] = field(default=(), compare=False)
-    instruction: str = field(default="", compare=False)
+    paths: tuple[Ports, ...] = field(default=(), compare=False)  # the switch's paths that are swept
+    instruction: str = field(default="", compare=False)  # for the operator
 
     @property
     def name(self) -> str:

@@ -21,7 +21,7 @@ class Calibration:
     tracking and source match, and off it transmission tracking and load match.
     """
 
-    port_map: PortMap
+    port_map: PortMap  # how the VNA reaches the ports
     frequencies: Real  # (P,) Hz
     directivity: Complex  # (K, P, m)
     tracking: Complex  # (K, P, m, m)
@@ -35,7 +35,7 @@ class Calibration:
     doubts: tuple[str, ...] = ()  # what looked wrong without failing, or could not be checked
 
     def correct(self, raw: Complex) -> Complex:
-        """S (K, P, m, m) from raw sweeps of that shape, one for each path.
+        """S (K, P, m, m) from `raw` sweeps of that shape, one for each path.
 
         The terms give the waves B that leave the ports and A that enter them, with one column
         for each driven port, and S = B A⁻¹. If only port 1 is driven, the network is taken to be

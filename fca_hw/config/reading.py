@@ -46,7 +46,11 @@ class ConfigError(InputError):
 
 
 def load_config(path: str | os.PathLike[str] | None = None) -> Config:
-    """Read a TOML file. With no path, give the paper's set-up on the simulated bench."""
+    """Read and check a configuration.
+
+    Args:
+        path: A TOML file. None gives the paper's set-up, Table II, on the simulated bench.
+    """
     if path is None:
         return parse_config({})
     file = Path(path)
@@ -75,7 +79,12 @@ def _parse_toml(text: str) -> dict[str, Any]:
 
 
 def parse_config(source: Mapping[str, Any], folder: Path | None = None) -> Config:
-    """Check tables written as in the file. Relative file names start from `folder`."""
+    """Check a configuration that is given as a dictionary.
+
+    Args:
+        source: The tables as in the file, with units: {"frequency": "2.4 GHz"}.
+        folder: What relative file names start from; by default the working folder.
+    """
     tables = _lower_keys(source, "")
     if isinstance(version := tables.get("version"), int) and version > 1:
         raise ConfigError({"version": f"{version} is from a newer release; upgrade fca-hw"})
@@ -101,9 +110,12 @@ def parse_config(source: Mapping[str, Any], folder: Path | None = None) -> Confi
 
 
 def with_values(config: Config, values: Mapping[str, Any]) -> Config:
-    """A copy with dotted keys set as in the file; None removes a key.
+    """A checked copy of a configuration, with some keys changed.
 
-    For example {"couplers.count": 5, "channel.paths[1].azimuth": "45 deg"}; lists count from 1.
+    Args:
+        config: It stays as it is.
+        values: Dotted keys, with values as in the file: {"channel.paths[1].azimuth": "45 deg"}.
+            Lists count from 1, and None removes a key.
     """
     source = copy.deepcopy(config.source)
     for key, value in values.items():

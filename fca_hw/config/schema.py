@@ -35,7 +35,10 @@ from fca_hw.twin.observation import Wiring
 
 
 class Config(Section):
-    """Antenna, channel and bench, in SI units. Made by `load_config` or `parse_config`."""
+    """Antenna, channel and bench. Made by `load_config` or `parse_config`.
+
+    Each table and key of the file is an attribute in SI units, such as `couplers.region`.
+    """
 
     version: Literal[1] = setting(1, "Of this file format")
     frequency: Annotated[Frequency, within("1 MHz", "10 THz", units.frequency)] = setting(
@@ -115,6 +118,7 @@ class Config(Section):
 
     @property
     def wavelength(self) -> float:
+        """At the carrier, in metres."""
         return SPEED_OF_LIGHT / self.frequency
 
     @property
@@ -131,7 +135,7 @@ class Config(Section):
 
     @property
     def loads(self) -> Complex:
-        """(N,) in ohms."""
+        """The couplers' loads, (N,) in ohms."""
         return np.resize(np.array(self.couplers.load, dtype=complex), self.couplers.count)
 
     @property
@@ -140,6 +144,7 @@ class Config(Section):
         return Wiring(self.vna.wiring == "multiport", distance)
 
     def ideal_twin(self) -> Twin:
+        """The twin of the nominal wires, with nothing fitted."""
         wire = self.elements
         element = Element(wire.length, wire.radius, wire.kind == "monopole")
         return Twin.ideal(self.couplers.count, self.frequency, element)
@@ -192,5 +197,6 @@ class Config(Section):
         )
 
     def snr_db(self, gain_db: float) -> float:
+        """The SNR in dB that [link] gives an antenna of `gain_db`, by Eq. (26)."""
         link = self.link
         return snr_db(gain_db, link.power, link.noise, link.distance, self.wavelength)

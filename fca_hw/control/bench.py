@@ -38,14 +38,24 @@ from fca_hw.runs.events import (
 
 
 class Bench(Supervisor):
-    """Use it as a context manager, which connects and closes.
+    """Stages and VNA behind one safe interface. `with` connects and closes it.
 
     One thread at a time works the bench. `pause`, `resume`, `abort`, `emergency_stop`, `plan`
-    and the properties are for any thread. Positions are (N, 2) in metres.
+    and the properties are for any thread.
 
-    `ask` puts a yes-or-no question to the operator: before homing from unknown positions, and to
-    have cables changed. `stages`, `vna`, `time_scale` and `parked` are for the simulator: where
-    its instruments listen, how fast its time runs, and that it has just powered up parked.
+    Args:
+        config: Names the instruments.
+        ask: Puts a yes-or-no question to the operator: before homing from unknown positions, and
+            to have cables changed.
+        stages: For the simulator: replaces [stages].
+        vna: For the simulator: replaces [vna].
+        time_scale: For the simulator: simulated seconds to one real second.
+        parked: For the simulator: the stages have just powered up at their homes.
+
+    Attributes:
+        instruments (dict[str, str]): Each instrument's identity, by name, once connected.
+        fault (BenchFault | None): The fault that is latched until `recover`.
+        last_stop (StopChecked | None): How the latest stop went.
     """
 
     _has_origins = True  # else its coordinates are the controllers' readings; see `OriginFinder`
@@ -89,7 +99,7 @@ class Bench(Supervisor):
 
     @property
     def positions(self) -> Real | None:
-        """As last read, or None while they are unknown."""
+        """(N, 2) in metres as last read, or None while they are unknown."""
         return self._link[1].positions if self._link else None
 
     @property
@@ -125,7 +135,11 @@ class Bench(Supervisor):
         return self._chain.applied if self._link and self._chain else None
 
     def connect(self, analyser: bool = True) -> None:
-        """Open and check the instruments, unless that is done already. Nothing moves."""
+        """Open and check the instruments, unless that is done already. Nothing moves.
+
+        Args:
+            analyser: False opens the stages only.
+        """
         if self._link:
             return
         self.fault = None
@@ -184,7 +198,9 @@ class Bench(Supervisor):
     def plan(self, target: ArrayLike, start: Real | None = None) -> Plan:
         """The path that `move` would take, or an `InputError` that says why there is none.
 
-        It begins at `start`, else where the couplers are, else at their homes.
+        Args:
+            target: (N, 2) m.
+            start: (N, 2) m; by default where the couplers are, or else their homes.
         """
         frame = self.frame
         present = self.coordinates
@@ -209,11 +225,15 @@ class Bench(Supervisor):
             self._mover.whereabouts = self.frame.enclosing(whereabouts)
 
     def home(self, confirmed: bool = False, parked: bool = False) -> None:
-        """Home the stages: along planned paths if the positions are known.
+        """Home the stages, which also parks the couplers.
 
-        If they are not, it takes `confirmed`, a yes from `ask`, or `stages.homing_order`.
-        `confirmed` is not enough if homing is unsafe from where the couplers were last seen.
-        `parked` says that they have been put at their homes by hand, so nothing is planned.
+        If the positions are known, the couplers follow planned paths. If not, homing needs
+        `confirmed`, a yes from `ask`, or `stages.homing_order`.
+
+        Args:
+            confirmed: The operator's word that homing is safe. It is not enough if homing is
+                unsafe from where the couplers were last seen.
+            parked: The couplers have been put at their homes by hand, so nothing is planned.
         """
         if self.fault and self.fault.kind == "not_homed" and not self._signals.stopped:
             self.recover()  # homing is that fault's remedy
@@ -257,13 +277,28 @@ class Bench(Supervisor):
                     self._confirm(order)
 
     def move(self, target: ArrayLike) -> Real:
-        """Move without a collision, and give the positions that were read back."""
+        """Move along a path without collisions.
+
+        Args:
+            target: (N, 2) m.
+
+        Returns:
+            The positions that were read back, (N, 2) m.
+        """
         with self.working("moving"):
             goal = self.frame.target(target, self.positions)
             return self.frame.mechanism.positions(self._driving(lambda: self._travel(goal)))
 
     def measure(self, target: ArrayLike | None = None, purpose: Purpose = "manual") -> Measurement:
-        """Take a sweep once the stages have settled: at `target`, or where they are."""
+        """Move, wait for the stages to settle, and take a sweep.
+
+        Args:
+            target: (N, 2) m; by default where the couplers are.
+            purpose: The label that the measurement is stored with.
+
+        Returns:
+            The sweep at the antenna's reference plane, and the positions that were read back.
+        """
         with self.working("measuring"):
             chain = self.analyser()
             if target is None:

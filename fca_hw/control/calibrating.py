@@ -39,20 +39,27 @@ _STALE = 4 * 3600  # s after which earlier steps may have drifted
 
 @dataclass(frozen=True, eq=False)
 class CalibrationResult:
-    path: Path
-    calibration: Calibration
+    """A calibration that has been written."""
+
+    path: Path  # its file
+    calibration: Calibration  # its error terms and checks
     unchecked: tuple[str, ...]  # what is not known to hold
 
 
 class Calibrator:
-    """Use it as a context manager, from one thread at a time; any thread may set `cancel`.
+    """The guided calibration of `fca calibrate`. `with` connects and closes it.
 
     Have the operator follow `next_step.instruction`, then `measure` that step, until none is
     left; then `finish`. Every step is kept on disk, so a new object carries on where one left off.
+    Use it from one thread at a time; any thread may set `cancel`.
 
-    `out` is the calibration file: by default vna.calibration, else calibration.json beside the
-    configuration. `thorough` asks for every thru, and connects every standard twice. `vna` and
-    `time_scale` are for the simulator, as in `Bench`.
+    Args:
+        config: Names the VNA and the kit.
+        out: The calibration file; by default `vna.calibration`, or else calibration.json beside
+            the configuration.
+        thorough: Ask for every thru, and connect every standard twice.
+        vna: For the simulator: replaces [vna].
+        time_scale: For the simulator: simulated seconds to one real second.
     """
 
     def __init__(
@@ -94,15 +101,16 @@ class Calibrator:
 
     @property
     def done(self) -> list[Step]:
+        """The steps that have been measured."""
         return [step for step in self.steps if step.name in self._journal.raw]
 
     @property
     def next_step(self) -> Step | None:
-        """The first that has not been measured."""
+        """The first step that has not been measured, if there is one."""
         return next((step for step in self.steps if step.name not in self._journal.raw), None)
 
     def step(self, name: str) -> Step:
-        """By its name, such as "short-2" or "short 2"."""
+        """The step of that `name`, such as "short-2" or "short 2"."""
         wanted = "-".join(name.lower().split())
         if found := next((step for step in self.steps if step.name == wanted), None):
             return found
@@ -110,9 +118,12 @@ class Calibrator:
         raise InputError(f"There is no step {name[:40]!r}. The steps are: {names}.")
 
     def connect(self, restart: bool = False, repeat: Sequence[str] = ()) -> None:
-        """Open the analyser, and take up an unfinished calibration unless `restart` is set.
+        """Open the VNA, and take up an unfinished calibration.
 
-        `repeat` names steps to measure again, also of a finished one, whose checks then follow.
+        Args:
+            restart: Begin anew instead.
+            repeat: Names of steps to measure again. They may be of a finished calibration, whose
+                checks then follow.
         """
         self.close()
         self.steps = []
@@ -141,12 +152,17 @@ class Calibrator:
             self._held = held.pop_all()
 
     def close(self) -> None:
+        """Release the VNA."""
         self._held.close()
 
     def measure(self, step: Step) -> list[Problem]:
-        """Sweep what the operator has connected for `step`, in place of any earlier sweep of it.
+        """Sweep what the operator has connected.
 
-        Gives all that now looks wrong; each problem names the steps to repeat.
+        Args:
+            step: Any earlier sweep of it is replaced.
+
+        Returns:
+            All that now looks wrong. Each problem names the steps to repeat.
         """
         self.cancel.clear()
         sweeps = {path: self._sweeps(path) for path in step.paths}
@@ -230,10 +246,14 @@ def calibrate_from_files(
     instrument: str | None = None,
     accept: bool = False,
 ) -> CalibrationResult:
-    """Calibrate from raw Touchstone files in `folder`, named after the steps. Nothing is opened.
+    """Calibrate from raw Touchstone files. No instrument is opened.
 
-    `instrument` is the analyser's identity as `fca doctor` prints it. `out` and `accept` are as
-    for `Calibrator`.
+    Args:
+        config: Gives the wiring and the kit.
+        folder: Holds the files, named after the steps.
+        out: The calibration file, as for `Calibrator`.
+        instrument: The VNA's identity, as `fca doctor` prints it.
+        accept: Write the file even if a check failed; it then says so.
     """
     path, source, vna = _destination(config, out), RawFolder(Path(folder)), config.vna
     _check_switch(vna)

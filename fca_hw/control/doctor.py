@@ -38,7 +38,16 @@ def serial_ports() -> dict[str, str]:
 def examine(
     config: Config, stages: Stages | None = None, vna: Vna | None = None
 ) -> dict[str, Findings]:
-    """Findings by subject. `stages` and `vna` stand in for the configuration's, as in `Bench`."""
+    """Check each instrument against the configuration, as `fca doctor` does. Nothing moves.
+
+    Args:
+        config: Names the instruments.
+        stages: For the simulator: replaces [stages].
+        vna: For the simulator: replaces [vna].
+
+    Returns:
+        A list of `Diagnosis` for each subject, such as "geometry" or "analyser".
+    """
     stages, vna = stages or config.stages, vna or config.vna
     report: dict[str, Findings] = {}
     infos: dict[str, ControllerInfo] = {}

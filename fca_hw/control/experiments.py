@@ -33,15 +33,18 @@ def run(
     objective: ObjectiveLike | None = None,
     twin: TwinSource | None = None,
 ) -> LoopResult:
-    """The closed loop.
+    """The closed loop: survey, fit the twin, optimise on it, and verify by measuring.
 
     Args:
-        bench: Real or simulated.
+        bench: Real or simulated. It is connected and homed if need be.
         out: The new run file; by default one under runs/.
         confirmed: The operator's word that homing from unknown positions is safe.
         objective: Replaces that of [search], as in `optimize`.
-        twin: An earlier fit or its file. Its best placement is measured first, and if that bears
-            the twin out, the survey is spared.
+        twin: An earlier fit or its file. Its best placement is measured first, and if that
+            agrees with the prediction, the survey is skipped.
+
+    Returns:
+        The best placement that was measured, where the couplers stay unless they go on to track.
     """
     fit = None if twin is None else twin_for(bench.config, twin)[0]
     new_run_path(out, "loop")
@@ -93,8 +96,15 @@ def resume(
 ) -> LoopResult | ScanResult:
     """Carry on with a loop or a scan, without measuring again what it holds.
 
-    A loop that was given an `objective` needs the same one again. One that its budget ended goes
-    on if the bench's `loop.budget` is larger.
+    Args:
+        bench: With the run's configuration. A loop that its budget ended goes on if
+            `loop.budget` is now larger.
+        path: The run file.
+        confirmed: The operator's word that homing from unknown positions is safe.
+        objective: The one that `run` was given, if any.
+
+    Returns:
+        What `run` or `scan` would have returned.
     """
     stored = open_run(path)
     if done := stored_result(stored, bench.config):

@@ -96,7 +96,9 @@ def recording(
     *,
     twin: TwinSource | None = None,
 ) -> Iterator[Path]:
-    """Keep all that the bench does in a new run file, and give its path.
+    """Keep all that the bench does inside a `with` block in a new run file.
+
+    A bench writes one file at a time, so `run`, `scan` and `resume` are refused inside the block.
 
     Args:
         bench: It is connected if need be.
@@ -104,6 +106,9 @@ def recording(
         kind: "manual", unless an experiment calls.
         schedule: (M, N, 2) m, the placements that an experiment measures first.
         twin: A fit or its file. It is stored, and gains are read with it; else with the ideal one.
+
+    Yields:
+        The path of the file.
     """
     path = new_run_path(out, kind)
     given = [] if twin is None else [Fitted(twin_for(bench.config, twin)[0], 0)]

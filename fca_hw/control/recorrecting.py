@@ -29,10 +29,16 @@ _OF_THE_CORRECTION = (
 
 
 def correct_run(run: PathLike, calibration: Calibration | PathLike, out: PathLike) -> Run:
-    """Write the measurements of `run`, corrected by `calibration`, to the new run file `out`.
+    """Correct a run's raw sweeps with another calibration. Feeds and delays are removed as before.
 
-    Its feeds and delays are removed as before. It is a scan, without the fits and gains that
-    rested on the old correction; `fit_run` fits the twin to it. Drift checks are kept as they were.
+    Args:
+        run: The run file, which stays as it is.
+        calibration: From `load_calibration`, or its file.
+        out: The new run file.
+
+    Returns:
+        The new run. It is a scan, without the fits and gains that rested on the old correction;
+            `fit_run` fits the twin to it. Drift checks are kept as they were.
     """
     stored, path = open_run(run), Path(out)
     if os.path.lexists(path):

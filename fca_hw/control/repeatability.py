@@ -36,9 +36,14 @@ class _Trial:
 
 
 def check_repeatability(bench: Bench, *, confirmed: bool = False) -> list[Diagnosis]:
-    """Findings on settling, backlash and cable flex. The couplers move, along planned paths.
+    """Test for settling, backlash and cable flex. The couplers move, along planned paths.
 
-    The placement is `couplers.positions`, or else one with room. `confirmed` is as for `run`.
+    Args:
+        bench: It is tested at `couplers.positions`, or else at a placement with room.
+        confirmed: The operator's word that homing from unknown positions is safe.
+
+    Returns:
+        The finding on settling, and if that is sound, those on backlash and cables.
     """
     bench.connect()
     bench.analyser()

@@ -38,7 +38,16 @@ class Supervisor:
         self.last_stop: StopChecked | None = None  # until `recover` or the next work
 
     def subscribe(self, listener: Listener, first: bool = False) -> Callable[[], None]:
-        """Call `listener` with every event, until the function that is returned is called."""
+        """Listen to the bench's events.
+
+        Args:
+            listener: Is called with each event, in the thread that works the bench. An exception
+                in it stops the stages and ends the work.
+            first: Call it before the other listeners.
+
+        Returns:
+            A function that ends the subscription.
+        """
         others = self._listeners
         self._listeners = (listener, *others) if first else (*others, listener)
 
@@ -59,6 +68,7 @@ class Supervisor:
 
     @property
     def state(self) -> State:
+        """What the bench is doing, such as "idle", "moving", "paused", "stopped" or "fault"."""
         return self._state
 
     @property
@@ -75,6 +85,7 @@ class Supervisor:
         self._signals.paused = True
 
     def resume(self) -> None:
+        """Carry on after `pause`."""
         self._signals.paused = False
 
     def abort(self) -> None:

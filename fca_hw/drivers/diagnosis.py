@@ -10,9 +10,11 @@ from fca_hw.errors import BenchFault, InputError
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The outcome of one check."""
+
     level: Literal["ok", "warning", "error"]  # with an error, a run would be refused
-    text: str
-    remedy: str = ""
+    text: str  # what was found
+    remedy: str = ""  # what to do about it
 
 
 @contextlib.contextmanager

@@ -10,12 +10,15 @@ from fca_hw.twin.circuit import DrivenAntenna
 
 
 def estimate_channel(antenna: DrivenAntenna, received: ArrayLike) -> Channel:
-    """The plane waves that explain a link, by ridge regression. They hold where it was measured.
+    """Estimate the channel from received signals, by ridge regression on a ring of plane waves.
 
     Args:
         antenna: `excite` at a batch of M placements.
         received: (M,) complex, hᵀw̃ of Eq. (19) at each: the signal for 1 A at the feed, in any
             one unit, which the channel's gains then have.
+
+    Returns:
+        Waves that reproduce the field where it was measured. They are not the physical paths.
     """
     fields = np.asarray(received, dtype=complex)
     if fields.ndim != 1 or fields.shape != np.shape(antenna.power) or len(fields) < 2:

@@ -37,14 +37,28 @@ def fit_table(
 ) -> Fit:
     """Fit the twin to the Touchstone files that a placements table names.
 
-    `warn` is given a sentence for each thing that is doubtful but does not stop the fit.
+    Args:
+        config: Gives the carrier, the nominal wires and the wiring.
+        table: The table's file.
+        warn: Is given a sentence for each thing that looks wrong but does not stop the fit.
+
+    Returns:
+        The fit. Poor or too few data give a `verdict`, not an error.
     """
     observations = read_observations(config, Path(table), warn)
     return _fit(config, observations)
 
 
 def fit_run(run: StoredRun, config: Config | None = None) -> Fit:
-    """Fit the twin to all that a run measured; `config` replaces the run's own elements."""
+    """Fit the twin to all that a run measured.
+
+    Args:
+        run: From `open_run`.
+        config: Replaces the run's own. It must have the same carrier, couplers and wiring.
+
+    Returns:
+        The fit. Poor or too few data give a `verdict`, not an error.
+    """
     config = config or run.config
     if not np.isclose(config.frequency, run.config.frequency, rtol=1e-9):
         raise InputError(

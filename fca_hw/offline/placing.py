@@ -34,20 +34,20 @@ _NOTABLE_LOAD_LOSS_DB = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """A placement, and what the twin predicts for it."""
+    """A placement, and what the twin predicts for it. Gains are over a lone half-wave dipole."""
 
     positions: Real  # (N, 2) m, commanded
     loads: Complex  # (N,) ohm
     gain_db: float  # at the carrier, mismatch not counted
     realised_gain_db: float  # with the mismatch against 50 Ω
     objective: str  # its name
-    objective_db: float
+    objective_db: float  # what the search maximises; the worst over the band, if there is one
     users: list[Reception]  # [channel] first, and then [[users]]
-    interferers: list[Reception]
-    snr_db: float
-    rate_bps_hz: float
+    interferers: list[Reception]  # one for each of [[interferers]]
+    snr_db: float  # from `gain_db` and [link]
+    rate_bps_hz: float  # from `snr_db`, Eq. (42)
     feed_impedance: complex  # ohm
-    return_loss_db: float
+    return_loss_db: float  # against 50 Ω
     weights: Complex = field(repr=False)  # (N+1,) port currents for 1 A at the feed
     pattern_db: Real = field(repr=False)  # (360,) gain towards each whole degree from +x
     violation: str | None  # why the couplers may not rest there, if so
@@ -56,7 +56,7 @@ class Prediction:
     _problem: Problem = field(repr=False)
     _fitted: bool = field(repr=False)
     # The objective in dB as the search went on; empty if there was none.
-    trace_db: Real = field(repr=False, default_factory=lambda: np.empty(0))
+    trace_db: Real = field(repr=False, default_factory=lambda: np.empty(0))  # objective by round
 
     @property
     def channel_is_stated(self) -> bool:
@@ -113,11 +113,21 @@ def optimize(
     cancel: threading.Event | None = None,
     objective: ObjectiveLike | None = None,
 ) -> Prediction:
-    """The best placement on the ideal twin, or on `twin`: a fit or the name of its file.
+    """Find the best placement: problem P2, Eq. (27). Nothing is measured.
 
-    `method`, `seed`, `effort` and `objective` replace those of the table [search]; the objective
-    may be a function of the `DrivenAntenna`, to be maximised. `start` (N, 2) in metres replaces
-    `couplers.positions` as the warm start.
+    Args:
+        config: By default the paper's set-up.
+        twin: A fit or the name of its file; by default the ideal twin.
+        method: "global", or "paper" for Algorithm 1; replaces `search.method`.
+        seed: Replaces `search.seed`.
+        effort: Scales the global search's work, 0.01 to 1000; replaces `search.effort`.
+        start: (N, 2) m, the warm start; replaces `couplers.positions`.
+        cancel: Setting it from another thread raises `Interrupted`.
+        objective: A built-in's name, an `Objective`, or a function from a `DrivenAntenna` to
+            dB, which is maximised; replaces `search.objective`.
+
+    Returns:
+        The placement, with its loads and predicted gains.
     """
     config = _checked(config)
     given = {"search.method": method, "search.seed": seed, "search.effort": effort}
@@ -155,9 +165,17 @@ def evaluate(
     loads: ArrayLike | None = None,
     objective: ObjectiveLike | None = None,
 ) -> Prediction:
-    """Score `positions` (N, 2) in metres, or `couplers.positions`, inside the region or not.
+    """Predict the gains of one placement, inside the region or not. Nothing is measured.
 
-    `loads` (N,) in ohms replace `couplers.load`, and `objective` is as for `optimize`.
+    Args:
+        config: Gives the antenna and the channel.
+        twin: A fit or the name of its file; by default the ideal twin.
+        positions: (N, 2) m, at which no wires touch; by default `couplers.positions`.
+        loads: (N,) complex ohm; by default `couplers.load`.
+        objective: As for `optimize`.
+
+    Returns:
+        The gains. Its `violation` says if the bench would refuse the placement.
     """
     config = _checked(config)
     positions = config.couplers.positions if positions is None else positions

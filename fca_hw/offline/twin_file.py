@@ -19,13 +19,19 @@ TwinSource = Fit | str | os.PathLike[str]
 
 
 def save_twin(fit: Fit, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Write `fit`. An existing file is an InputError unless `overwrite` is set."""
+    """Write a twin file.
+
+    Args:
+        fit: From `fit_run`, `fit_table` or a run's `fit`.
+        path: The file, which is JSON.
+        overwrite: Replace a file that exists, which is otherwise an `InputError`.
+    """
     text = json.dumps(fit_to_dict(fit), indent=2, allow_nan=False)
     write_atomically(Path(path), text + "\n", overwrite=overwrite)
 
 
 def load_twin(path: str | os.PathLike[str]) -> Fit:
-    """Read what `save_twin` wrote; anything else is an InputError that names the file."""
+    """Read the twin file at `path`. Any other file is an `InputError` that names it."""
     text = read_text(Path(path), MAX_BYTES)
     try:
         source = json.loads(text)

@@ -16,7 +16,9 @@ from fca_hw.twin.circuit import DrivenAntenna
 
 @dataclass(frozen=True, eq=False)
 class Interferer:
-    channel: Channel
+    """A signal that the antenna should not receive."""
+
+    channel: Channel  # its paths
     inr_db: float  # over the noise, at a matched half-wave dipole, for paths of gain 1
 
 
@@ -24,8 +26,8 @@ class Interferer:
 class Scenario:
     """Whom the antenna serves and whom it should not hear. The first user is [channel]."""
 
-    users: tuple[Channel, ...]
-    interferers: tuple[Interferer, ...] = ()
+    users: tuple[Channel, ...]  # [channel], and then [[users]]
+    interferers: tuple[Interferer, ...] = ()  # those of [[interferers]]
 
     def detuned(self, shift: float) -> "Scenario":
         """The same `shift` hertz from the carrier."""
@@ -40,14 +42,14 @@ Terms: TypeAlias = Callable[[DrivenAntenna, Scenario], Real]
 
 @dataclass(frozen=True)
 class Objective:
-    """`terms_db(antenna, scenario)` scores a batch (...) of placements, as (..., K) in dB.
+    """An objective that scores a whole batch (...) of placements at once.
 
-    A search maximises the least of the K terms. Keeping them apart lets it follow the ridge on
-    which two are equal.
+    A search maximises the least of its K terms. Keeping them apart lets the search follow the ridge
+    on which two are equal.
     """
 
-    name: str
-    terms_db: Terms
+    name: str  # as results report it
+    terms_db: Terms  # (DrivenAntenna, Scenario) to (..., K) in dB
 
     @staticmethod
     def of(wish: "ObjectiveLike") -> "Objective":

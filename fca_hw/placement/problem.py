@@ -22,8 +22,8 @@ _BLOCK = 2**17  # entries of Z and steering vectors at a time, which bounds the 
 class Reception:
     """Towards one user or interferer, at the carrier."""
 
-    gain_db: float
-    realised_gain_db: float
+    gain_db: float  # over a lone half-wave dipole, mismatch not counted
+    realised_gain_db: float  # with the mismatch against 50 Ω
 
 
 @dataclass(frozen=True, eq=False)

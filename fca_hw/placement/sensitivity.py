@@ -15,14 +15,18 @@ _SHORT_OHM = 0.5  # a smaller reactance is a piece of wire
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Losses of the objective at the carrier."""
+    """The objective's loss at the carrier under independent Gaussian errors of position.
+
+    The figures are over 400 fixed draws. A null is fragile, so each interferer's realised gain is
+    given under the same errors.
+    """
 
     position_error: float  # m, rms on each axis of each coupler
-    mean_loss_db: float
+    mean_loss_db: float  # the mean over the draws
     loss_95_db: float  # exceeded one time in twenty
     # Each interferer's realised gain: the mean of its power, and what is exceeded one time in 20.
-    interferer_mean_db: tuple[float, ...] = ()
-    interferer_95_db: tuple[float, ...] = ()
+    interferer_mean_db: tuple[float, ...] = ()  # the mean power of each, in dB
+    interferer_95_db: tuple[float, ...] = ()  # exceeded one time in twenty
 
 
 def sensitivity(problem: Problem, positions: Real, position_error: float) -> Sensitivity:
@@ -72,13 +76,13 @@ class Component:
 
 @dataclass(frozen=True)
 class LoadTolerance:
-    """Losses of the objective at the carrier, against the exact loads."""
+    """The objective's loss at the carrier if the loads are built from stock parts."""
 
-    components: tuple[Component, ...]
+    components: tuple[Component, ...]  # (N,) the nearest E24 parts
     tolerance: float  # each part is off by up to this share, uniformly
     nearest_loss_db: float  # with the parts at their nominal values
-    mean_loss_db: float
-    loss_95_db: float
+    mean_loss_db: float  # with parts that are off
+    loss_95_db: float  # exceeded one time in twenty
 
 
 def load_tolerance(

@@ -40,7 +40,14 @@ class Touchstone:
 
 
 def read_touchstone(path: str | os.PathLike[str]) -> Sweep:
-    """The file's network against 50 Ω. Anything wrong is an InputError with file and line."""
+    """Read a Touchstone file of version 1 or 2.
+
+    Args:
+        path: The file. Anything wrong with it is an `InputError` that names the line.
+
+    Returns:
+        Its network as S against 50 Ω, whatever its own parameter and references.
+    """
     return open_touchstone(path).sweep
 
 

@@ -52,14 +52,16 @@ def explain_flag(flag: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
+    """One sweep at one placement."""
+
     index: int  # from 0 within a run
-    purpose: Purpose
+    purpose: Purpose  # "survey", "verify", "track", "scan" or "manual"
     time: float  # s since 1970, UTC
-    commanded: Real
-    read_back: Real  # the same before and after the sweep
+    commanded: Real  # (N, 2) m
+    read_back: Real  # (N, 2) m, the same before and after the sweep
     sweep: Sweep  # at the antenna's reference plane, in the port order of the wiring
     raw: Sweep | None = None  # as the analyser gave it or `paths` assemble, if that differs
-    flags: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()  # what may be wrong with the sweep, such as "overload"
     paths: Complex | None = None  # (K, P, 2, 2) as the analyser gave each path of a switch
 
 
@@ -67,12 +69,12 @@ class Measurement:
 class Started:
     """An experiment begins, or is resumed."""
 
-    kind: Kind
+    kind: Kind  # "loop", "scan" or "manual"
     config: Mapping[str, Any]  # the tables as in the file, with every default filled in
     folder: str  # what file names in the configuration start from
     instruments: Mapping[str, str]  # name to identity
-    release: str
-    run_file: str
+    release: str  # of fca-hw
+    run_file: str  # its path
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,7 @@ class Calibrated:
     """What is known of the calibration, as an experiment begins or is resumed."""
 
     state: str  # "covered", "vouched", "unknown", "partial" or "off"
-    text: str
+    text: str  # the same in words
     calibration: Mapping[str, Any] | None = None  # as in its file, if the bench applies one
 
 
@@ -99,27 +101,31 @@ class DriftChecked:
 
 @dataclass(frozen=True, eq=False)
 class Scheduled:
-    """The placements (M, N, 2) that will be measured first, in this order."""
+    """These placements will be measured first, in this order."""
 
-    placements: Real
+    placements: Real  # (M, N, 2) m
 
 
 @dataclass(frozen=True, eq=False)
 class Planned:
-    """A move is about to start along waypoints (K+1, N, 2)."""
+    """A move is about to start."""
 
-    waypoints: Real
+    waypoints: Real  # (K+1, N, 2) m
     coordinates: Real | None = None  # of the axes at those; None on bare XY stages
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    measurement: Measurement
+    """A sweep was taken, and is on disk if a run file is being written."""
+
+    measurement: Measurement  # the sweep and its placement
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    fit: "Fit"
+    """The twin was fitted."""
+
+    fit: "Fit"  # the twin and its verdict
     measurements: int  # how many it was fitted to
 
 
@@ -127,22 +133,26 @@ class Fitted:
 class Proposed:
     """The twin's best placement, which is measured next."""
 
-    positions: Real
-    predicted_db: float
+    positions: Real  # (N, 2) m
+    predicted_db: float  # the twin's gain there
     trace: Real  # the search's objective in dB, round by round
     azimuth: float | None = None  # rad: the user's direction, while tracking
 
 
 @dataclass(frozen=True)
 class Note:
-    level: Literal["info", "warning", "error"]
-    text: str
+    """Something that the operator should know."""
+
+    level: Literal["info", "warning", "error"]  # how much it matters
+    text: str  # in sentences
 
 
 @dataclass(frozen=True, eq=False)
 class Finished:
-    status: Outcome
-    message: str
+    """An experiment has ended."""
+
+    status: Outcome  # "complete", "interrupted", "fault" or "failed"
+    message: str  # why
     result: Mapping[str, Any]  # the keys of `fca run --json` when a loop is complete
 
 
@@ -151,7 +161,9 @@ class Finished:
 
 @dataclass(frozen=True)
 class StateChanged:
-    state: State
+    """The bench began another kind of work, or ended one."""
+
+    state: State  # as `Bench.state`
 
 
 @dataclass(frozen=True)
@@ -175,15 +187,17 @@ class StopChecked:
 class Moving:
     """Positions as just read from the stages."""
 
-    positions: Real
+    positions: Real  # (N, 2) m
 
 
 @dataclass(frozen=True)
 class Progress:
-    phase: Purpose
-    done: int
-    total: int
-    seconds_left: float | None
+    """How far an experiment has come."""
+
+    phase: Purpose  # as a measurement's `purpose`
+    done: int  # placements measured
+    total: int  # placements in this phase
+    seconds_left: float | None  # an estimate, if there is one
 
 
 Event = (

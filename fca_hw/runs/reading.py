@@ -136,10 +136,18 @@ def _check_time(time: float) -> float:
 
 
 class Run:
-    """A run file as it was when opened.
+    """A run file as it was when `open_run` opened it.
 
-    `status` is "complete", "interrupted", "fault", "failed", "running", or "unfinished" after a
-    crash. `result` holds the keys of `fca run --json` once the run is complete.
+    Attributes:
+        path (Path): The file.
+        kind (str): "loop", "scan" or "manual".
+        status (str): "complete", "interrupted", "fault", "failed", "running", or "unfinished"
+            after a crash.
+        message (str): Why it ended.
+        config (Config): With every default as it was then.
+        instruments (Mapping[str, str]): Each instrument's identity, by name.
+        measurements (Sequence[Measurement]): Read from disk when they are asked for.
+        result (dict): The keys of `fca run --json`, once the run is complete.
     """
 
     def __init__(self, path: Path, last_event: int, count: int) -> None:
@@ -169,6 +177,7 @@ class Run:
 
     @cached_property
     def fits(self) -> list[Fit]:
+        """Every fit of the twin, in order."""
         return [cast(Fitted, event).fit for event in self._of_kind("fitted")]
 
     @cached_property
@@ -185,6 +194,7 @@ class Run:
 
     @cached_property
     def notes(self) -> list[Note]:
+        """What the operator was told, in order."""
         return cast(list[Note], self._of_kind("note"))
 
     @cached_property
@@ -201,6 +211,7 @@ class Run:
 
     @cached_property
     def drift(self) -> list[DriftChecked]:
+        """Every check for drift, in order."""
         return cast(list[DriftChecked], self._of_kind("drift"))
 
     @property
@@ -266,7 +277,7 @@ class Run:
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
-    """Open a run file for reading."""
+    """Open the run file at `path` for reading. It may still be being written."""
     file = Path(path)
     if not file.exists():
         raise InputError(f"{file} does not exist. Check the name of the run file.")

@@ -21,39 +21,39 @@ def loads_as_json(loads: Complex) -> list[dict[str, float]]:
 class LoopResult:
     """The best placement that a closed loop verified."""
 
-    run_file: Path
+    run_file: Path  # holds every sweep
     positions: Real  # (N, 2) m
     gain_db: float  # from the measurement at `positions`
     gain_source: str  # of `gain_db` and `start_gain_db`: "impedances", "link" or "predicted"
     start_gain_db: float  # at the first placement
     predicted_gain_db: float  # by the twin, before `positions` was measured
-    snr_db: float
-    rate_bps_hz: float
+    snr_db: float  # from `gain_db` and [link]
+    rate_bps_hz: float  # from `snr_db`, Eq. (42)
     return_loss_db: float  # measured
-    measurements: int
+    measurements: int  # how many placements were measured
     best_measurement: int  # its index, from 0
-    agreed: bool  # the last prediction was borne out
+    agreed: bool  # the last measurement agreed with its prediction
     verdict: str  # of the fit: "good", "too_few" or "mismatch"
-    residual_ohm: float
-    held_out_ohm: float
+    residual_ohm: float  # as in `Fit`
+    held_out_ohm: float  # as in `Fit`
     gain_noise_db: float | None = None  # one standard deviation of `gain_db`, from noise alone
     # For each direction followed: azimuth_deg, positions_m, predicted_gain_db, gain_db, gain_source
     track: list[dict[str, Any]] = field(default_factory=list)
     # These come from the same measurement as `gain_db`. Runs of the first release lack them.
-    realised_gain_db: float | None = None
+    realised_gain_db: float | None = None  # with the mismatch against 50 Ω
     loads: Complex | None = None  # (N,) ohm
     objective: str | None = None  # its name
-    objective_db: float | None = None
+    objective_db: float | None = None  # what the loop maximised
     users: list[Reception] = field(default_factory=list)  # [channel] first
-    interferers: list[Reception] = field(default_factory=list)
+    interferers: list[Reception] = field(default_factory=list)  # one for each of [[interferers]]
     drift: float | None = None  # the largest change of S at the first placement, if it was checked
     warnings: list[str] = field(default_factory=list)  # about the instruments, as they connected
     cause: str | None = None  # the likeliest, if the verdict is "mismatch"
-    surroundings_ohm: float = 0.0  # rms of what the surroundings that were learnt change in Z
+    surroundings_ohm: float = 0.0  # as in `Fit`
     budget_spent: bool = False  # it ended a loop that would have gone on
     # By the twin, what "realised_gain" would reach; set if "gain" ended poorly matched.
     best_realised_gain_db: float | None = None
-    advice: list[str] = field(default_factory=list)  # on the three above, in sentences
+    advice: list[str] = field(default_factory=list)  # on cause, budget and mismatch
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca run --json`."""
@@ -81,10 +81,12 @@ class LoopResult:
 
 @dataclass(frozen=True)
 class ScanResult:
-    run_file: Path
-    measurements: int
+    """A scan that is complete."""
+
+    run_file: Path  # holds every sweep
+    measurements: int  # how many placements were measured
     drift: float | None = None  # as in `LoopResult`
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # about the instruments
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca scan --json`."""

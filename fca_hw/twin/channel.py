@@ -23,7 +23,7 @@ def steering(points: Real, azimuths: Real, wavelength: float) -> Complex:
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Plane waves, one for each of L paths."""
+    """The far-field channel of Eqs. (3) to (6): one plane wave for each of L paths."""
 
     azimuths: Real  # (L,) rad
     gains: Complex  # (L,) at the carrier, used as given
@@ -36,7 +36,7 @@ class Channel:
 
     @classmethod
     def random(cls, paths: int, rng: np.random.Generator) -> "Channel":
-        """Azimuths uniform, gains CN(0, 1/paths)."""
+        """That many `paths`, drawn from `rng`: azimuths uniform, and gains CN(0, 1/paths)."""
         azimuths = rng.uniform(-np.pi, np.pi, paths)
         gains = (rng.normal(size=paths) + 1j * rng.normal(size=paths)) / np.sqrt(2 * paths)
         return cls(azimuths, gains)
@@ -65,7 +65,15 @@ class Channel:
         return replace(self, gains=self.gains * np.exp(-2j * np.pi * shift * self.delays))
 
     def response(self, points: Real, wavelength: float) -> Complex:
-        """h of Eq. (5) at points (..., 2) in metres: shape (...)."""
+        """The channel h of Eq. (5).
+
+        Args:
+            points: (..., 2) m.
+            wavelength: In metres.
+
+        Returns:
+            (...) complex, in the unit of `gains`.
+        """
         waves = steering(points, self.azimuths, wavelength)
         gains = self.gains if self.gains.ndim == 1 else self.gains[:, None]
         return np.asarray(np.einsum("...l,...l->...", waves, gains))
@@ -82,10 +90,10 @@ def decibels(power_ratio: float | Real) -> float | Real:
 
 
 def snr_db(gain_db: float, power: float, noise: float, distance: float, wavelength: float) -> float:
-    """SNR over a free-space path, with powers in watts and lengths in metres."""
+    """The SNR of Eq. (26) over a free-space path, with powers in watts and lengths in metres."""
     return gain_db + decibels(power / noise * (wavelength / (4 * np.pi * distance)) ** 2)
 
 
 def rate(snr_in_db: float) -> float:
-    """Shannon rate in bit/s/Hz."""
+    """The achievable rate of Eq. (42), in bit/s/Hz."""
     return float(np.log2(1 + 10 ** (snr_in_db / 10)))

@@ -65,7 +65,7 @@ class DrivenAntenna:
 
     wavelength: float  # m
     points: Real  # (N+1, 2) m, where the elements stand
-    weights: Complex  # (N+1,) A, port currents w̃
+    weights: Complex  # (N+1,) A, port currents w̃, Eq. (18)
     currents: Complex  # (N+1,) A, of the half-wave dipoles that would radiate the same field
     power: PerPlacement  # W, w̃ᴴ Re{Z} w̃, Eq. (22)
     feed_impedance: PerPlacement  # complex ohm
@@ -81,19 +81,19 @@ class DrivenAntenna:
         )
 
     def terms(self, channel: Channel) -> Complex:
-        """What each element adds to the received field of Eq. (19), (N+1,)."""
+        """Each element's part of the signal of Eq. (19) over `channel`, (N+1,) complex."""
         return channel.response(self.points, self.wavelength) * self.currents
 
     def gain_db(self, channel: Channel) -> PerPlacement:
-        """Gain over a lone half-wave dipole; mismatch at the feed is not counted."""
+        """Gain in dB over `channel`, against a lone half-wave dipole and without the mismatch."""
         return gain_db(self.terms(channel).sum(axis=-1), self.power)
 
     def realised_gain_db(self, channel: Channel) -> PerPlacement:
-        """The gain that a 50 Ω source sees."""
+        """`gain_db` over `channel`, with the mismatch to a 50 Ω source."""
         return self.gain_db(channel) + self.mismatch_db
 
     def pattern_db(self, azimuths: ArrayLike) -> PerPlacement:
-        """`gain_db` towards azimuths in radians, in their shape."""
+        """`gain_db` towards `azimuths` in radians, in their shape."""
         angles = np.asarray(azimuths, dtype=float)
         waves = steering(self.points, angles.ravel(), self.wavelength)
         field = (self.currents[..., None, :] @ waves)[..., 0, :]
@@ -106,6 +106,7 @@ class DrivenAntenna:
 
     @property
     def return_loss_db(self) -> PerPlacement:
+        """Of the feed, against 50 Ω."""
         return return_loss_db(self.feed_impedance)
 
     @property
@@ -117,7 +118,7 @@ class DrivenAntenna:
 def excite(
     twin: Twin, positions: ArrayLike, loads: ArrayLike, z: Complex | None = None
 ) -> DrivenAntenna:
-    """Drive the antenna at one placement, or at a batch (...) of them.
+    """Drive the antenna at one placement, or at a batch (...) of them: Eqs. (10) to (18).
 
     Args:
         twin: Gives Z and where the elements truly stand.
@@ -125,6 +126,9 @@ def excite(
         loads: (..., N) complex ohm, or one value for all.
         z: (..., N+1, N+1) ohm, measured at the terminals. It replaces the twin's, which then
             says only how port currents radiate.
+
+    Returns:
+        The currents for 1 A at the feed, from which gains and patterns follow.
     """
     positions = np.asarray(positions, dtype=float)
     z = twin.impedance(positions) if z is None else z

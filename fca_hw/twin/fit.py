@@ -27,9 +27,11 @@ MAX_MAGNITUDE = 10.0  # of an entry of S; beyond it a sweep is not even tried
 
 @dataclass(frozen=True)
 class Parameter:
+    """One fitted value."""
+
     name: str  # ends in the port's number; 0 is the active antenna
     unit: str  # SI; empty for a ratio
-    value: float
+    value: float  # in that unit
     uncertainty: float  # one standard deviation
 
 
@@ -37,17 +39,17 @@ class Parameter:
 class Fit:
     """A fitted twin, and how far to trust it. The errors leave the `outliers` out."""
 
-    twin: Twin
-    channel: Channel | None  # learnt from the receiver, if there is one
+    twin: Twin  # the fitted circuit
+    channel: Channel | None  # estimated from the receiver, if there is one
     residual_ohm: float  # rms over the measured entries of Z at the terminals
     held_out_ohm: float  # the same, with each placement predicted from the others
-    parameters: tuple[Parameter, ...]
+    parameters: tuple[Parameter, ...]  # each with its uncertainty
     outliers: tuple[int, ...]  # indices of the observations that were left out as wrong
-    verdict: Verdict
-    message: str
+    verdict: Verdict  # "good", "too_few" or "mismatch"
+    message: str  # the verdict in words, with what to do
     link_error: float | None = None  # held-out rms error of the link, as a share of the rms link
-    cause: Cause | None = None  # the likeliest, of a mismatch
-    surroundings_ohm: float = 0.0  # rms of what they change in the measured entries of Z
+    cause: Cause | None = None  # the likeliest fault, if the verdict is "mismatch"
+    surroundings_ohm: float = 0.0  # rms by which fitted surroundings move the measured Z
 
 
 def fit_twin(

@@ -35,24 +35,25 @@ class Element:
 
 @dataclass(frozen=True, eq=False)
 class Twin:
-    """A circuit that is passive for any real parameters with `loss` >= 0.
+    """The circuit model of the antenna: `Config.ideal_twin()`, or the `twin` of a fit.
 
     Behind each port lie a shunt susceptance, a series loss and reactance, and an ideal
-    transformer onto the array of nominal elements. Per-port arrays have shape (N+1,).
+    transformer onto the array of nominal elements. That is passive for any real parameters with
+    `loss` >= 0. Per-port arrays have shape (N+1,), with the active antenna first.
     """
 
     frequency: float  # Hz
-    element: Element
+    element: Element  # the nominal wire: `length` and `radius` in metres, and `monopole`
     scale: Real  # transformer ratio
     reactance: Real  # ohm, added to the nominal element's
     loss: Real  # ohm
     susceptance: Real  # siemens
     delay: Real  # s, one way, from the measurement plane to the terminals; not part of Z
     # With points as x + jy: true position = commanded + offset + distortion·(commanded - pivot).
-    offsets: Real  # (N, 2) m
+    offsets: Real  # (N, 2) m, true less commanded position
     distortion: Complex  # (N,): a ring's error of radius and zero angle, a rail's of direction
     pivots: Real  # (N, 2) m: a ring's centre, a rail's middle
-    surroundings: Surroundings | None = None
+    surroundings: Surroundings | None = None  # scatterers nearby, if any were fitted
 
     @classmethod
     def ideal(cls, couplers: int, frequency: float, element: Element | None = None) -> "Twin":
@@ -84,10 +85,12 @@ class Twin:
 
     @property
     def couplers(self) -> int:
+        """Their number, N."""
         return len(self.offsets)
 
     @property
     def wavelength(self) -> float:
+        """In metres."""
         return SPEED_OF_LIGHT / self.frequency
 
     @property
@@ -117,12 +120,12 @@ class Twin:
         return self.image_factor / self.wavelength * slope
 
     def at(self, frequency: float) -> "Twin":
-        """The same hardware at another frequency; the shunts are taken to be capacitances."""
+        """The same hardware at another `frequency` in hertz. The shunts count as capacitances."""
         ratio = frequency / self.frequency
         return replace(self, frequency=frequency, susceptance=self.susceptance * ratio)
 
     def points(self, positions: Real) -> Real:
-        """Where all elements stand (..., N+1, 2) for commanded positions (..., N, 2), in metres."""
+        """Where all elements stand, (..., N+1, 2) m, for commanded `positions` (..., N, 2) m."""
         true = positions + self.offsets
         if self.distortion.any():
             moved = self.distortion * ((positions - self.pivots) @ np.array([1, 1j]))
@@ -162,7 +165,14 @@ class Twin:
         return dipole.element_factor(self.dipole_length) * currents
 
     def impedance(self, positions: Real) -> Complex:
-        """Z_TX at the terminals, (..., N+1, N+1) in ohms, for commanded positions (..., N, 2)."""
+        """Z_TX at the terminals, Eqs. (8) and (39).
+
+        Args:
+            positions: (..., N, 2) m, commanded.
+
+        Returns:
+            (..., N+1, N+1) complex ohm.
+        """
         core = self.core(positions)
         if not self.susceptance.any():
             return core

@@ -22,10 +22,15 @@ from fca_sim.world import World
 
 
 class SimulatedBench:
-    """Serves from the moment it is made. Use it as a context manager, or `close` it.
+    """Emulated stages and VNA, which serve on loopback until `close` or the end of `with`.
 
-    Hardware that the configuration names is never touched: emulators take its place. With `pty`
-    the stages are on pseudo-terminals (POSIX only) rather than sockets.
+    Args:
+        config: Hardware that it names is never touched; emulators take its place.
+        pty: Put the stages on pseudo-terminals (POSIX only) in place of sockets.
+
+    Attributes:
+        world (World): The truth that is hidden from the bench.
+        faults (Faults): The faults that are armed.
     """
 
     def __init__(self, config: Config, *, pty: bool = False) -> None:
@@ -51,7 +56,7 @@ class SimulatedBench:
         self.close()
 
     def bench(self, ask: Callable[[str], bool] | None = None) -> Bench:
-        """A bench on these instruments, not yet connected."""
+        """A bench on these instruments, not yet connected. `ask` is as for `Bench`."""
         self._plug_in()
         bench = Bench(
             self.config,
@@ -65,7 +70,7 @@ class SimulatedBench:
         return bench
 
     def calibrator(self, out: PathLike | None = None, *, thorough: bool = False) -> Calibrator:
-        """A guided calibration of this analyser, not yet connected. See `connect`."""
+        """A `Calibrator` of this VNA, with `out` and `thorough`. `connect` plays the operator."""
         calibrator = Calibrator(
             self.config, out, thorough=thorough, vna=self.vna, time_scale=self.clock.speed
         )
@@ -73,7 +78,7 @@ class SimulatedBench:
         return calibrator
 
     def connect(self, what: str) -> None:
-        """Put something on the cables: a step's name, "short 2", "loose load 1" or "antenna"."""
+        """Put `what` on the cables: a step's name, "short 2", "loose load 1" or "antenna"."""
         self.analyser.cabling.connect(what)
 
     def park(self) -> None:
@@ -93,6 +98,7 @@ class SimulatedBench:
         return copy.deepcopy(tables | {"stages": self._stage_tables, "vna": self.analyser.table})
 
     def close(self) -> None:
+        """Close its benches, and stop serving."""
         self._held.close()
 
     def _plug_in(self) -> None:

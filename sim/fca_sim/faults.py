@@ -67,7 +67,14 @@ class Faults:
     ) -> None:
         """Arm a fault; by default it strikes once, at its next opportunity.
 
-        The arguments are the keys of `simulation.faults`, in SI units.
+        Args:
+            name: As `fca sim faults` lists it.
+            after: Opportunities to let pass first.
+            rate: Its chance at each opportunity from then on.
+            times: How often it may strike.
+            device: A controller's name or "vna"; by default any.
+            size: In metres, for a fault that has one.
+            duration: In real seconds, for a fault that lasts.
         """
         try:
             opportunity, _ = FAULTS[known_fault(name)]

@@ -32,7 +32,7 @@ class Device(Protocol):
         """A client has opened the port."""
 
     def feed(self, data: bytes) -> bytes:
-        """Take what arrived and give what to send.
+        """Take the `data` that arrived, and give what to send.
 
         So that it can speak late or unprompted, this is also called with b"", with or without a
         client: every 2 ms after traffic or while an optional attribute `busy` is true, slowing

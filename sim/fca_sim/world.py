@@ -85,6 +85,7 @@ class World:
                 carriage.on_long_history = self._watch
 
     def true_positions(self) -> Real:
+        """Where the couplers really stand now, (N, 2) in metres."""
         return self.displaced(self.nominal_positions())
 
     def nominal_positions(self) -> Real:

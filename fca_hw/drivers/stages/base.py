@@ -18,10 +18,12 @@ def speed_of(speed: Speeds, axis: str) -> float:
 
 @dataclass(frozen=True)
 class AxisInfo:
-    minimum: float
-    maximum: float
-    resolution: float  # targets are rounded to multiples of this
-    home: float  # the position when homing ends
+    """One axis, in the controller's own frame."""
+
+    minimum: float  # m, the lower end of travel
+    maximum: float  # m, the upper end
+    resolution: float  # m; targets are rounded to multiples of this
+    home: float  # m, the position when homing ends
     max_speed: float  # m/s
     acceleration: float  # m/s²; inf if the controller does not say
     homing_speed: float  # m/s, for the timeout of homing
@@ -43,8 +45,10 @@ class AxisInfo:
 
 @dataclass(frozen=True)
 class ControllerInfo:
+    """The controller as `connect` found it."""
+
     identity: str  # the same on every connection, so that a resumed run can check it
-    axes: Mapping[str, AxisInfo]
+    axes: Mapping[str, AxisInfo]  # by the names that the configuration uses
     watchdog: bool  # it stops by itself when the host goes silent
     homes_together: bool = False  # homing one axis homes them all
     notes: tuple[str, ...] = ()  # what an operator should know, each with its remedy
@@ -73,7 +77,9 @@ class ControllerInfo:
 
 @dataclass(frozen=True)
 class StageStatus:
-    positions: Mapping[str, float]
+    """One reading of the controller."""
+
+    positions: Mapping[str, float]  # m or rad, by axis
     moving: bool  # also while homing
     homed: frozenset[str]  # the axes whose position can be trusted
     warnings: tuple[str, ...] = ()  # harmless flags
@@ -102,10 +108,15 @@ class StageController(Protocol):
         """
 
     def start_move(self, targets: Mapping[str, float], speed: Speeds) -> None:
-        """Begin a move to absolute targets at no more than `speed`, and return at once."""
+        """Begin a move, and return at once.
+
+        Args:
+            targets: Absolute positions in metres or radians, by axis.
+            speed: The most, in m/s. A controller with a rotary axis gets one for each axis.
+        """
 
     def start_home(self, axes: Sequence[str]) -> None:
-        """Begin homing, and return at once."""
+        """Begin homing the named `axes`, and return at once."""
 
     def stop(self) -> None:
         """Send the stop now, from any thread, past any call that is waiting. Never raises."""

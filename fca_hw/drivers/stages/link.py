@@ -65,17 +65,19 @@ class Link:
     def fault(
         self, kind: str, cause: str, remedy: str, transient: bool = False, *, passing: bool = False
     ) -> BenchFault:
-        """A fault of this controller; `cause` continues the sentence that names it.
+        """A `BenchFault` of this controller, with `kind`, `remedy` and `transient` as there.
 
-        `passing` is the former name of `transient`.
+        `cause` continues the sentence that names it. `passing` is the former name of `transient`.
         """
         return BenchFault(kind, f"{self.label} {cause}", remedy, transient or passing)
 
     def no_reply(self, transient: bool = True, *, passing: bool = True) -> BenchFault:
+        """The fault of a silent controller. `passing` is the former name of `transient`."""
         remedy = "Check its power and cable, and that port, driver and baudrate are the right ones."
         return self.fault("no_reply", "does not answer.", remedy, transient and passing)
 
     def open(self) -> None:
+        """Open the port, closing it first if need be."""
         self.close()
         self._open_port()
 
@@ -89,11 +91,12 @@ class Link:
             close_port(port, connection)
 
     def write(self, data: bytes) -> None:
+        """Send `data`, within a bounded time."""
         with self._writing:
             self._write(data)
 
     def interrupt(self, data: bytes) -> None:
-        """Write from any thread, past a read that is waiting. Never raises."""
+        """Send `data` from any thread, past a read that is waiting. Never raises."""
         in_turn = self._writing.acquire(timeout=_STOP_PATIENCE)
         try:
             with contextlib.suppress(BenchFault):

@@ -17,9 +17,9 @@ Correction = Literal["on", "interpolated", "off", "unknown"]
 class Grid:
     """A linear sweep, in hertz."""
 
-    start: float
-    stop: float
-    points: int
+    start: float  # Hz
+    stop: float  # Hz
+    points: int  # with both ends
 
     @property
     def frequencies(self) -> Real:
@@ -42,7 +42,7 @@ class TermCalibration:
 class Coverage:
     """What an instrument tells of its calibration. It cannot tell what is left out."""
 
-    terms: tuple[TermCalibration, ...] = ()
+    terms: tuple[TermCalibration, ...] = ()  # the calibration of each S-parameter
     band: tuple[float, float] | None = None  # Hz
     tentative: bool = False  # it speaks of its present sweep and traces only, and may cover more
 
@@ -54,7 +54,14 @@ class Coverage:
         name: str = "",
         band: tuple[float, float] | None = None,
     ) -> Self:
-        """For an instrument with `ports`, of which each group in `calibrated` is so in full."""
+        """The coverage of an instrument that calibrates its ports in groups.
+
+        Args:
+            calibrated: Groups of ports, each fully calibrated together.
+            ports: All of its ports, from 1.
+            name: The calibration's, in the instrument's own words.
+            band: The lowest and highest calibrated frequency, in hertz.
+        """
         group_of = {port: group for group in map(frozenset, calibrated) for port in group}
         terms = (TermCalibration((p, p), group_of.get(p, frozenset()), name) for p in ports)
         return cls(tuple(terms), band)
@@ -74,15 +81,15 @@ class AnalyserInfo:
     """The instrument as it was found."""
 
     identity: str  # the same on every connection
-    ports: int
+    ports: int  # how many it has
     grid: Grid | None = None  # its present sweep, if that is linear in frequency
-    correction: Correction = "unknown"
+    correction: Correction = "unknown"  # "on", "interpolated", "off" or "unknown"
     frequency_range: tuple[float, float] = (0.0, np.inf)  # Hz
-    max_points: int | None = None
+    max_points: int | None = None  # of one sweep
     one_path: bool = False  # it drives port 1 only, and gives zeros for S12 and S22
     tells_interpolation: bool = True  # else an interpolated correction reads as "on"
     coverage: Coverage | None = None  # None: "on" is believed if it `tells_interpolation`
-    min_points: int = 1
+    min_points: int = 1  # of one sweep
     raw_only: bool = False  # its own calibration never applies to what it sends
 
 
@@ -92,7 +99,7 @@ class Setup:
 
     frequencies: Real  # (P,) Hz
     sweep_time: float  # s, for all ports and averages
-    correction: Correction = "unknown"
+    correction: Correction = "unknown"  # as in `AnalyserInfo`
     references: tuple[float, ...] = (50.0,)  # ohm; one value, or one per port
     notes: tuple[str, ...] = ()  # sentences for the operator
     coverage: Coverage | None = None  # as in `AnalyserInfo`
@@ -100,9 +107,11 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
+    """One sweep, as the instrument gave it."""
+
     s: Complex  # (P, n, n); s[p, i, j] leaves the i-th prepared port with the j-th driven
-    correction: Correction = "unknown"
-    flags: tuple[str, ...] = ()  # the instrument's own doubts, such as "overload"
+    correction: Correction = "unknown"  # as in `AnalyserInfo`
+    flags: tuple[str, ...] = ()  # the instrument's own warnings, such as "overload"
 
 
 class Analyser(Protocol):
@@ -116,7 +125,12 @@ class Analyser(Protocol):
         """Open the link and identify the instrument, without changing what it measures."""
 
     def prepare(self, ports: Sequence[int], grid: Grid | None) -> Setup:
-        """Get ready to measure between `ports` (ascending, from 1); None keeps the frequencies."""
+        """Get ready to measure, and read the settings back.
+
+        Args:
+            ports: Ascending, from 1.
+            grid: The frequencies; None keeps the instrument's own.
+        """
 
     def sweep(self, cancel: threading.Event) -> Reading:
         """Start a sweep now and wait for it. Raise `Interrupted` soon after `cancel` is set."""

@@ -73,10 +73,18 @@ def export_run(
     formats: Iterable[str] | None = None,
     overwrite: bool = False,
 ) -> list[Path]:
-    """Write the formats (by default all) into `folder`, and give the files.
+    """Write a run's data in other formats. Those for which it holds nothing are left out.
 
-    A format for which the run holds nothing is left out. If a name is taken and `overwrite` is
-    not set, that is an InputError and nothing is written.
+    Args:
+        run: From `open_run`.
+        folder: It is made if need be.
+        formats: Of "touchstone", "csv", "numpy", "matlab", "twin", "nec" and "report"; by default
+            all.
+        overwrite: Replace files. Otherwise a name that is taken is an `InputError`, and nothing
+            is written.
+
+    Returns:
+        The files that were written.
     """
     folder, lacking, wanted = Path(folder), unavailable(run), chosen_formats(formats)
     names = [name for name in wanted if name not in lacking]

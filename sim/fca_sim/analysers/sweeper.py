@@ -31,10 +31,10 @@ class Hardware:
     """What an emulator is built around."""
 
     network: Network  # at the analyser's own ports
-    ports: int
+    ports: int  # how many the analyser has
     grid: Grid  # where its user calibrated it and left it
-    clock: Clock = field(default_factory=Clock)
-    faults: Faults = field(default_factory=Faults)
+    clock: Clock = field(default_factory=Clock)  # simulated time
+    faults: Faults = field(default_factory=Faults)  # those that are armed for it
     # Commands, in upper case, that load a stored calibration.
     recalls: dict[str, Callable[[], None]] = field(default_factory=dict)
     calibrated: bool = True  # whether its correction is on at first
@@ -43,7 +43,11 @@ class Hardware:
 
 
 class Sweeper:
-    """Looks at the network as a sweep starts, and shows the result only when it has ended."""
+    """Looks at the network as a sweep starts, and shows the result only when it has ended.
+
+    Args:
+        hardware: What it measures, and its faults.
+    """
 
     def __init__(self, hardware: Hardware) -> None:
         self.hardware = hardware
@@ -84,7 +88,14 @@ class Sweeper:
         return next((group for group in groups if i in group and j in group), ())
 
     def start(self, frequencies: Real, duration: float, sweeps: int = 1, averages: int = 1) -> None:
-        """Take `sweeps` sweeps of `duration` simulated seconds each, into a running average."""
+        """Begin to sweep, into a running average.
+
+        Args:
+            frequencies: (P,) Hz.
+            duration: Of one sweep, in simulated seconds.
+            sweeps: How many to take.
+            averages: How many the average holds.
+        """
         clock, faults = self.hardware.clock, self.hardware.faults
         self.abort()
         self.sweeps += 1
@@ -111,7 +122,7 @@ class Sweeper:
         self._average.clear()
 
     def data(self, frequencies: Real) -> Complex:
-        """(P, n, n) of the last complete sweep; zeros if there is none at these frequencies."""
+        """S (P, n, n) of the last complete sweep; zeros if there is none at `frequencies` (P,)."""
         _ = self.sweeping
         if self._shown and np.array_equal(self._shown[0], frequencies):
             return self._shown[1]

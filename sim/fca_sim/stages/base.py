@@ -21,10 +21,16 @@ _EMULATORS = {
 
 
 class Emulator(ABC):
-    """A controller that drives `carriages`, as a device for `Server`.
+    """A stage controller in software, as a `Device`.
 
     It acts out stage.restart, stage.early_idle, stage.warning, stage.settings_changed and
     stage.variant. The carriages and the server see to the other faults.
+
+    Args:
+        carriages: The simulated axes that it drives.
+        clock: Simulated time.
+        faults: Those that are armed for it.
+        serial: Tells it from other emulators of its kind.
     """
 
     driver: ClassVar[str]  # the name of the driver that speaks to it
@@ -63,7 +69,7 @@ class Emulator(ABC):
 
     @abstractmethod
     def feed(self, data: bytes) -> bytes:
-        """Take what arrived, which may be nothing, and give what to send."""
+        """Take the `data` that arrived, which may be none, and give what to send."""
 
 
 def emulator_class(dialect: str) -> type[Emulator]:

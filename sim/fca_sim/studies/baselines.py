@@ -26,7 +26,7 @@ RIDGE = 1e-10  # keeps Re Z invertible for crowded active elements
 class Design:
     """What a scheme chose for one channel. Element 0 is the active antenna, where there is one."""
 
-    gain_db: float
+    gain_db: float  # over a lone half-wave dipole at the same radiated power
     points: Real  # (n, 2) m
     currents: Complex  # (n,) at the ports, up to a common factor
     loads: Complex | None = None  # (n - 1,) ohm, if the other elements are passive

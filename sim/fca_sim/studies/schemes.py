@@ -44,7 +44,14 @@ def known_scheme(name: str, known: dict[str, str]) -> str:
 
 
 def design(scheme: str, config: Config, channel: Channel | None = None, seed: int = 0) -> Design:
-    """Optimise one of `SCHEMES` on the ideal twin, for `channel` or the configuration's own."""
+    """Optimise one scheme for one channel, on the ideal twin.
+
+    Args:
+        scheme: A key of `SCHEMES`.
+        config: Gives the wires, the region and the loads.
+        channel: By default that of the configuration.
+        seed: Of the random starts.
+    """
     twin, loads, couplers = config.ideal_twin(), config.loads, config.couplers
     channel = channel or config.channel.build()
     fixed = baselines.fixed_layout(couplers.count, config.wavelength)

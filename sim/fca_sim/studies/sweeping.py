@@ -56,10 +56,23 @@ def sweep(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Run `schemes` at every combination of `vary`, carrying on from what the folder `out` holds.
+    """Run schemes at every combination of some keys' values, as `fca study sweep` does.
 
-    `vary` maps dotted keys to values as they are written in the file. The table of the result has
-    one row for each point and scheme.
+    Worker processes import your script, so call this under `if __name__ == "__main__":`.
+
+    Args:
+        config: What the keys vary from.
+        vary: Dotted keys, each with its values as in the file: {"couplers.count": [1, 2, 3]}.
+        out: A new or empty folder, or that of the same study, which then carries on.
+        schemes: Keys of `SCHEMES`, "closed_loop" or "open_loop"; by default they follow `vary`.
+        trials: At each point; by default 200 with random paths, else or on a bench 20.
+        seed: Of channels, searches and simulated benches.
+        workers: Local processes; by default one for each core.
+        scheduler: The address of a Dask cluster, in place of local processes.
+        progress: Is called with the trials done and their total.
+
+    Returns:
+        The study, whose `table` has one row for each point and scheme.
     """
     folder, grid = Path(out), Grid(config, vary)
     names = _schemes(schemes, list(vary))

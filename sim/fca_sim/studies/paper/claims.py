@@ -27,6 +27,7 @@ BASELINES = {
     "6dma": "uncoupled 6DMA",
     "6dma_coupled": "coupled 6DMA",
 }
+_VERDICT_WORDS = {"yes": "holds", "no": "fails", "undecided": "undecided"}
 ARRAYS = ("array", "array_coupled")
 
 
@@ -60,7 +61,7 @@ class Claim:
         if math.isnan(found.mean):
             return "not checked"
         margin = "" if math.isnan(found.margin) else f" ± {found.margin:.2f}"
-        return f"{found.mean:z.2f}{margin}: {self.verdict(scheme)}"
+        return f"{found.mean:z.2f}{margin} ({_VERDICT_WORDS[self.verdict(scheme)]})"
 
 
 def claims(results: Results) -> list[Claim]:

@@ -69,6 +69,7 @@ def _examples(results: Results) -> dict[str, DrivenAntenna]:
 
 
 def _convergence(results: Results) -> Chart:
+    """Fig. 4."""
     budget, sweeps = SIGHT.config().snr_db(0.0), range(SHOWN_SWEEPS + 1)
 
     def rate_after(sweep: int, trace: list[float]) -> float:
@@ -95,6 +96,7 @@ def _convergence(results: Results) -> Chart:
 
 
 def _positions(results: Results) -> Chart:
+    """Fig. 5."""
     half, azimuth = SIGHT.region / 2, np.radians(SIGHT.azimuth)
     x, y = half * np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
     ray = np.array([0, 1.4 * half])
@@ -117,6 +119,7 @@ def _positions(results: Results) -> Chart:
 
 
 def _beampattern(results: Results) -> Chart:
+    """Fig. 6."""
     patterns = {s: e.pattern_db(np.radians(DEGREES)) for s, e in _examples(results).items()}
     patterns["single"] = np.zeros(len(DEGREES))
     peak = max(pattern.max() for pattern in patterns.values())
@@ -131,6 +134,7 @@ def _beampattern(results: Results) -> Chart:
 
 
 def _against_power(results: Results, point: Point, name: str, channel: str) -> Chart:
+    """Figs. 7 and 12."""
     series = [
         Series.of(scheme, POWERS_DBM, [results.rate(point, scheme, p) for p in POWERS_DBM])
         for scheme in SCHEMES
@@ -144,6 +148,7 @@ def _against_power(results: Results, point: Point, name: str, channel: str) -> C
 
 
 def _against_angle(results: Results) -> Chart:
+    """Fig. 8."""
     plan, series = results.plan, []
     for scheme, name in zip(FCA, ("global search", "Algorithm 1"), strict=True):
         angles = plan.angles(scheme)
@@ -163,6 +168,7 @@ def _against_angle(results: Results) -> Chart:
 
 
 def _magnitudes(results: Results) -> Chart:
+    """Fig. 9."""
     series = [Series.of(s, range(4), exact(abs(e.weights))) for s, e in _examples(results).items()]
     caption = f"Port currents for 1 A at the feed. {_FIRST_START}"
     y = Axis("magnitude", "Magnitude of the weight")
@@ -170,6 +176,7 @@ def _magnitudes(results: Results) -> Chart:
 
 
 def _phases(results: Results) -> Chart:
+    """Fig. 10."""
     series = [Series.of(s, range(4), exact(phases_deg(e))) for s, e in _examples(results).items()]
     caption = f"Each port's part of the received field, against their sum. {_FIRST_START}"
     y = Axis("phase_deg", "Phase against the sum (deg)")
@@ -177,6 +184,7 @@ def _phases(results: Results) -> Chart:
 
 
 def _swept(results: Results, key: str, label: str, values: Sequence[float], caption: str) -> Chart:
+    """Figs. 11, 13 and 14."""
     points = [Point(**{key: value}) for value in values]  # type: ignore[arg-type]
     series = [
         Series.of(scheme, values, [results.rate(point, scheme) for point in points])

@@ -19,7 +19,7 @@ SWEPT_SCHEMES = tuple(name for name in SCHEMES if name != "6dma_coupled")
 
 
 class Point(NamedTuple):
-    """The defaults are the paper's table of parameters."""
+    """The defaults are the paper's Table II."""
 
     paths: int = 6  # 0 for line of sight
     couplers: int = 3

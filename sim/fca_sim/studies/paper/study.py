@@ -14,7 +14,7 @@ from fca_sim.studies.store import open_store
 FULL_TRIALS, QUICK_TRIALS = 200, 8
 _VERDICTS = (
     "Each figure is a mean with its 95% interval, and a difference is taken channel by channel. "
-    'A claim reproduces ("yes") if the whole interval lies in the claimed range. Where the paper '
+    "A claim holds if the whole interval lies in the claimed range. Where the paper "
     "gives words and no number, the range is our reading of them."
 )
 
@@ -29,9 +29,21 @@ def reproduce_paper(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Write the 13 figures and the claims to the folder `out`, carrying on from what it holds.
+    """Draw Figs. 3 to 14 of the paper and test its claims, as `fca study paper` does.
 
-    The table of the result has one row for each claim and search.
+    Worker processes import your script, so call this under `if __name__ == "__main__":`.
+
+    Args:
+        out: A new or empty folder, or that of the same study, which then carries on.
+        quick: Fewer points and trials, for a first look.
+        trials: Channels at each point; by default 200, or 8 if `quick`.
+        seed: Of channels and searches.
+        workers: Local processes; by default one for each core.
+        scheduler: The address of a Dask cluster, in place of local processes.
+        progress: Is called with the trials done and their total.
+
+    Returns:
+        The study, whose `table` has one row for each claim and search.
     """
     if trials is None:
         trials = QUICK_TRIALS if quick else FULL_TRIALS

@@ -57,6 +57,7 @@ def worst_difference(radius: float) -> float | None:
 
 
 def charts() -> list[Chart]:
+    """Fig. 3, with NEC-2 in place of CST."""
     made = []
     for number, layout in enumerate(LAYOUTS, 1):
         model, degrees = model_pattern(layout), DEGREES.tolist()
