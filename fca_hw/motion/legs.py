@@ -15,8 +15,8 @@ def into_legs(workspace: Workspace, start: Real, trips: list[Trip]) -> Real:
     hops = workspace.sweeps(tails, heads, np.array(couplers, dtype=np.intp))
     legs = np.zeros(len(couplers), dtype=int)
     for k in range(len(legs)):
-        margins = workspace.margins(hops[k : k + 1], hops[:k]).min(axis=(0, 1, 3))
-        near = (margins < -workspace.tolerance) | (hops.couplers[:k] == couplers[k])
+        near = ~workspace.independent(hops[k : k + 1], hops[:k])[0]
+        near |= hops.couplers[:k] == couplers[k]
         legs[k] = 1 + legs[:k].max(where=near, initial=0)
     waypoints = np.repeat(start[None], legs.max(initial=0) + 1, axis=0)
     for coupler, leg, head in zip(couplers, legs, heads, strict=True):

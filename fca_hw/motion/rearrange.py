@@ -269,4 +269,4 @@ class Rearrangement:
     def _obstructs(self, n: int, point: Real, trip: Trip) -> bool:
         space = self._space
         hops = space.sweeps(trip.path[:-1], trip.path[1:], trip.coupler)
-        return not space.clear(space.sweeps(point[None], point[None], n), hops)
+        return not space.independent(space.sweeps(point[None], point[None], n), hops).all()

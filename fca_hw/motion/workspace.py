@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from fca_hw.arrays import Real
 from fca_hw.geometry import Polygon, Zone
@@ -126,6 +127,11 @@ class Workspace:
 
     def clear(self, first: Sweeps, second: Sweeps) -> bool:
         return bool((self.margins(first, second) >= -self.tolerance).all())
+
+    def independent(self, first: Sweeps, second: Sweeps) -> NDArray[np.bool_]:
+        """(K, L): clear by more than chords can err, so that either may also stand still."""
+        doubt = 2 * (first.errors[:, None] + second.errors)
+        return np.asarray(self.margins(first, second).min(axis=(1, 3)) >= doubt - self.tolerance)
 
     def is_safe(self, before: Real, after: Real) -> bool:
         """Whether all couplers may go from `before` to `after` (N, 2) at once, travel aside."""

@@ -1,5 +1,7 @@
 """Rings, rails and arms. Lengths are wavelengths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -95,3 +97,16 @@ def test_an_endless_ring_is_homed_only_when_its_whole_circle_is_free():
     groups, here = [((0, 0),), ((1, 0),)], np.array([[-0.5, 0], [0.4, 0]])
     assert plan_homing(space, here, here, homes, groups) == groups[::-1]
     assert plan_homing(space, here, here, homes, groups[:1]) is None
+
+
+@pytest.mark.parametrize("gap", np.linspace(0.0950, 0.0953, 7))
+def test_trips_that_graze_each_other_within_a_chords_error_are_kept_in_order(gap):
+    """The ring ends `gap` from the rail, whose coupler must first let another cross."""
+    y = 0.4 + gap
+    bench = bench_of(ring(0.4), rail((-0.5, y), (0.5, y)), rail((0.3, y), (0.3, 0.9)))
+    space, _ = mixed_mounts.workspace_of(mixed_mounts.configured(bench))
+    space = replace(space, step=None)
+    start = np.array([[np.pi, 0], [1, 0], [0, 0]])
+    target = np.array([[np.pi / 2, 0], [0, 0], [0.3, 0]])
+    plan = plan_move(space, start, target)
+    assert swept_bodies.least_margin(bench, plan.coordinates) >= -1e-9
