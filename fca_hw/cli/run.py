@@ -69,9 +69,10 @@ def run(
     fit = twin_option(config, twin)
 
     extra: dict[str, Any] = {}
-    result = done = stored and experiments.stored_result(stored, config)
-    if stored and done:
-        terminal.print(f"{stored.path} is complete already.")
+    done = experiments.stored_result(stored, config) if stored else None
+    if done:
+        result = done
+        terminal.print(f"{done.run_file} is complete already.")
     else:
         with open_session(config, terminal, traffic_log) as session:
             if dry_run:
@@ -88,7 +89,6 @@ def run(
                         world.true_positions(), loads=result.loads
                     )
 
-    assert result is not None
     if isinstance(result, LoopResult):
         print_loop(terminal, result, config, extra.get("true_gain_db"))
         for sentence in result.advice:

@@ -57,7 +57,8 @@ def corrected(twin: Twin, observations: Sequence[Observation], loads: Complex) -
         return twin
     extent = RANGE * twin.wavelength
     overlap = _closeness(positions, positions, extent) + SMOOTHING * np.eye(len(positions))
-    corrections = np.linalg.solve(overlap, misses.reshape(len(misses), -1)).reshape(misses.shape)
+    solved = np.linalg.solve(overlap, misses.reshape(len(misses), -1))
+    corrections = np.asarray(solved, float).reshape(misses.shape)
     values = {each.name: getattr(twin, each.name) for each in fields(Twin)}
     return CorrectedTwin(**values, measured_at=positions, corrections=corrections, extent=extent)
 

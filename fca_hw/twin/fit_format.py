@@ -121,7 +121,7 @@ def _twin(table: "_Table") -> Twin:
         offsets=table.pairs("offsets_m", couplers, wavelength),
         distortion=as_complex(table.pairs("distortion", couplers, 0.5)),
         pivots=table.pairs("pivots_m", couplers, 1e4 * wavelength),
-        surroundings=metal and _surroundings(metal, wavelength),
+        surroundings=_surroundings(metal, wavelength) if metal else None,
     )
 
 
