@@ -85,7 +85,7 @@ def design(
     if stated.users or stated.interferers:
         note = "[[users]] and [[interferers]] are left out: a design serves one user at a time."
         terminal.print(f"Warning: {note}", style="yellow")
-    given = {"couplers.count": couplers, "frequency": frequency}
+    given: dict[str, object] = {"couplers.count": couplers, "frequency": frequency}
     given |= {"search.seed": seed, "search.effort": effort}
     changes = {key: value for key, value in given.items() if value is not None}
     config = with_values(without_mounts(stated), changes)

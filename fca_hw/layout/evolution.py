@@ -112,7 +112,8 @@ class Evolution:
             genes = rng.random((family.couplers, family.parameters + 1))
             if parents:
                 changed = np.arange(family.couplers) == rng.integers(family.couplers)
-                genes = np.where(changed[:, None], genes, parents[rng.integers(len(parents))].genes)
+                parent = parents[int(rng.integers(len(parents)))]
+                genes = np.where(changed[:, None], genes, parent.genes)
             if (fitted := self._fitted(genes)) is not None:
                 young.append(fitted)
             if len(young) == _RIVALS:
@@ -187,10 +188,10 @@ def _nudged(values: Real) -> Real:
 
 def _stacked(channels: Sequence[Channel]) -> Channel:
     most = max(len(channel.gains) for channel in channels)
-    padded = [
-        Channel(*(np.pad(part, (0, most - len(part))) for part in (each.azimuths, each.gains)))
-        for each in channels
-    ]
+    padded = []
+    for each in channels:
+        spare = 0, most - len(each.gains)
+        padded.append(Channel(np.pad(each.azimuths, spare), np.pad(each.gains, spare)))
     return Channel.stack(padded)
 
 

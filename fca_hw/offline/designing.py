@@ -163,7 +163,7 @@ def _family(config: Config, kind: str, footprint: float, stroke: float | None) -
         raise InputError(
             "The stroke must be at least 0.001 lambda, and at most twice the footprint."
         )
-    mechanism = config.constraints().mechanism
+    mechanism = config.mechanism()
     # Rounding the written lengths must neither eat into the spacing nor lengthen the stroke.
     rounding = 2 * 10**-_DIGITS * wavelength
     needed = couplers.min_spacing + mechanism.allowances[0] + 2 * rounding
