@@ -22,7 +22,7 @@ POINTS = 21
 
 
 def make_scan(path, count):
-    """Sweeps of the textbook antenna, stored without a bench."""
+    """Sweeps of the ideal twin, stored without a bench."""
     config, rng = fca_hw.load_config(), np.random.default_rng(0)
     twin, constraints = config.ideal_twin(), config.constraints()
     frequencies = np.linspace(0.99, 1.01, POINTS) * config.frequency

@@ -1,4 +1,4 @@
-"""The textbook twin's largest departures from the reference data in tests/data.
+"""The ideal twin's largest departures from the reference data in tests/data.
 
 python -m benchmarks.model_agreement
 """

@@ -17,10 +17,10 @@ def comment(field):
 class FieldComments(griffe.Extension):
     def on_class_members(self, *, cls, **_):
         rows = [
-            griffe.DocstringAttribute(name, description=text, annotation=field.annotation)
+            f"    {name}: {text}"
             for name, field in cls.members.items()
             if field.is_attribute and name[0] != "_" and "property" not in field.labels
-            if field.lines[0].startswith(name) and (text := comment(field))
+            if field.lines[0].lstrip().startswith(name) and (text := comment(field))
         ]
         if rows and cls.docstring:
-            cls.docstring.parsed.append(griffe.DocstringSectionAttributes(rows))
+            cls.docstring.value += "\n".join(["\n\nAttributes:", *rows])

@@ -96,6 +96,13 @@ def test_the_reference_describes_every_parameter():
     assert not lacking
 
 
+def test_the_comments_on_fields_reach_the_reference():
+    griffe = pytest.importorskip("griffe")
+    extensions = griffe.load_extensions(str(ROOT / "docs" / "field_comments.py"))
+    module = griffe.load("fca_hw.rf.sweep", search_paths=[ROOT], extensions=extensions)
+    assert "Attributes:\n    frequencies: (P,) Hz" in module["Sweep"].docstring.value
+
+
 def test_each_equation_and_figure_of_the_paper_leads_to_code():
     found = {"Eq": set(), "Fig": set()}
     for parts, code in re.findall(r"^\| ([^|]*)\|[^|]*\| (`fca[^|]*)", read("paper.md"), re.M):

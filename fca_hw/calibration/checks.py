@@ -30,7 +30,7 @@ _UNCHANGED = 0.003  # likewise, where no connection was made in between
 
 
 @dataclass(frozen=True)
-class Problem:
+class StepProblem:
     """A standard or connection that looks wrong."""
 
     kind: str  # "left_off", "alike", "exchanged", "loose", "implausible", "thru" or "check"
@@ -39,18 +39,18 @@ class Problem:
 
 
 @dataclass
-class Report:
-    problems: list[Problem] = field(default_factory=list)
+class CheckReport:
+    problems: list[StepProblem] = field(default_factory=list)
     passed: list[str] = field(default_factory=list)  # the checks that held, with their figures
     unchecked: list[str] = field(default_factory=list)
 
 
-def examine(solver: Solver, steps: Sequence[Step], complete: bool) -> Report:
+def examine(solver: Solver, steps: Sequence[Step], complete: bool) -> CheckReport:
     """Judge the steps that have been read; `complete` if they are enough for a calibration.
 
     A later check waits until the earlier ones hold.
     """
-    report, done = Report(), [step for step in steps if step.name in solver.raw]
+    report, done = CheckReport(), [step for step in steps if step.name in solver.raw]
     with np.errstate(all="ignore"):
         report.problems += _loose(solver, done)
         for port in solver.port_map.driven:
@@ -105,7 +105,7 @@ def _scale(solver: Solver, path: Ports, port: int) -> float:
     return max((_rms(each) for each in read if each is not None), default=1.0)
 
 
-def _loose(solver: Solver, done: Sequence[Step]) -> Iterator[Problem]:
+def _loose(solver: Solver, done: Sequence[Step]) -> Iterator[StepProblem]:
     for step in done:
         if step.ports:
             scatter, port = solver.raw[step.name].scatter, step.ports[0]
@@ -115,10 +115,10 @@ def _loose(solver: Solver, done: Sequence[Step]) -> Iterator[Problem]:
                     f"The {step.standard} on port {port} is loose: its sweeps differ by "
                     f"{scatter / scale:.2g}. Tighten it, and keep the cable still."
                 )
-                yield Problem("loose", text, (step.name,))
+                yield StepProblem("loose", text, (step.name,))
 
 
-def _port(solver: Solver, path: Ports, port: int) -> list[Problem]:
+def _port(solver: Solver, path: Ports, port: int) -> list[StepProblem]:
     read, bare = solver.reflects(path, port), solver.reflection("bare", path, port)
     scale, ideal = _scale(solver, path, port), solver.standards
     names = {name: f"{name}-{port}" for name in REFLECTS}
@@ -133,12 +133,12 @@ def _port(solver: Solver, path: Ports, port: int) -> list[Problem]:
             if problems := _left_off(solver, path, port):
                 return problems
             text = f"The {second} on port {port} reads like the {first}: one of them is wrong."
-            return [Problem("alike", text, (names[second], names[first]))]
+            return [StepProblem("alike", text, (names[second], names[first]))]
     terms = solver.ports.get((path, port))
     passive = terms is not None and _rms(terms.match) < _WORST_MATCH
     if terms and passive and bare is not None and _rms(terms.correct(bare)) < _LEAST_BARE:
         text = f"Port {port} reflected too little when it was bare: something was still on it."
-        return [Problem("implausible", text, ("bare", *names.values()))]
+        return [StepProblem("implausible", text, ("bare", *names.values()))]
     if terms is None or plausible(terms):
         return _left_off(solver, path, port)
     orders = sorted(itertools.permutations(REFLECTS), key=lambda o: len(_moved(o)))[1:]
@@ -150,13 +150,13 @@ def _port(solver: Solver, path: Ports, port: int) -> list[Problem]:
             moved, text = REFLECTS, f"The load on port {port} was exchanged with another standard."
         elif "load" not in moved and _rms(ideal["open"] - 1) < 0.1:
             text += " Or they have offsets, which [kit] must state."
-        return [Problem("exchanged", text, tuple(names[name] for name in moved))]
+        return [StepProblem("exchanged", text, tuple(names[name] for name in moved))]
     text = (
         f"The standards on port {port} give a source match of {_rms(terms.match):.2f}, or a bare "
         "port that is no open. One of them is wrong or loose, or [kit] is another kit's."
     )
     return _left_off(solver, path, port) or [
-        Problem("implausible", text, (*names.values(), *["bare"] * (bare is not None)))
+        StepProblem("implausible", text, (*names.values(), *["bare"] * (bare is not None)))
     ]
 
 
@@ -164,7 +164,7 @@ def _moved(order: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name, taken in zip(REFLECTS, order, strict=True) if name != taken)
 
 
-def _left_off(solver: Solver, path: Ports, port: int) -> list[Problem]:
+def _left_off(solver: Solver, path: Ports, port: int) -> list[StepProblem]:
     bare, scale = solver.reflection("bare", path, port), _scale(solver, path, port)
     if bare is None:
         return []
@@ -180,11 +180,11 @@ def _left_off(solver: Solver, path: Ports, port: int) -> list[Problem]:
         if _rms(raw - bare) <= limit:
             other = "" if name == "open" else ", or exchanged with the open"
             text = f"The {name} on port {port} reads like the bare port: it was left off{other}."
-            problems.append(Problem("left_off", text, (f"{name}-{port}",)))
+            problems.append(StepProblem("left_off", text, (f"{name}-{port}",)))
     return problems
 
 
-def _bare_ports(solver: Solver, done: Sequence[Step], report: Report) -> None:
+def _bare_ports(solver: Solver, done: Sequence[Step], report: CheckReport) -> None:
     """A bare connector lags a little. Any other turn is a length that [kit] misstates."""
     read = {place: solver.reflection("bare", *place) for place in solver.ports}
     opens = [solver.ports[place].correct(raw) for place, raw in read.items() if raw is not None]
@@ -208,7 +208,7 @@ def _bare_ports(solver: Solver, done: Sequence[Step], report: Report) -> None:
         report.passed.append(f"Bare ports read as opens, to {np.abs(turns).max():.0f} degrees.")
 
 
-def _thrus(solver: Solver, done: Sequence[Step], report: Report) -> None:
+def _thrus(solver: Solver, done: Sequence[Step], report: CheckReport) -> None:
     errors = []
     for step in (step for step in done if step.standard == "thru"):
         (a, b), path = step.ports, step.paths[0]
@@ -216,12 +216,12 @@ def _thrus(solver: Solver, done: Sequence[Step], report: Report) -> None:
         passed = solver.raw[step.name].s[path][:, path.index(b), path.index(a)]
         if _rms(passed) < 0.03 * _scale(solver, path, a) * _rms(solver.standards["thru"][:, 1, 0]):
             text = f"{where} passes nothing: it was left off, or is on other ports."
-            report.problems.append(Problem("left_off", text, (step.name,)))
+            report.problems.append(StepProblem("left_off", text, (step.name,)))
         elif not (terms := solver.thru(path, a, b)):
             continue
         elif (match := max(_rms(each.match) for each in terms.values())) > _WORST_MATCH:
             text = f"{where} gives a load match of {match:.2f}: it is loose, or no thru."
-            report.problems.append(Problem("thru", text, (step.name,)))
+            report.problems.append(StepProblem("thru", text, (step.name,)))
         elif not solver.port_map.one_path:
             ratio = terms[a, b].tracking * terms[b, a].tracking
             ratio /= solver.ports[path, a].round_trip(terms[b, a].match)
@@ -233,19 +233,19 @@ def _thrus(solver: Solver, done: Sequence[Step], report: Report) -> None:
                     f"{where} is half a turn from their reflections: on one of the two, the short "
                     "and the open were exchanged. Or kit.thru.delay is wrong."
                 )
-                report.problems.append(Problem("exchanged", text, suspects))
+                report.problems.append(StepProblem("exchanged", text, suspects))
             elif error > _THRU_LIMIT + 6 * _noise(solver) / _scale(solver, path, a):
                 text = (
                     f"{where} disagrees with their shorts and opens by {error:.2g} "
                     f"({np.degrees(np.angle(ratio.mean())):.0f} degrees there and back). "
                     "One of them is loose, or a delay in [kit] is wrong."
                 )
-                report.problems.append(Problem("thru", text, (step.name, *suspects)))
+                report.problems.append(StepProblem("thru", text, (step.name, *suspects)))
     if errors and not report.problems:
         report.passed.append(f"Each thru agrees with the shorts and opens to {max(errors):.2g}.")
 
 
-def _reconnections(solver: Solver, done: Sequence[Step], report: Report) -> None:
+def _reconnections(solver: Solver, done: Sequence[Step], report: CheckReport) -> None:
     for step in (step for step in done if step.check and step.ports):
         (port,), path = step.ports, step.paths[0]
         raw, terms = solver.reflection(step.name, path, port), solver.ports.get((path, port))
@@ -259,10 +259,12 @@ def _reconnections(solver: Solver, done: Sequence[Step], report: Report) -> None
             report.passed.append(text)
         else:
             text += " It was loose or wrong one of the two times, or the analyser has drifted."
-            report.problems.append(Problem("check", text, (step.name, f"{step.standard}-{port}")))
+            report.problems.append(
+                StepProblem("check", text, (step.name, f"{step.standard}-{port}"))
+            )
 
 
-def _antenna(solver: Solver, done: Sequence[Step], report: Report) -> None:
+def _antenna(solver: Solver, done: Sequence[Step], report: CheckReport) -> None:
     port_map = solver.port_map
     if "antenna" not in solver.raw:
         report.unchecked.append("The antenna was not measured, so it is not known to read passive.")
@@ -279,20 +281,20 @@ def _antenna(solver: Solver, done: Sequence[Step], report: Report) -> None:
                 and _rms(raw - other) < 0.02 * _rms(terms.tracking)
             ):
                 text = f"Port {port} reads like {what}: the antenna was left off."
-                report.problems.append(Problem("left_off", text, (step,)))
+                report.problems.append(StepProblem("left_off", text, (step,)))
                 return
     if port_map.one_path and "reversed" in solver.raw:
         one, other = (solver.raw[name].s[1, 2][:, 0, 0] for name in ("antenna", "reversed"))
         if _rms(one - other) < _UNCHANGED * _scale(solver, (1, 2), 1) + 2 * _noise(solver):
             text = "The antennas read the same both ways round: the cables were not exchanged."
-            report.problems.append(Problem("alike", text, ("reversed", "antenna")))
+            report.problems.append(StepProblem("alike", text, ("reversed", "antenna")))
             return
     raws = np.array([solver.raw["antenna"].s[path] for path in port_map.paths])
     sweeps = [Sweep(solver.frequencies, s) for s in solver.calibration().correct(raws)]
     findings = [f for sweep in sweeps for f in check_sweep(sweep) if f.kind != "not_measured"]
     if findings:
         text = f"The corrected antenna cannot be right. {findings[0].message}"
-        report.problems.append(Problem("check", text, ("antenna",)))
+        report.problems.append(StepProblem("check", text, ("antenna",)))
         return
     text = f"The antenna is passive (largest gain {max(largest_gain(s).max() for s in sweeps):.3f})"
     if len(port_map.driven) > 1:

@@ -109,14 +109,14 @@ def _pair_table(terminal: "Console", path: Path, first: int, second: int) -> dic
     points = with_origin(np.array([observation.positions for observation in observations]))
     distance = np.linalg.norm(points[:, first] - points[:, second], axis=1)
     measured = np.array([s_to_z(observation.s)[first, second] for observation in observations])
-    textbook = stored.config.ideal_twin().mutual_impedance(distance)
-    terminal.print(f"distance/mm   measured Z{first},{second}/ohm       textbook/ohm")
-    for d, *values in zip(distance, measured, textbook, strict=True):
+    ideal = stored.config.ideal_twin().mutual_impedance(distance)
+    terminal.print(f"distance/mm   measured Z{first},{second}/ohm          ideal/ohm")
+    for d, *values in zip(distance, measured, ideal, strict=True):
         terminal.print(
             f"{d * 1e3:11.3f}" + "".join(f"{z.real:11.2f}{z.imag:+8.2f}j" for z in values)
         )
     return {
         "distances_m": distance,
         "mutual_ohm": {"re": measured.real, "im": measured.imag},
-        "textbook_ohm": {"re": textbook.real, "im": textbook.imag},
+        "textbook_ohm": {"re": ideal.real, "im": ideal.imag},
     }

@@ -143,7 +143,7 @@ def read_path_tables(tables: dict[str, Any], folder: Path) -> None:
             logging.getLogger("fca_hw").warning("%s", note)
 
 
-class Link(Section):
+class LinkBudget(Section):
     power: Annotated[Power, within("-100 dBm", "100 dBm", units.power)] = setting(
         "30 dBm", "Transmit power; -100 to 100 dBm"
     )

@@ -12,7 +12,7 @@ from fca_hw.config.schema import Config
 
 
 @dataclass(frozen=True)
-class Table:
+class KeyTable:
     name: str  # dotted; empty at the top of the file
     description: str
     repeated: bool  # written [[name]]
@@ -21,11 +21,11 @@ class Table:
 
 def tables(
     section: type[Section] = Config, name: str = "", description: str = "", repeated: bool = False
-) -> Iterator[Table]:
+) -> Iterator[KeyTable]:
     """Every table, each before those inside it."""
     inner = {key: section_of(field.annotation) for key, field in section.model_fields.items()}
     keys = {key: field for key, field in section.model_fields.items() if not inner[key]}
-    yield Table(name, description, repeated, keys)
+    yield KeyTable(name, description, repeated, keys)
     for key, field in section.model_fields.items():
         if child := inner[key]:
             path = f"{name}.{key}".lstrip(".")

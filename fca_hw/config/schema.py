@@ -15,7 +15,7 @@ from fca_hw.config.channel import (
     MAX_OTHERS,
     ChannelSettings,
     InterfererSettings,
-    Link,
+    LinkBudget,
     UserSettings,
 )
 from fca_hw.config.fields import Frequency, KeyProblem, Section, setting, within
@@ -54,7 +54,7 @@ class Config(Section):
     interferers: tuple[InterfererSettings, ...] = setting(
         (), 'One table per interferer, for "sinr"; at most 32', max_length=MAX_OTHERS
     )
-    link: Link = setting({}, "Turns gain into SNR and rate")
+    link: LinkBudget = setting({}, "Turns gain into SNR and rate")
     search: Search = setting({}, "How placements are found")
     loop: Loop = setting({}, "The closed loop of `fca run`")
     stages: Stages = setting({}, "What moves the couplers")

@@ -14,7 +14,7 @@ import numpy as np
 
 from fca_hw.arrays import Complex
 from fca_hw.calibration import files
-from fca_hw.calibration.checks import Problem, Report, arms_are_shared, examine
+from fca_hw.calibration.checks import CheckReport, StepProblem, arms_are_shared, examine
 from fca_hw.calibration.folder import RawFolder
 from fca_hw.calibration.kit import standards
 from fca_hw.calibration.solving import Solver
@@ -75,7 +75,7 @@ class Calibrator:
         self.cancel = threading.Event()
         self.notes: list[str] = []  # for the operator, once connected
         self.steps: list[Step] = []  # in order; a switch whose paths differ makes it grow
-        self.report = Report()  # on the steps so far
+        self.report = CheckReport()  # on the steps so far
         self._vna, self._thorough = vna or config.vna, thorough
         if self._vna.resource is None:
             problem = "is missing; name the analyser, or use fca_sim.SimulatedBench.calibrator"
@@ -155,7 +155,7 @@ class Calibrator:
         """Release the VNA."""
         self._held.close()
 
-    def measure(self, step: Step) -> list[Problem]:
+    def measure(self, step: Step) -> list[StepProblem]:
         """Sweep what the operator has connected.
 
         Args:
@@ -289,7 +289,12 @@ def calibrate_from_files(
 
 
 def _conclude(
-    solver: Solver, report: Report, accept: bool, path: Path, instrument: str | None, began: float
+    solver: Solver,
+    report: CheckReport,
+    accept: bool,
+    path: Path,
+    instrument: str | None,
+    began: float,
 ) -> CalibrationResult:
     problems = tuple(problem.text for problem in report.problems)
     if problems and not accept:

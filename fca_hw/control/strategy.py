@@ -20,7 +20,7 @@ from fca_hw.placement.search import refine, search, solve, tune_loads
 from fca_hw.twin.channel import DB_PER_LOG, Channel
 from fca_hw.twin.circuit import DrivenAntenna, reflection
 from fca_hw.twin.correction import corrected
-from fca_hw.twin.design import Design
+from fca_hw.twin.design import SurveyDesign
 from fca_hw.twin.fit import Fit, fit_twin
 from fca_hw.twin.measured import Reading, gain_noise_db, measured_gain
 from fca_hw.twin.model import Twin
@@ -28,7 +28,7 @@ from fca_hw.twin.observation import Observation
 
 WORTH_A_TRY = 0.2  # share of the tolerance that a new placement must promise
 FEED_AGREEMENT = 0.03  # in the reflection coefficient, where gain cannot be measured
-MAX_VENTURES = 6  # measurements in a run that may go to doubtful optima
+MAX_VENTURES = 6  # measurements in a run that may go to uncertain optima
 MAX_RIVALS = 9  # likewise, after which no rival is measured
 RIVAL_DRAWS = 3  # searches for a rival
 RIVAL_SPREAD, RIVAL_HOPE = 0.4, 0.6  # in link errors: of their channels, and what a rival may lack
@@ -39,7 +39,7 @@ MOST_WIDENING = 3.0  # of the tolerance, for noise
 MAX_CORRECTIONS = 16  # of the latest measurements, which correct the twin near them
 NEARBY = 0.04  # wavelengths; the twin's error is taken to be the same for couplers so near
 LEAST_MODEL_ERROR = 0.03  # dB, of the twin's gain at its best
-STRONG_SURROUNDINGS = 1.5  # ohm rms; weaker ones are learnt well enough from the usual survey
+STRONG_SURROUNDINGS = 1.5  # ohm rms; weaker ones are fitted well enough from the usual survey
 SURROUNDED_SURVEY = 14, 70  # placements that surroundings need: multiport, feed
 SURROUNDED_SPARE = 14  # and those kept for verifying
 _NO_AGREEMENT = (
@@ -101,7 +101,7 @@ class Strategy:
         self.budget, self._survey_size = self._plan(surroundings=False)
 
     def budget_after(self, observations: Sequence[Observation]) -> int:
-        """`budget`, unless that is the default and these have shown surroundings to learn."""
+        """`budget`, unless that is the default and these have shown surroundings to fit."""
         return self._plan_after(tuple(observations))[0]
 
     def survey(self) -> list[Real]:
@@ -133,7 +133,7 @@ class Strategy:
         budget, surveyed = self._plan_after(seen)
         left, agreed = budget - len(seen), len(seen) > surveyed and self._agrees(seen)
         verified, tolerance = len(seen) - surveyed, self._config.loop.tolerance
-        # Doubtful optima may have the first half of the sweeps for verifying.
+        # Uncertain optima may have the first half of the sweeps for verifying.
         found, worth = self._optimise(
             fit, seen, best, left > 1 and verified < min(left, MAX_VENTURES)
         )
@@ -209,7 +209,7 @@ class Strategy:
             needed = max(needed, math.ceil(readings))
         if surroundings:
             needed = max(needed, SURROUNDED_SURVEY[not wiring.multiport])
-        # More couplers have more optima that are nearly equal, or doubtful.
+        # More couplers have more optima that are nearly equal, or uncertain.
         spare = max(math.ceil(needed / 3), SURROUNDED_SPARE if surroundings else 2 * couplers - 4)
         budget = self._config.loop.budget or needed + spare
         return budget, min(needed, budget - max(1, budget // 4))
@@ -220,7 +220,7 @@ class Strategy:
 
     def _informative(self, twin: Twin, seen: Sequence[Observation], count: int) -> list[Real]:
         config = self._config
-        design = Design(twin, config.wiring, config.loads, self._radius, self._mounts)
+        design = SurveyDesign(twin, config.wiring, config.loads, self._radius, self._mounts)
         for observation in seen:
             design.add([observation.positions])
         rng = np.random.default_rng([config.loop.seed, len(seen)])
@@ -254,7 +254,7 @@ class Strategy:
         return self._fits[seen]
 
     def problem(self, fit: Fit, channel: Channel | None = None) -> Problem:
-        """The search on a fit's twin; by default for the channel that it learnt, or the stated."""
+        """The search on a fit's twin; by default for its estimated channel, or the stated one."""
         twin = self._twins.get(fit, fit.twin)
         problem = self._config.problem(twin, channel or fit.channel, self._objective)
         return replace(problem, constraints=self._constraints)
@@ -387,7 +387,7 @@ class Strategy:
     def _rival(self, fit: Fit, seen: Sequence[Observation], reached: float) -> Placement | None:
         """An unmeasured optimum that may beat `reached` dB, where metal makes the link uncertain.
 
-        Rivals are the optima of channels that differ from the learnt one by about its error.
+        Rivals are the optima of channels that differ from the estimate by about its error.
         """
         if not (fit.channel and fit.link_error and fit.surroundings_ohm > STRONG_SURROUNDINGS):
             return None

@@ -15,11 +15,11 @@ class PlanError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Legs between axis `coordinates` (K+1, N, 2). One leg must end before the next begins."""
+    """A path in K legs, from `Bench.plan`. One leg must end before the next begins."""
 
-    coordinates: Real
+    coordinates: Real  # (K+1, N, 2), as `Bench.coordinates`
     # (coupler, axis), counted from 0, that had no room for the whole run-up against backlash
-    short_approaches: tuple[tuple[int, int], ...] = ()
+    short_approaches: tuple[tuple[int, int], ...] = ()  # (coupler, axis) with no room for backlash
     mechanism: Mechanism | None = None  # None if the coordinates are positions
 
     @property

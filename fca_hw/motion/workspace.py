@@ -62,10 +62,10 @@ class Workspace:
         zones = np.array([zone.radius for zone in mechanism.obstacles])
         wires = np.concatenate([np.full(count, self.spacing), self.standoff + zones])
         # Chords err either way. With this, a leg with room passes, and none that passes is unsafe.
-        doubt = 2 * SAG * self.spacing * np.append(mechanism.rotary[:, 0], 0 * zones)
+        sag = 2 * SAG * self.spacing * np.append(mechanism.rotary[:, 0], 0 * zones)
         allowances = np.pad(mechanism.allowances, (0, 1), constant_values=-np.inf)
         needed = allowances[self.bodies[:count, :, None, None], self.bodies]
-        return np.asarray(needed + (wires + doubt + doubt[:count, None])[:, None, :, None])
+        return np.asarray(needed + (wires + sag + sag[:count, None])[:, None, :, None])
 
     @cached_property
     def fixed(self) -> Sweeps:
@@ -130,8 +130,8 @@ class Workspace:
 
     def independent(self, first: Sweeps, second: Sweeps) -> NDArray[np.bool_]:
         """(K, L): clear by more than chords can err, so that either may also stand still."""
-        doubt = 2 * (first.errors[:, None] + second.errors)
-        return np.asarray(self.margins(first, second).min(axis=(1, 3)) >= doubt - self.tolerance)
+        sag = 2 * (first.errors[:, None] + second.errors)
+        return np.asarray(self.margins(first, second).min(axis=(1, 3)) >= sag - self.tolerance)
 
     def is_safe(self, before: Real, after: Real) -> bool:
         """Whether all couplers may go from `before` to `after` (N, 2) at once, travel aside."""

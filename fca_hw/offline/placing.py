@@ -60,7 +60,7 @@ class Prediction:
 
     @property
     def channel_is_stated(self) -> bool:
-        """False if the channel is one that the twin learnt."""
+        """False if the channel is the twin's estimate."""
         return np.array_equal(self._problem.channel.gains, self._config.channel.build().gains)
 
     # What follows takes longer than a search, so it waits until it is asked for.

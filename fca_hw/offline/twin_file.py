@@ -57,10 +57,10 @@ def twin_for(config: Config, source: TwinSource) -> tuple[Fit, list[str]]:
         notes.append(f"The twin's fit is in doubt. {fit.message}")
     if channel is not None and (config.channel.paths or config.channel.random_paths):
         channel = None
-        notes.append("The channel is the one in [channel], not the one that the twin learnt.")
+        notes.append("The channel is the one in [channel], not the twin's estimate.")
     elif channel is not None:
         notes.append(
-            "The channel is the one that the twin learnt from the receiver. "
+            "The channel is the one estimated from the receiver. "
             "It holds only in the region that was measured."
         )
     return replace(fit, twin=twin, channel=channel), notes

@@ -10,7 +10,7 @@ from fca_hw.twin.gain_uncertainty import GainError, gain_error
 
 USUAL_UNCERTAINTY = 0.05  # dB; sound optima stay below it
 # A search picks the places where the twin's error flatters most, so against NEC-2 the shortfall
-# of a doubtful optimum is several times its uncertainty.
+# of an uncertain optimum is several times its uncertainty.
 SHORTFALL_RATIO = 4.0
 WIDER_SPACINGS = (0.125, 0.15, 0.2)  # wavelengths
 

@@ -18,7 +18,7 @@ from fca_hw.mechanism.mounts import unit_vector
 from fca_hw.placement.feasible import random_placement, wander
 from fca_hw.placement.objective import OBJECTIVES, Objective
 from fca_hw.placement.problem import Placement, Problem
-from fca_hw.placement.sqp import HOPELESS, Climber, Climbs, merit
+from fca_hw.placement.sqp import HOPELESS, BatchSqp, Climbs, merit
 from fca_hw.placement.variables import Variables
 
 _DRAWS_PER_CLIMB = 12
@@ -138,12 +138,12 @@ class Multistart:
         top = self._summits(self._variables.of(positions[None]))[0]
         return top if constraints.reachable(top.positions) else self._fallback(positions)
 
-    def _climber_on(self, problem: Problem) -> Climber:
+    def _climber_on(self, problem: Problem) -> BatchSqp:
         def function(x: Real) -> tuple[Real, Real]:
             terms, room = self._evaluate(problem, x)
             return np.maximum(terms * self._scale, HOPELESS), room
 
-        return Climber(function, self._variables.clipped)
+        return BatchSqp(function, self._variables.clipped)
 
     def _evaluate(self, problem: Problem, x: Real) -> tuple[Real, Real]:
         """Terms (S, P, K) and room (S, P, M) of vectors (S, P, D)."""

@@ -54,7 +54,7 @@ class Climbs:
         return Climbs(*map(np.concatenate, parts))
 
 
-class Climber:
+class BatchSqp:
     def __init__(self, function: Function, clipped: Callable[[Real], Real]) -> None:
         self._function, self._clipped = function, clipped
         self._terms = 0

@@ -16,7 +16,7 @@ from fca_hw.arrays import Complex, Real
 from fca_hw.rf.network import REFERENCE_OHM
 from fca_hw.rf.numerals import at_line
 from fca_hw.rf.sweep import Sweep
-from fca_hw.rf.touchstone_header import Header, Options
+from fca_hw.rf.touchstone_header import Header, OptionLine
 from fca_hw.rf.touchstone_lines import Rows
 from fca_hw.textfile import read_text
 
@@ -129,7 +129,7 @@ def _matrices(values: Complex, header: Header) -> Complex:
     return matrices
 
 
-def _reference(file: Path, rows: Rows, options: Options, ports: int) -> Complex:
+def _reference(file: Path, rows: Rows, options: OptionLine, ports: int) -> Complex:
     """Each port's reference impedance, (P, n) in ohms."""
     stated = rows.header.reference or options.reference or [REFERENCE_OHM]
     if len(stated) != ports and (rows.header.reference or len(stated) != 1):

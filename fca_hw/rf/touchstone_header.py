@@ -20,7 +20,7 @@ class Malformed(Exception):
 
 
 @dataclass(frozen=True)
-class Options:
+class OptionLine:
     hertz: float  # of the frequency unit
     parameter: str
     format: str
@@ -28,7 +28,7 @@ class Options:
     bare_r: bool  # "R" with no number, which leaves the references to comments
 
 
-def parse_options(text: str) -> Options:
+def parse_options(text: str) -> OptionLine:
     """The words after "#", in any order and case."""
     found: dict[str, str] = {}
     reference: list[float] = []
@@ -47,7 +47,7 @@ def parse_options(text: str) -> Options:
                 f'Comments begin with "!". {AS_TOUCHSTONE}'
             )
         previous = word
-    return Options(
+    return OptionLine(
         _UNITS[found.get("unit", "GHZ")],
         found.get("parameter", "S"),
         found.get("format", "MA"),
@@ -69,7 +69,7 @@ def resistance(value: float) -> float:
 class Header:
     ports: int | None  # from the file's name until a keyword or the first point tells
     version: str = "1"
-    options: Options | None = None
+    options: OptionLine | None = None
     points: int | None = None
     order: str | None = None  # of a two-port: "21_12" or "12_21"
     shape: str = "full"  # or "lower", "upper"
@@ -96,7 +96,7 @@ class Header:
         elif keyword not in ("number of noise frequencies", "reference", "network data"):
             raise Malformed(f"the keyword {quoted(keyword)} is unknown. Check its spelling.")
 
-    def check(self) -> Options:
+    def check(self) -> OptionLine:
         """Before the first point."""
         if self.options is None:
             raise Malformed(

@@ -102,7 +102,7 @@ def _draw_pattern(axes: PolarAxes, run: Run, antenna: FinalAntenna) -> None:
         gain = result.gain_db
         label = f"Gain {gain:.2f} dB, realised {realised_gain_db(result):.2f} dB"
         label += f",\n{GAIN_SOURCES[result.gain_source]}"
-    stated = not run.config.wiring.receiver  # a receiver's channel is learnt, and has no paths
+    stated = not run.config.wiring.receiver  # a receiver's channel is an estimate, with no paths
     _draw_beam(axes, run.config, final, antenna.model, stated, first, gain, label)
 
 

@@ -16,7 +16,7 @@ from fca_hw.twin.response import TYPICAL_ERROR, respond
 EXPECTED_LINK_ERROR = 0.05  # as a share of the rms link
 
 
-class Design:
+class SurveyDesign:
     """Greedy Bayesian D-optimal design on the twin, linearised where it stands now.
 
     It holds the covariance of the parameters, and of the channel's plane waves
@@ -46,11 +46,11 @@ class Design:
     def add(self, candidates: Sequence[Real]) -> Real:
         """Take the most informative of the placements, each (N, 2) in metres, as measured."""
         rows = self._rows(np.array(candidates))
-        learnt = np.zeros(len(candidates))
+        information = np.zeros(len(candidates))
         for block, covariance in zip(rows, self._covariances, strict=True):
             spread = np.eye(block.shape[1]) + block @ covariance @ block.conj().swapaxes(1, 2)
-            learnt += np.linalg.slogdet(spread)[1] * (2 if np.iscomplexobj(block) else 1)
-        best = int(learnt.argmax())
+            information += np.linalg.slogdet(spread)[1] * (2 if np.iscomplexobj(block) else 1)
+        best = int(information.argmax())
         self._covariances = [
             _after(covariance, block[best])
             for block, covariance in zip(rows, self._covariances, strict=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fca_hw.arrays import Complex
-from fca_hw.twin.finding import Finding
+from fca_hw.twin.finding import SuspectedFault
 from fca_hw.twin.miswiring import find_miswiring
 from fca_hw.twin.score_tests import find_small_fault
 from fca_hw.twin.solver import Solution
@@ -14,7 +14,9 @@ SUSPECT_ERROR, SUSPECT_RAW_ERROR = 0.003, 0.015
 MAX_ASYMMETRY = 0.03  # of S_mn against S_nm, if it is the same in every sweep
 
 
-def diagnose(free: Solution, full: Solution, s: Complex, numbers: np.ndarray) -> Finding | None:
+def diagnose(
+    free: Solution, full: Solution, s: Complex, numbers: np.ndarray
+) -> SuspectedFault | None:
     """The likeliest fault, if any is clear.
 
     `free` is the best fit without surroundings, and `full` the best of all. `s` (M, n, n) is as
@@ -36,7 +38,7 @@ def diagnose(free: Solution, full: Solution, s: Complex, numbers: np.ndarray) ->
             f"the analyser's calibration seems wrong; S_mn and S_nm differ by {asymmetry:.0%} in "
             "every sweep. Calibrate every pair of ports, both ways."
         )
-        return Finding("calibration", text, 0.0, full is not free)
+        return SuspectedFault("calibration", text, 0.0, full is not free)
     return found
 
 

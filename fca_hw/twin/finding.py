@@ -12,7 +12,7 @@ MAX_LEFT = 0.55  # share of the squared misfit that it may leave
 
 
 @dataclass(frozen=True)
-class Finding:
+class SuspectedFault:
     cause: Cause
     text: str  # what seems wrong, as a clause, and then what to do, as a sentence
     evidence: float  # the deviance that it saves

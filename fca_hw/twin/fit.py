@@ -59,7 +59,7 @@ def fit_twin(
     loads: Complex,
     mounts: Sequence[Mount] = (),
 ) -> Fit:
-    """Fit a passive twin, starting from `nominal`; with a receiver, learn the channel too.
+    """Fit a passive twin, starting from `nominal`; with a receiver, estimate the channel too.
 
     `loads` (N,) in ohms matter in the feed-only wiring alone, where they need be only roughly
     right. No `mounts` means XY stages. Data that are poor or too few give a verdict, not an error.

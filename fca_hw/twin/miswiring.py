@@ -13,7 +13,7 @@ import numpy as np
 from fca_hw.arrays import Complex, Real
 from fca_hw.mechanism import Rail, Ring
 from fca_hw.mechanism.mounts import unit_vector
-from fca_hw.twin.finding import MAX_LEFT, MIN_EVIDENCE, Cause, Finding
+from fca_hw.twin.finding import MAX_LEFT, MIN_EVIDENCE, Cause, SuspectedFault
 from fca_hw.twin.model import Twin
 from fca_hw.twin.response import respond
 from fca_hw.twin.solver import Data, Solution, solve
@@ -42,7 +42,7 @@ class _Mistake:
     rescaled: "Callable[[float], _Mistake] | None" = None  # the same with its factor times another
 
 
-def find_miswiring(free: Solution, full: Solution, s: Complex) -> Finding | None:
+def find_miswiring(free: Solution, full: Solution, s: Complex) -> SuspectedFault | None:
     """`free` and `full` are the best fits without and with leave to use surroundings.
 
     `s` (M, n, n) holds all the analyser's ports, a receiver's included.
@@ -83,7 +83,7 @@ def find_miswiring(free: Solution, full: Solution, s: Complex) -> Finding | None
     left = min(best.raw_error / full.raw_error, trial.raw_error / free.raw_error) ** 2
     if evidence < (0 if simpler else MIN_EVIDENCE) or left > MAX_LEFT:
         return None
-    return Finding(mistake.cause, mistake.text, evidence, best.twin.surroundings is not None)
+    return SuspectedFault(mistake.cause, mistake.text, evidence, best.twin.surroundings is not None)
 
 
 def _shortlist(free: Solution, s: Complex) -> list[_Mistake]:

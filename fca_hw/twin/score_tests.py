@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
-from fca_hw.twin.finding import MAX_LEFT, MIN_EVIDENCE, Cause, Finding
+from fca_hw.twin.finding import MAX_LEFT, MIN_EVIDENCE, Cause, SuspectedFault
 from fca_hw.twin.miswiring import scale_text, straight_axes
 from fca_hw.twin.parameters import split
 from fca_hw.twin.response import TYPICAL_ERROR, respond
@@ -48,7 +48,7 @@ class _Outcome:
     values: Real
 
 
-def find_small_fault(solutions: Sequence[Solution], numbers: np.ndarray) -> Finding | None:
+def find_small_fault(solutions: Sequence[Solution], numbers: np.ndarray) -> SuspectedFault | None:
     """The likeliest fault, if one is clear, given rival fits of the same data, the best last.
 
     The placements are in the order measured; `numbers` (M,) are the user's for them.
@@ -73,7 +73,9 @@ def find_small_fault(solutions: Sequence[Solution], numbers: np.ndarray) -> Find
                 least *= np.inf if metal and fault.cause == "calibration" else GROSS
             if size > least and evidence > 0 and before.deviance - deviance > MIN_EVIDENCE:
                 text = fault.describe(size)
-                findings.append(Finding(fault.cause, text, fault.preference * evidence, metal))
+                findings.append(
+                    SuspectedFault(fault.cause, text, fault.preference * evidence, metal)
+                )
     return max(findings, key=lambda each: each.evidence, default=None)
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from fca_hw.twin.channel_estimation import ChannelEstimate
 from fca_hw.twin.diagnosis import MIN_PLACEMENTS
-from fca_hw.twin.finding import Cause, Finding
+from fca_hw.twin.finding import Cause, SuspectedFault
 from fca_hw.twin.observation import Wiring
 
 Verdict = Literal["good", "too_few", "mismatch"]
@@ -35,7 +35,7 @@ class Evidence:
     held_out_ohm: float
     surroundings_ohm: float  # zero if none were fitted
     link: ChannelEstimate | None
-    finding: Finding | None
+    finding: SuspectedFault | None
 
 
 def _count(number: int, noun: str) -> str:
@@ -52,7 +52,7 @@ def _left_out(outliers: tuple[int, ...]) -> str:
 
 
 def describe_surroundings(strength_ohm: float, wiring: Wiring) -> str:
-    text = f"Surroundings were learnt; they move Z by {strength_ohm:.2g} ohm rms."
+    text = f"Surroundings were fitted; they move Z by {strength_ohm:.2g} ohm rms."
     if not wiring.multiport:
         text += " At the feed alone, a poor calibration or a lossy cable can look the same."
     if not wiring.receiver:
@@ -73,7 +73,7 @@ def judge(evidence: Evidence) -> tuple[Verdict, Cause | None, str]:
             cause = "surroundings"
             fault += (
                 ". Surroundings explain most of the misfit, but are too strong or too near to be "
-                "learnt. Move metal away, or cover it with absorber."
+                "fitted. Move metal away, or cover it with absorber."
             )
         else:
             fault += (

@@ -69,20 +69,20 @@ def least_margin(bench, coordinates):
 
     `coordinates` (K+1, N, 2) are in wavelengths and radians.
     """
-    least, clearance, doubt = np.inf, bench["clearance"], bench["uncertainty"]
+    least, clearance, uncertainty = np.inf, bench["clearance"], bench["uncertainty"]
     for before, after in itertools.pairwise(coordinates):
         each = [bodies(*own) for own in zip(bench["mounts"], before, after, strict=True)]
         for first, second in itertools.combinations(each, 2):
             for (one, size, levels), (other, width, fills) in itertools.product(first, second):
                 if levels is None or fills is None or levels & fills:
-                    room = max(clearance, (size + width) / 2) + 2 * doubt
+                    room = max(clearance, (size + width) / 2) + 2 * uncertainty
                     least = min(least, least_gap(one, other) - room)
         for lines, size, _ in itertools.chain(*each):
             if np.abs(lines[1]).max() > 1e-9:  # or it is a spoke on the active antenna's post
-                room = max(clearance, (size + bench["active_holder"]) / 2) + doubt
+                room = max(clearance, (size + bench["active_holder"]) / 2) + uncertainty
                 least = min(least, to_line(0, *lines).min() - room)
             for centre, radius in bench["posts"]:
-                room = radius + max(clearance, size / 2) + doubt
+                room = radius + max(clearance, size / 2) + uncertainty
                 least = min(least, to_line(complex(*centre), *lines).min() - room)
     return least
 

@@ -19,8 +19,8 @@ def single_axes(count):
     return [((n, axis),) for n in range(count) for axis in (X, Y)]
 
 
-def around(points, doubt):
-    return np.array(points) - doubt, np.array(points) + doubt
+def around(points, uncertainty):
+    return np.array(points) - uncertainty, np.array(points) + uncertainty
 
 
 def test_the_axis_that_would_hit_the_antenna_waits():

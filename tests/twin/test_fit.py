@@ -47,10 +47,10 @@ def test_recorded_benches_give_up_their_offsets(name):
     assert (fit.verdict, fit.outliers) == ("good", ())
     assert fit.residual_ohm < fit.held_out_ohm < 1
     for axis, hidden in zip("xy", truth.offsets.T, strict=True):
-        found, doubt = values(fit, f"offset_{axis}")
+        found, uncertainty = values(fit, f"offset_{axis}")
         assert np.abs(found - hidden).max() < 0.002 * truth.config.wavelength
-        assert (np.abs(found - hidden) < 4 * doubt).all()
-        assert doubt.max() < 0.003 * truth.config.wavelength
+        assert (np.abs(found - hidden) < 4 * uncertainty).all()
+        assert uncertainty.max() < 0.003 * truth.config.wavelength
 
 
 @both_wirings
@@ -72,9 +72,9 @@ def test_loss_and_delays_are_recovered():
     truth = replace(Truth.random(2), loss=loss, phases=phases)
     fit = truth.fit(truth.sample(8, np.random.default_rng(2)))
     assert fit.twin.loss == pytest.approx(loss, abs=1)
-    found, doubt = values(fit, "delay") * 2 * np.pi * truth.config.frequency
+    found, uncertainty = values(fit, "delay") * 2 * np.pi * truth.config.frequency
     assert found == pytest.approx(phases, abs=0.1)
-    assert (np.abs(found - phases) < 3 * doubt).all()
+    assert (np.abs(found - phases) < 3 * uncertainty).all()
 
 
 @pytest.mark.parametrize(("wiring", "count"), [("multiport", 16), ("feed", 80)])

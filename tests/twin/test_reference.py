@@ -1,4 +1,4 @@
-"""The textbook twin against quadrature, NEC-2 and closed forms."""
+"""The ideal twin against quadrature, NEC-2 and closed forms."""
 
 import numpy as np
 import pytest

@@ -112,13 +112,13 @@ def test_a_new_strategy_goes_on_where_another_stopped():
 def test_the_survey_teaches_more_than_random_placements():
     truth, rng = Truth.random(0, physics="circuit").wired("feed"), np.random.default_rng(0)
 
-    def doubt(placements):
+    def uncertainty(placements):
         fit = truth.fit([truth.measure(each, rng) for each in placements])
         return np.mean([np.log(each.uncertainty) for each in fit.parameters])
 
     survey, constraints = Strategy(truth.config).survey(), truth.config.constraints()
-    chance = [doubt([random_placement(constraints, rng) for _ in survey]) for _ in range(9)]
-    assert doubt(survey) < np.median(chance)
+    chance = [uncertainty([random_placement(constraints, rng) for _ in survey]) for _ in range(9)]
+    assert uncertainty(survey) < np.median(chance)
 
 
 def test_tracking_trades_little_gain_for_less_travel():

@@ -1,7 +1,7 @@
 """A switch matrix of any make, driven by the commands in the configuration."""
 
 from fca_hw.config.vna import Route, Vna
-from fca_hw.drivers.vna.link import Link
+from fca_hw.drivers.vna.link import InstrumentLink
 from fca_hw.drivers.vna.serial_port import SerialLink
 from fca_hw.drivers.vna.visa import VisaLink, is_visa_resource
 from fca_hw.errors import BenchFault
@@ -15,7 +15,7 @@ class CommandSwitch:
         self.joined: tuple[int, int] | None = None
         self._switch = switch = settings.switch
         resource, self._end = switch.resource or "", line_end or _LINE_ENDS[switch.line_end]
-        self.link: Link
+        self.link: InstrumentLink
         if is_visa_resource(resource):
             library = settings.visa_library
             self.link = VisaLink(resource, library, settings.timeout, "switch", self._end)

@@ -22,7 +22,7 @@ def brief(error: Exception) -> str:
     return " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
 
 
-class Link(abc.ABC):
+class InstrumentLink(abc.ABC):
     """One session. After any fault it is out of step, and refuses all until it is opened again.
 
     Commands wait for the next query. On a raw socket they then leave in one packet, since a

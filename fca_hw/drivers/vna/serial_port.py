@@ -7,11 +7,11 @@ import socket
 import serial
 
 from fca_hw.drivers.pyserial_port import close_port, open_port
-from fca_hw.drivers.vna.link import SLICE, Link, brief
+from fca_hw.drivers.vna.link import SLICE, InstrumentLink, brief
 from fca_hw.errors import BenchFault, InputError
 
 
-class SerialLink(Link):
+class SerialLink(InstrumentLink):
     def __init__(
         self, resource: str, baud_rate: int, timeout: float, device: str, line_end: str
     ) -> None:

@@ -9,7 +9,7 @@ import sys
 import warnings
 from typing import Any
 
-from fca_hw.drivers.vna.link import SLICE, Link, brief
+from fca_hw.drivers.vna.link import SLICE, InstrumentLink, brief
 from fca_hw.errors import InputError
 
 _CHUNK = 65536
@@ -36,7 +36,7 @@ def _manager(library: str | None) -> Any:
         ) from None
 
 
-class VisaLink(Link):
+class VisaLink(InstrumentLink):
     def __init__(
         self,
         resource: str,

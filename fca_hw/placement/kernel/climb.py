@@ -31,7 +31,7 @@ _OPTIMISM = 6.0  # what is left to gain is taken to be at most this many times a
 
 
 @inner
-def _learn(climber: Climber, length: float, rise: float) -> None:
+def _update_curvature(climber: Climber, length: float, rise: float) -> None:
     """The BFGS update for a step that promised `rise`, and after which the slope is CHANGE."""
     inverse, vectors = climber.inverse, climber.vectors
     size = len(inverse)
@@ -115,7 +115,7 @@ def climb(
             length *= most(0.5 * rise / (base + rise - merit), 0.1)
         else:
             if steps:
-                _learn(climber, length, rise)
+                _update_curvature(climber, length, rise)
             steps += 1
             for i in range(size):
                 total = 0.0

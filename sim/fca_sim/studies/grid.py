@@ -95,7 +95,7 @@ class Dimension:
         return value if isinstance(value, int) else self.numbers[index]
 
 
-class Grid:
+class ValueGrid:
     """Every combination of the values. A point is one index into each dimension."""
 
     def __init__(self, config: Config, vary: Mapping[str, Sequence[Any]]) -> None:

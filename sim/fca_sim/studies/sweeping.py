@@ -13,7 +13,7 @@ from fca_hw.twin.channel import rate
 from fca_sim.studies import publishing
 from fca_sim.studies.charts import Axis, Chart, Series
 from fca_sim.studies.estimates import Estimate, estimate
-from fca_sim.studies.grid import Grid
+from fca_sim.studies.grid import ValueGrid
 from fca_sim.studies.outcome import Study
 from fca_sim.studies.running import Progress, check_options, complete
 from fca_sim.studies.schemes import LABELS, ON_THE_BENCH, known_scheme
@@ -74,7 +74,7 @@ def sweep(
     Returns:
         The study, whose `table` has one row for each point and scheme.
     """
-    folder, grid = Path(out), Grid(config, vary)
+    folder, grid = Path(out), ValueGrid(config, vary)
     names = _schemes(schemes, list(vary))
     if trials is None:
         drawn = any(each.channel.random_paths for each in grid.configs.values())
@@ -181,7 +181,7 @@ def _means(store: Store, cell: Cell, metrics: Mapping[str, str]) -> dict[str, Es
 
 
 def _failures(
-    store: Store, grid: Grid, cells: dict[Key, Cell], means: dict[Key, dict[str, Estimate]]
+    store: Store, grid: ValueGrid, cells: dict[Key, Cell], means: dict[Key, dict[str, Estimate]]
 ) -> Iterator[str]:
     for (point, scheme), cell in cells.items():
         where, found = f"{scheme} at {grid.name(point) or 'this point'}", means[point, scheme]
@@ -192,7 +192,7 @@ def _failures(
             yield f"Couplers collided in {where}. Raise stages.uncertainty to cover the errors."
 
 
-def _record(grid: Grid, key: Key, means: dict[str, Estimate], trials: int) -> dict[str, Any]:
+def _record(grid: ValueGrid, key: Key, means: dict[str, Estimate], trials: int) -> dict[str, Any]:
     counted = means["gain_db"].count
     record = {**grid.cells(key[0]), "scheme": key[1], "trials": counted, "failed": trials - counted}
     for metric, found in means.items():
@@ -200,7 +200,9 @@ def _record(grid: Grid, key: Key, means: dict[str, Estimate], trials: int) -> di
     return record
 
 
-def _chart(grid: Grid, means: dict[Key, dict[str, Estimate]], metric: str, label: str) -> Chart:
+def _chart(
+    grid: ValueGrid, means: dict[Key, dict[str, Estimate]], metric: str, label: str
+) -> Chart:
     """The first key runs along x, and each combination of the others has a panel."""
     axis, places = _x_axis(grid)
     order = sorted(range(len(places)), key=places.__getitem__)
@@ -216,7 +218,7 @@ def _chart(grid: Grid, means: dict[Key, dict[str, Estimate]], metric: str, label
     return Chart(_DRAWN[metric], label, "", axis, Axis(metric, label), series)
 
 
-def _x_axis(grid: Grid) -> tuple[Axis, Sequence[float]]:
+def _x_axis(grid: ValueGrid) -> tuple[Axis, Sequence[float]]:
     if not grid.dimensions:
         return Axis("point", "", {0: ""}), [0]
     first = grid.dimensions[0]

@@ -19,7 +19,7 @@ from fca_hw.drivers.stages.grbl.dialogue import RESET, STOP, Dialogue, Upset
 from fca_hw.drivers.stages.grbl.homing import HomingCycle
 from fca_hw.drivers.stages.grbl.jogging import Jogger
 from fca_hw.drivers.stages.grbl.machine import Machine, survey
-from fca_hw.drivers.stages.grbl.messages import Report
+from fca_hw.drivers.stages.grbl.messages import StatusReport
 from fca_hw.drivers.stages.grbl.options import read_options
 from fca_hw.drivers.stages.grbl.readout import Readout
 from fca_hw.drivers.stages.polled import PolledController
@@ -316,7 +316,7 @@ class GrblController(PolledController):
                 return
         raise self._restless()
 
-    def _restore(self, before: Report | None, after: Report) -> None:
+    def _restore(self, before: StatusReport | None, after: StatusReport) -> None:
         """Keep the axes that were homed if the position is sure to have survived."""
         if after.state == "Alarm" and not (self._locked and before is after):
             self._homed = frozenset()
@@ -341,13 +341,13 @@ class GrblController(PolledController):
         if not kept:
             self._homed = frozenset()
 
-    def _make_ready(self) -> tuple[Report | None, Report]:
+    def _make_ready(self) -> tuple[StatusReport | None, StatusReport]:
         """Bring it to Idle or Alarm with nothing queued. Gives the reports before and after.
 
         They are one object if no reset was needed; the first is None if it did not answer.
         """
         talk = self._talk
-        before: Report | None = None
+        before: StatusReport | None = None
 
         def glance() -> Glance:
             nonlocal before

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fca_hw.drivers.stages.grbl import messages
-from fca_hw.drivers.stages.grbl.messages import Report
+from fca_hw.drivers.stages.grbl.messages import StatusReport
 from fca_hw.drivers.stages.link import Link
 from fca_hw.drivers.stages.polled import WAITS
 from fca_hw.errors import BenchFault
@@ -25,7 +25,7 @@ class Upset(Exception):
 
 
 @dataclass(frozen=True)
-class Answer:
+class LineAnswer:
     error: int  # 0 for ok
     lines: tuple[str, ...]
 
@@ -51,7 +51,7 @@ class Dialogue:
         self._check()
         return lines
 
-    def report(self, plausible: Callable[[Report], bool] = lambda _: True) -> Report:
+    def report(self, plausible: Callable[[StatusReport], bool] = lambda _: True) -> StatusReport:
         self.heard()  # so that a late report answers no later question
         garbled = False
         for share in WAITS:
@@ -73,7 +73,9 @@ class Dialogue:
         self.mute = True
         raise self._link.no_reply()
 
-    def work_offset(self, plausible: Callable[[Report], bool] = lambda _: True) -> Offset | None:
+    def work_offset(
+        self, plausible: Callable[[StatusReport], bool] = lambda _: True
+    ) -> Offset | None:
         """From the next report that carries it, as the first after a change does; None if none."""
         reports = (self.report(plausible) for _ in range(_OFFSET_PERIOD))
         return next((report.offset for report in reports if report.offset), None)
@@ -83,7 +85,7 @@ class Dialogue:
         line: str,
         begins: str | None = None,
         before_sending: Callable[[], None] = lambda: None,
-    ) -> Answer:
+    ) -> LineAnswer:
         """Send a line that is safe to repeat, and wait for its ok or error.
 
         `begins` is how one line of its answer begins; None if it is answered by ok alone. That
@@ -138,7 +140,7 @@ class Dialogue:
                 return report.state == "Home"
         return True
 
-    def _answer(self, begins: str | None, seconds: float) -> Answer | None:
+    def _answer(self, begins: str | None, seconds: float) -> LineAnswer | None:
         lines: list[str] = []
         start = time.monotonic()
         deadline = start + seconds
@@ -147,7 +149,7 @@ class Dialogue:
             if (error := messages.parse_answer(line)) is not None:
                 named = any(each.lower().startswith((begins or "").lower()) for each in lines)
                 if error or named == bool(begins):
-                    return Answer(error, tuple(lines))
+                    return LineAnswer(error, tuple(lines))
                 lines = []
             elif line.startswith(("$", "[")) and not line.startswith(("[MSG:", "[echo:")):
                 lines = [*lines[-_MAX_LINES:], line]

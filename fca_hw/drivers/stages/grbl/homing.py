@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from fca_hw.drivers.stages.grbl import messages
 from fca_hw.drivers.stages.grbl.dialogue import RESET, Dialogue
 from fca_hw.drivers.stages.grbl.machine import Machine
-from fca_hw.drivers.stages.grbl.messages import Report
+from fca_hw.drivers.stages.grbl.messages import StatusReport
 from fca_hw.drivers.stages.link import Link
 
 
@@ -63,7 +63,7 @@ class HomingCycle:
         elif report:
             self._watch(report)
 
-    def _watch(self, report: Report) -> None:
+    def _watch(self, report: StatusReport) -> None:
         now = time.monotonic()
         if report.moving:
             self._moved_at = now

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from fca_hw.drivers.stages.base import AxisInfo
-from fca_hw.drivers.stages.grbl.messages import Report
+from fca_hw.drivers.stages.grbl.messages import StatusReport
 from fca_hw.drivers.stages.link import Link
 from fca_hw.drivers.stages.rotary import DEGREE, as_stated, wrong_kind, wrong_step
 
@@ -57,7 +57,7 @@ class _Axis:
 
 
 def survey(
-    link: Link, ask: Ask, report: Report, by_hand: bool, ranges: Mapping[str, Range]
+    link: Link, ask: Ask, report: StatusReport, by_hand: bool, ranges: Mapping[str, Range]
 ) -> Machine:
     """`by_hand`: home is where it was switched on. `ranges` by letter, or "" for all, in SI."""
     build = dict(re.findall(r"\[(VER|OPT|AXS|FIRMWARE):(.*)\]", "\n".join(ask("$I", "[VER:"))))

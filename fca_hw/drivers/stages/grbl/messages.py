@@ -54,7 +54,7 @@ _REFUSALS = {
 
 
 @dataclass(frozen=True)
-class Report:
+class StatusReport:
     """A status report. Its numbers are in millimetres or inches; it does not say which."""
 
     state: str
@@ -71,7 +71,7 @@ class Report:
         return braking or self.state in ("Run", "Jog", "Home", "Starting")
 
 
-def parse_report(line: str) -> Report | None:
+def parse_report(line: str) -> StatusReport | None:
     """None unless the line ends in a well-formed report."""
     if not (match := _REPORT.search(line)):
         return None
@@ -81,7 +81,7 @@ def parse_report(line: str) -> Report | None:
     shift = tuple(map(float, offset[1].split(","))) if offset else None
     if (state == "Hold" and detail is None) or (shift and len(shift) != len(numbers)):
         return None
-    return Report(
+    return StatusReport(
         state,
         None if detail is None else int(detail),
         frame == "W",

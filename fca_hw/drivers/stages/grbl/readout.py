@@ -6,7 +6,7 @@ from typing import Any
 from fca_hw.drivers.stages.grbl import messages
 from fca_hw.drivers.stages.grbl.dialogue import Dialogue
 from fca_hw.drivers.stages.grbl.machine import Machine
-from fca_hw.drivers.stages.grbl.messages import Report
+from fca_hw.drivers.stages.grbl.messages import StatusReport
 
 _MARK = 301  # a spindle speed that no person would choose; the mask of homed axes is added to it
 
@@ -16,7 +16,7 @@ class Readout:
         self,
         talk: Dialogue,
         machine: Machine,
-        sample: Report,
+        sample: StatusReport,
         agreed: Callable[[Callable[[], Any]], Any],
     ) -> None:
         """`sample` is a sound report; `agreed` repeats a question until two answers agree."""
@@ -29,14 +29,14 @@ class Readout:
             self._offset = agreed(self._next_offset)
         self.shift: dict[str, float] = {}  # from its count to an assumed position
 
-    def report(self) -> Report:
+    def report(self) -> StatusReport:
         report = self._well_formed()
         if report.in_work_frame and self._talk.offset != self._offset:
             self._offset = self._agreed(self._next_offset)  # changed, or only garbled
             report = self._well_formed()
         return report
 
-    def positions(self, report: Report) -> dict[str, float]:
+    def positions(self, report: StatusReport) -> dict[str, float]:
         machine, positions = self._machine, {}
         for name, axis in machine.axes.items():
             k = machine.letters.index(name)
@@ -47,7 +47,7 @@ class Readout:
             positions[name] = place + self.shift.get(name, 0.0)
         return positions
 
-    def at_zero(self, report: Report) -> bool:
+    def at_zero(self, report: StatusReport) -> bool:
         """Every count is zero, as after a restart."""
         offset = self._offset or (0.0,) * len(report.position)
         return all(abs(a + b) < 0.011 for a, b in zip(report.position, offset, strict=True))
@@ -83,10 +83,10 @@ class Readout:
             return frozenset(), ours
         return frozenset(n for n in self._machine.axes if mask >> letters.index(n) & 1), ours
 
-    def _well_formed(self) -> Report:
+    def _well_formed(self) -> StatusReport:
         return self._talk.report(self._plausible)
 
-    def _plausible(self, report: Report) -> bool:
+    def _plausible(self, report: StatusReport) -> bool:
         return (report.decimals, report.in_work_frame) == self._form
 
     def _next_offset(self) -> tuple[float, ...] | object:

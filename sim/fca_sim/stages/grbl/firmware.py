@@ -11,7 +11,7 @@ from fca_sim.clock import Clock
 from fca_sim.faults import Faults
 from fca_sim.stages.base import Emulator
 from fca_sim.stages.grbl import gcode
-from fca_sim.stages.grbl.gcode import Block, Modes, Refusal, Vector
+from fca_sim.stages.grbl.gcode import Block, GcodeError, Modes, Vector
 from fca_sim.stages.grbl.motion import Motion
 from fca_sim.stages.grbl.texts import Texts, bench_settings
 
@@ -222,10 +222,10 @@ class GrblEmulator(Emulator):
         self._in_line = True
         try:
             if len(line) > self.longest_line:
-                raise Refusal(11)
+                raise GcodeError(11)
             yield from self._execute(line)
             answer = "ok"
-        except Refusal as refusal:
+        except GcodeError as refusal:
             answer = f"error:{refusal.number}"
         if self._in_line:  # else a reset has answered it
             self._in_line = False
@@ -242,13 +242,13 @@ class GrblEmulator(Emulator):
         elif line.startswith("$"):
             self._system(line[1:])
         elif line and self.state in ("Alarm", "Jog"):
-            raise Refusal(9)
+            raise GcodeError(9)
         elif line:
             yield from self._run(gcode.parse(line, self.modes, self.letters, False, self.digits))
 
     def _require(self, *states: str) -> None:
         if self.state not in states:
-            raise Refusal(8)
+            raise GcodeError(8)
 
     def _system(self, command: str) -> None:
         if command == "X":
@@ -315,7 +315,7 @@ class GrblEmulator(Emulator):
         return True
 
     def _jog_beyond_limits(self, target: Vector) -> Vector:
-        raise Refusal(15)
+        raise GcodeError(15)
 
     def _soft_limit_alarm(self) -> Task:
         for carriage in self.axes:
@@ -328,13 +328,13 @@ class GrblEmulator(Emulator):
 
     def _homing_cycles(self, letters: str) -> list[list[int]]:
         if letters:
-            raise Refusal(3)
+            raise GcodeError(3)
         return [[2], [k for k in range(len(self.axes)) if k != 2]]
 
     def _home(self, letters: str) -> Task:
         self._require("Idle", "Alarm")
         if not self.stored[22]:
-            raise Refusal(5)
+            raise GcodeError(5)
         cycles, self.state = self._homing_cycles(letters), "Home"
         for cycle in cycles:
             found = True

@@ -19,7 +19,7 @@ _TAKES_AXES = {0, 1, 10, 28, 30, 92}
 _IN_JOGS = {20, 21, 53, 90, 91}
 
 
-class Refusal(Exception):
+class GcodeError(Exception):
     def __init__(self, number: int) -> None:
         self.number = number
 
@@ -52,7 +52,7 @@ def parse(line: str, modes: Modes, letters: str, jog: bool = False, digits: int 
     """Of each number only the first `digits` count, leading zeros included."""
     codes, values = _words(line, letters, digits)
     if jog and (not set(codes.values()) <= _IN_JOGS or {"S", "T"} & set(values)):
-        raise Refusal(16)
+        raise GcodeError(16)
     units = codes.get("units", modes.units)
     scale = 25.4 if units == 20 else 1.0
     feed = values["F"] * scale if "F" in values else 0.0 if jog else modes.feed
@@ -62,15 +62,15 @@ def parse(line: str, modes: Modes, letters: str, jog: bool = False, digits: int 
     once = codes.get("once")
     axes = {k: values[letter] * scale for k, letter in enumerate(letters) if letter in values}
     if once in (4, 10) and "P" not in values:
-        raise Refusal(28)
+        raise GcodeError(28)
     if once == 10 and (values.get("L") != 2 or values["P"] > 1):
-        raise Refusal(20)
+        raise GcodeError(20)
     if not axes and (jog or once in (10, 92)):
-        raise Refusal(26)
+        raise GcodeError(26)
     if motion == 80 and axes:  # even those of a G92
-        raise Refusal(31)
+        raise GcodeError(31)
     if motion == 1 and not feed and once not in (10, 92) and (axes or "motion" in codes):
-        raise Refusal(22)
+        raise GcodeError(22)
     return Block(modes, once, values["P"] if once == 4 else 0.0, axes)
 
 
@@ -87,23 +87,23 @@ def _words(line: str, letters: str, digits: int) -> tuple[dict[str, int], dict[s
     place = 0
     while place < len(line):
         if not (word := _WORD.match(line, place)):
-            raise Refusal(1)
+            raise GcodeError(1)
         if word[2] is None:
-            raise Refusal(2)
+            raise GcodeError(2)
         letter, value, place = word[1], _number(word[2], digits), word.end()
         if letter == "G" and value in _GROUPS:
             code = int(value)
             if code in _TAKES_AXES and _TAKES_AXES & set(codes.values()):
-                raise Refusal(24)
+                raise GcodeError(24)
             if _GROUPS[code] in codes:
-                raise Refusal(21)
+                raise GcodeError(21)
             codes[_GROUPS[code]] = code
         elif letter not in letters + "FLNPST":
-            raise Refusal(20)
+            raise GcodeError(20)
         elif letter in values:
-            raise Refusal(25)
+            raise GcodeError(25)
         elif letter in "FNPST" and value < 0:
-            raise Refusal(4)
+            raise GcodeError(4)
         else:
             values[letter] = value
     return codes, values

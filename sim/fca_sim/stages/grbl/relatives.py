@@ -7,7 +7,7 @@ from fca_sim.carriage import Carriage
 from fca_sim.clock import Clock
 from fca_sim.faults import Faults
 from fca_sim.stages.grbl.firmware import GrblEmulator, Task
-from fca_sim.stages.grbl.gcode import Block, Refusal, Vector
+from fca_sim.stages.grbl.gcode import Block, GcodeError, Vector
 
 _CANCEL_JOG, _FULL_REPORT = 0x85, 0x87
 _REPORT_WHILE_HOMING = 1 << 12  # in $10
@@ -92,17 +92,17 @@ class GrblHalEmulator(_Relative):
 
     def _execute(self, line: str) -> Task:
         if self._last_error and line and not line.startswith("$"):
-            raise Refusal(self._last_error)
+            raise GcodeError(self._last_error)
         self._last_error = 0
         try:
             yield from super()._execute(line)
-        except Refusal as refusal:
+        except GcodeError as refusal:
             self._last_error = refusal.number
             raise
 
     def _system(self, command: str) -> None:
         if command == "X" and self._locks_at_start() and not self._all_homed():
-            raise Refusal(46)
+            raise GcodeError(46)
         if command.isdigit() and int(command) in self.stored:
             self._out.append(self.texts.setting(int(command)))
         else:
@@ -150,7 +150,7 @@ class FluidNcEmulator(_Relative):
         elif match := re.fullmatch(rf"/AXES/([{self.letters}])/(.*)", command):
             items = self._items(self.letters.index(match[1]))
             if (key := match[2].lower()) not in items:
-                raise Refusal(3)
+                raise GcodeError(3)
             self._out.append(f"${command.lower()}={items[key]}")
         else:
             super()._system(command)

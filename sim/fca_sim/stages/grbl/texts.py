@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from fca_sim.carriage import Carriage
-from fca_sim.stages.grbl.gcode import Modes, Refusal, Vector
+from fca_sim.stages.grbl.gcode import GcodeError, Modes, Vector
 
 _GENERAL = {
     **{0: 10, 1: 255, 2: 0, 3: 0, 4: 0, 5: 0, 6: 0, 10: 1, 11: 0.01, 12: 0.002, 13: 0},
@@ -42,15 +42,15 @@ class Texts:
 
     def store(self, command: str) -> None:
         if not re.match(r"\d", command):
-            raise Refusal(2)
+            raise GcodeError(2)
         match = re.fullmatch(r"(\d+)=(-?[\d.]+)", command)
         if not match or int(match[1]) not in self._settings or match[2].count(".") > 1:
-            raise Refusal(3)
+            raise GcodeError(3)
         number, value = int(match[1]), float(match[2].rstrip(".") or 0)
         if value < 0 or (value == 0 and (100 <= number < 130 or number == 25)):
-            raise Refusal(4)
+            raise GcodeError(4)
         if number == 20 and value and not self._settings[22]:
-            raise Refusal(10)
+            raise GcodeError(10)
         self._settings[number] = value
         if number == 13:
             self.offset_changed()

@@ -11,7 +11,7 @@ from fca_hw.twin.channel import rate
 from fca_hw.twin.circuit import DrivenAntenna
 from fca_sim.studies.estimates import Estimate, estimate
 from fca_sim.studies.paper import validation
-from fca_sim.studies.paper.figures import DEGREES, excitation, phases_deg
+from fca_sim.studies.paper.figures import DEGREES, driven_at, phases_deg
 from fca_sim.studies.paper.plan import FCA, SIGHT, WIDE, Point, Results, sight
 
 # Our reading of the paper's words, in dB.
@@ -123,7 +123,7 @@ def _placement(results: Results) -> Iterator[Claim]:
 
     def over_starts(measure: Callable[[DrivenAntenna], float]) -> Callable[[str], Estimate]:
         return lambda scheme: estimate(
-            float(measure(excitation(row["positions"]))) for row in results.rows(SIGHT, scheme)
+            float(measure(driven_at(row["positions"]))) for row in results.rows(SIGHT, scheme)
         )
 
     def in_front(found: DrivenAntenna) -> float:

@@ -47,7 +47,7 @@ def charts(results: Results) -> list[Chart]:
     ]
 
 
-def excitation(positions: Sequence[Sequence[float]]) -> DrivenAntenna:
+def driven_at(positions: Sequence[Sequence[float]]) -> DrivenAntenna:
     config = SIGHT.config()
     return excite(config.ideal_twin(), np.array(positions), config.loads)
 
@@ -63,8 +63,8 @@ def _examples(results: Results) -> dict[str, DrivenAntenna]:
     examples = {}
     for scheme in FCA:
         positions = next(results.rows(SIGHT, scheme))["positions"]
-        order = np.argsort(-abs(excitation(positions).weights[1:]))
-        examples[scheme] = excitation([positions[n] for n in order])
+        order = np.argsort(-abs(driven_at(positions).weights[1:]))
+        examples[scheme] = driven_at([positions[n] for n in order])
     return examples
 
 

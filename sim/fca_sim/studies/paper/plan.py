@@ -44,7 +44,7 @@ SIGHT, WIDE = sight(), Point(region=1.3)
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     trials: int  # channels at each multipath point; starts of Algorithm 1 at SIGHT
     seed: int = 0
     paths: tuple[int, ...] = (1, 2, 3, 5, 6, 8, 12)
@@ -56,7 +56,7 @@ class Plan:
     angle_starts: int = 8
 
     @classmethod
-    def quick(cls, trials: int, seed: int) -> "Plan":
+    def quick(cls, trials: int, seed: int) -> "StudyPlan":
         return cls(
             trials,
             seed,
@@ -95,7 +95,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Results:
-    plan: Plan
+    plan: StudyPlan
     cells: dict[tuple[Point, str], Cell]
     store: Store
 

@@ -7,7 +7,7 @@ from fca_sim.studies import publishing
 from fca_sim.studies.outcome import Study
 from fca_sim.studies.paper.claims import Claim, claims
 from fca_sim.studies.paper.figures import charts
-from fca_sim.studies.paper.plan import FCA, Plan, Results
+from fca_sim.studies.paper.plan import FCA, Results, StudyPlan
 from fca_sim.studies.running import Progress, check_options, complete
 from fca_sim.studies.store import open_store
 
@@ -48,7 +48,7 @@ def reproduce_paper(
     if trials is None:
         trials = QUICK_TRIALS if quick else FULL_TRIALS
     check_options(trials, seed, workers, scheduler)
-    folder, plan = Path(out), Plan.quick(trials, seed) if quick else Plan(trials, seed)
+    folder, plan = Path(out), StudyPlan.quick(trials, seed) if quick else StudyPlan(trials, seed)
     cells = plan.cells()
     with open_store(folder, f"paper, seed {seed}") as store:
         complete(store, list(cells.values()), workers, scheduler, progress)
