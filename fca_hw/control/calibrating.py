@@ -179,7 +179,11 @@ class Calibrator:
         return self.report.problems
 
     def finish(self, accept: bool = False) -> CalibrationResult:
-        """Write the file. With `accept`, also if a check failed; the file then says so."""
+        """Solve for the error terms, check them, and write the file.
+
+        Args:
+            accept: Write it even if a check failed; it then says so.
+        """
         if not self.steps:
             raise InputError("Nothing has been measured. Connect first.")
         if step := self.next_step:

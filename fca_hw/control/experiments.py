@@ -78,6 +78,9 @@ def scan(
         reorder: Take them in an order that keeps travel short.
         confirmed: The operator's word that homing from unknown positions is safe.
         twin: A fit or its file. It is stored, and gains are read with it; else with the ideal one.
+
+    Returns:
+        The run file, which `open_run` reads, and how many placements it holds.
     """
     new_run_path(out, "scan")
     if not len(placements):

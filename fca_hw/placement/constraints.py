@@ -21,7 +21,7 @@ class Access:
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Limits on commanded positions, in metres."""
+    """Limits on commanded positions, in metres: the region of Eq. (1), and the spacing."""
 
     reach: tuple[
         Polygon, ...

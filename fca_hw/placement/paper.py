@@ -1,4 +1,4 @@
-"""Algorithm 1 of Shao et al.: block-coordinate conditional gradient, for any objective.
+"""Algorithm 1 of Shao et al.: block-coordinate Frank-Wolfe, for any objective.
 
 One climb spends nearly all its time in NumPy's overhead, so a study takes many in step.
 """
@@ -37,7 +37,7 @@ def conditional_gradient(
     max_sweeps: int = 200,
     cancel: threading.Event | None = None,
 ) -> Placement:
-    """Climb from `start` (N, 2) in metres to a local optimum, one coupler at a time.
+    """Climb from `start` (N, 2) in metres to a local optimum, by Eq. (29) for each coupler.
 
     With no start, it takes the best of 32 random placements. It ends once a sweep over all
     couplers gains less than `tolerance_db`. The trace holds the start and then each sweep.
@@ -162,7 +162,7 @@ class _Climbs:
             open_ = open_[~done]
 
     def _direction(self, which: np.ndarray, block: np.ndarray) -> tuple[Real, Real]:
-        """The worst term's slope (B, K), and the way to the best vertex of Eq. (33)'s polygon."""
+        """The worst term's slope (B, K), and the way to the best vertex of Eqs. (30) to (33)."""
         size, variables = len(block), self.variables
         nudges = np.zeros((2 * size, 1, variables.size))
         nudges[:, 0, block] = _NUDGE * np.vstack([np.eye(size), -np.eye(size)])

@@ -1,7 +1,7 @@
 """Currents, power and gain of the loaded antenna, from a modelled or a measured Z.
 
 This is the one statement of the circuit. It takes one placement, or any batch (...) of them.
-Equation numbers are those of Shao et al.
+Equation numbers are those of Shao et al., arXiv:2606.08829.
 """
 
 from dataclasses import dataclass

@@ -54,7 +54,7 @@ def mutual_terms(distance: ArrayLike, length: float) -> Iterator[tuple[complex, 
 
 
 def mutual_impedance(distance: ArrayLike, length: float = 0.5) -> Complex:
-    """Mutual impedance of two dipoles of equal length, in the shape of `distance` (> 0)."""
+    """Of two equal dipoles, in the shape of `distance` (> 0): Eq. (40), for any length."""
     total = np.zeros(np.shape(distance), dtype=complex)
     for weight, path, _ in mutual_terms(distance, length):
         si, ci = sici(K * path)
