@@ -21,7 +21,9 @@ from fca_sim.analysers.contract.stand import TOLERANCE
 from fca_sim.server import Server
 from tests.support import ROOT
 
-MANUAL = (ROOT / "docs/analysers.md").read_text("utf-8")
+MANUAL = "".join(
+    (ROOT / "docs" / n).read_text("utf-8") for n in ("analysers.md", "how-to/driver.md")
+)
 DIALECTS = ["pna", "ena", "rs", "cmt", "librevna", "nanovna"]  # with a calibration of their own
 SMALL = {"librevna": {"couplers": 1}, "nanovna": {"wiring": "feed"}}
 

@@ -1,4 +1,4 @@
-"""What every analyser driver must do, as pytest classes to inherit from. See docs/analysers.md."""
+"""What every analyser driver must do, as pytest classes to inherit. See docs/how-to/driver.md."""
 
 import pytest
 

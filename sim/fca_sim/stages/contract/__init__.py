@@ -1,4 +1,4 @@
-"""What every stage driver must do, as pytest classes to inherit from. docs/stages.md shows how."""
+"""What every stage driver must do, as pytest classes to inherit. See docs/how-to/driver.md."""
 
 import pytest
 
