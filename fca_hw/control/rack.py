@@ -102,7 +102,7 @@ class Rack:
     def start_home(self, slots: Iterable[Slot]) -> None:
         for name, axes in self._by_controller(slots).items():
             self._controllers[name].start_home([axis.name for axis in axes])
-            self._assumed -= {axis.slot for axis in self.axes if axis.controller == name}
+            self._assumed -= {axis.slot for axis in axes}
 
     def assumable(self) -> list[Slot]:
         """The axes that can move from a position that they are told, without being homed."""

@@ -7,6 +7,7 @@ Every `decode`, given any bytes, returns a value or raises `DecodeError`. Every 
 from fca_protocol.bodies import (
     MAX_AXES,
     WATCHDOG_MS,
+    Assume,
     Axis,
     Fault,
     Hello,
@@ -38,6 +39,7 @@ __all__ = [
     "STOP_FRAME",
     "VERSION",
     "WATCHDOG_MS",
+    "Assume",
     "Axis",
     "Command",
     "DecodeError",

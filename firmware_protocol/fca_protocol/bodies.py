@@ -128,6 +128,20 @@ class Move:
 
 
 @dataclass(frozen=True, slots=True)
+class Assume:
+    positions: Mapping[int, int]  # by axis, in steps
+
+    def encode(self) -> bytes:
+        entries = [pack("<i", self.positions[axis]) for axis in sorted(self.positions)]
+        return bytes([mask_of(self.positions)]) + b"".join(entries)
+
+    @classmethod
+    def decode(cls, body: bytes) -> Self:
+        axes = axes_of(*unpack("<B", body[:1]))
+        return cls(dict(zip(axes, unpack(f"<{len(axes)}i", body[1:]), strict=True)))
+
+
+@dataclass(frozen=True, slots=True)
 class Status:
     faults: int  # `Fault` bits
     fault_axes: int  # mask of the axes that caused them

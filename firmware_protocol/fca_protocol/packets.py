@@ -23,6 +23,7 @@ class Command(IntEnum):
     MOVE = 5
     STOP = 6
     CLEAR = 7
+    ASSUME = 8  # optional
 
 
 class Result(IntEnum):

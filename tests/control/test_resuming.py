@@ -132,8 +132,20 @@ def test_trigger_lost_just_after_a_resume_stores_no_old_sweep(simulate, tmp_path
     assert sweep.s == pytest.approx(expected, abs=8 * simulator.config.simulation.noise)
 
 
+def test_native_couplers_that_box_each_other_in_are_led_home(simulate):
+    simulator = simulate({"couplers.count": 4})
+    simulator.faults.inject("stage.restart_on_open", times=10**6)
+    with command(simulator) as bench:
+        bench.home(confirmed=True)
+        bench.move(-9e-3 * np.sign(bench.frame.homes))  # each has a neighbour on both its ways home
+    with command(simulator) as bench:
+        assert bench.homing_order().reckoned
+        bench.home(confirmed=True)
+    assert simulator.world.parked
+
+
 def test_led_coupler_makes_way_for_one_that_can_only_home(simulate):
-    simulator = simulate({"couplers.count": 2, "simulation.stage_dialect": ["grbl", "native"]})
+    simulator = simulate({"couplers.count": 2, "simulation.stage_dialect": ["grbl", "zaber"]})
     simulator.faults.inject("stage.restart_on_open", times=10**6)
     with command(simulator) as bench:
         bench.home(confirmed=True)

@@ -11,6 +11,7 @@ from tests.firmware import by_the_book as book
 
 FRAMES = [step for step in book.examples() if step[0] in "<>"]
 MESSAGES = [wire.Request, wire.Reply, wire.Hello, wire.Identity, wire.Axis, wire.Move, wire.Status]
+MESSAGES += [wire.Assume]
 SESSION = 0x12345678
 
 packets = st.lists(st.sampled_from([0, 0, 1, 255]) | st.integers(0, 255), min_size=7, max_size=80)

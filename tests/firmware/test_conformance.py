@@ -58,6 +58,8 @@ def random_request(chance, session, sequence):
         Command.AXIS: bytes([chance.randrange(8)]),
         Command.HOME: bytes([mask]),
         Command.MOVE: wire.Move(targets).encode(),
+        # Outside the travel: a place that is taken would lead later moves into the switches.
+        Command.ASSUME: wire.Assume(dict.fromkeys(targets, chance.choice([-1, 20_001]))).encode(),
     }.get(command, b"")
     return wire.Request(command, session, sequence % wire.SEQUENCES, body)
 

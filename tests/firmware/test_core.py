@@ -43,6 +43,19 @@ def test_nothing_is_powered_or_stepped_before_homing(fresh):
     assert not (seen["enabled"] or any(seen["pulses"]) or any(seen["level"]))
 
 
+def test_an_assumed_position_allows_moves_until_the_session_ends(fresh):
+    told = fresh.ask(Command.ASSUME, bytes.fromhex("05 c8000000 e8030000"))
+    assert (told.homed, told.positions[:3]) == (5, (200, 0, 1000))
+    assert not any(fresh.run(20)["pulses"])
+    fresh.move({0: 50, 2: 1300})
+    fresh.until_rest()
+    seen = fresh.look()
+    assert seen["enabled"] and seen["position"][:3] == [START - 150, START, START + 300]
+    assert fresh.home(1).homed == 5
+    fresh.exchange(wire.Request(Command.HELLO, 2, 0, wire.Hello(1000).encode()))
+    assert wire.Status.decode(fresh.exchange(wire.Request(Command.STATUS, 2, 1)).body).homed == 1
+
+
 def test_pulses_on_the_pins_equal_the_commanded_distance(rig):
     at = (0,) * 6
     for targets in ((1, 255, 256, 257, 1999, 3000), (0, 1000, 256, 2, 2000, 1234)):

@@ -218,6 +218,25 @@ def stopped_homing(probe: Probe) -> None:
     _home(probe, n)
 
 
+def assumed_position(probe: Probe) -> None:
+    """ASSUME, if it is served, moves nothing and lasts only for its session"""
+    n = _movable(probe)[0]
+    axis, probing = probe.axes[n], probe.request(Command.ASSUME)
+    if probe.exchange(probing, None).result == Result.UNKNOWN_COMMAND:
+        return
+    _go(probe, {n: 0.02})
+    body = wire.Assume({n: (told := _place(axis, 0.01))}).encode()  # so it cannot pass its home
+    if axis.kind == wire.Kind.MEMS_DRIVE:
+        probe.ask(Command.ASSUME, body, Result.BAD_ARGUMENT)
+        return
+    status = probe.ask(Command.ASSUME, body)
+    expect(not status.moving and status.positions[n] == told, "it did not take the position")
+    _go(probe, {n: 0})
+    probe.begin()
+    expect(not probe.status().homed >> n & 1, "a new session finds the axis homed")
+    _home(probe, n)
+
+
 FIRST = (homing,)  # the others cannot run unless this passes
 CHECKS = (
     moves,
@@ -231,4 +250,5 @@ CHECKS = (
     watchdog_fed,
     watchdog,
     stopped_homing,
+    assumed_position,
 )

@@ -58,6 +58,7 @@ class NativeController:
         self._name = ""
         self._axes: list[wire.Axis] = []
         self._indices: dict[str, int] = {}
+        self._can_assume = False
         # A stop is pending while these differ. Swapping in a new token needs no lock.
         self._last_stop = self._settled_stop = object()
 
@@ -82,6 +83,7 @@ class NativeController:
             watchdog=True,
             names=(self._name,),
             naming="Give it a name of its own in its firmware's settings.",
+            can_assume=self._can_assume,
         )
 
     def status(self) -> StageStatus:
@@ -98,23 +100,20 @@ class NativeController:
     def start_move(self, targets: Mapping[str, float], speed: Speeds) -> None:
         entries = {}
         for name, target in targets.items():
-            index = self._index(name)
-            axis = self._axes[index]
-            step = _step(axis)
-            if not axis.minimum - 0.5 < target / step < axis.maximum + 0.5:
-                place = _axis_info(axis).show(target)
-                cause = f"cannot take axis {name} to {place}, outside its travel."
-                raise self._link.fault("out_of_range", cause, "Check its origin and direction.")
-            entries[index] = (
-                round(target / step),
-                max(1, int(min(speed_of(speed, name) / step, axis.max_speed))),
-            )
+            axis = self._axes[index := self._index(name)]
+            rate = max(1, int(min(speed_of(speed, name) / _step(axis), axis.max_speed)))
+            entries[index] = self._steps(name, target), rate
         if entries:
             self._start(Command.MOVE, wire.Move(entries).encode())
 
     def start_home(self, axes: Sequence[str]) -> None:
         if axes:
             self._start(Command.HOME, bytes([wire.mask_of(map(self._index, axes))]))
+
+    def assume(self, positions: Mapping[str, float]) -> None:
+        """Take these places on trust, so that the axes can be driven to their homes."""
+        steps = {self._index(name): self._steps(name, place) for name, place in positions.items()}
+        self._start(Command.ASSUME, wire.Assume(steps).encode())
 
     def stop(self) -> None:
         self._last_stop = object()
@@ -155,6 +154,15 @@ class NativeController:
             raise InputError(f"{self._link.label} has no axis {name!r}. Check stages.couplers.")
         return self._indices[name]
 
+    def _steps(self, name: str, place: float) -> int:
+        axis = self._axes[self._index(name)]
+        if not axis.minimum - 0.5 < place / _step(axis) < axis.maximum + 0.5:
+            cause = (
+                f"cannot take axis {name} to {_axis_info(axis).show(place)}, outside its travel."
+            )
+            raise self._link.fault("out_of_range", cause, "Check its origin and direction.")
+        return round(place / _step(axis))
+
     @staticmethod
     def _over_restarts(step: Callable[[], None]) -> None:
         for _ in range(_TRIES - 1):
@@ -184,6 +192,9 @@ class NativeController:
         )
         self._indices = {str(n + 1): n for n in range(identity.axes)}
         self._check_step()
+        # Firmware that has ASSUME objects to an empty body. A restart drops a MEMS drive's level.
+        knows = self._ask(Command.ASSUME, b"").result == Result.BAD_ARGUMENT
+        self._can_assume = knows and all(axis.kind != wire.Kind.MEMS_DRIVE for axis in self._axes)
         faults = self._status().faults
         if faults and not faults & ~_HARMLESS:
             self._clear()

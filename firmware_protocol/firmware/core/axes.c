@@ -13,6 +13,7 @@ enum phase { MOVING, SEEKING, OVERRUNNING, RELEASING, FINISHING, ABANDONED };
 
 static struct axes_state state;
 static uint8_t phases[FCA_MAX_AXES]; /* of the axes in state.moving */
+static uint8_t assumed;              /* axes that count from the host's word, not from a switch */
 static struct fca_inputs sampled, inputs;
 
 static bool is_drive(uint8_t n)
@@ -73,6 +74,7 @@ static bool travel_fits(uint8_t n)
 uint8_t axes_start(void)
 {
     state = (struct axes_state){0};
+    assumed = 0;
     sampled = inputs = (struct fca_inputs){0};
     hal_enable(false);
     for (uint8_t n = 0; n < fca_axis_count; n++) {
@@ -138,11 +140,26 @@ void axes_move(uint8_t n, int32_t target, uint32_t speed)
         state.moving |= (uint8_t)(1 << n);
 }
 
+void axes_assume(uint8_t n, int32_t position)
+{
+    hal_enable(true);
+    stepper_set_position(n, position);
+    assumed |= (uint8_t)(1 << n);
+    state.homed |= (uint8_t)(1 << n);
+}
+
+void axes_drop_assumed(void)
+{
+    state.homed &= (uint8_t)~assumed;
+    assumed = 0;
+}
+
 void axes_home(uint8_t n)
 {
     const struct fca_axis *axis = &fca_axes[n];
     uint8_t bit = (uint8_t)(1 << n);
     state.homed &= (uint8_t)~bit;
+    assumed &= (uint8_t)~bit;
     state.moving |= bit;
     if (is_drive(n)) {
         phases[n] = FINISHING;
@@ -152,7 +169,7 @@ void axes_home(uint8_t n)
     int32_t search = axis->travel + axis->travel / 4 + 2 * (int32_t)axis->pull_off;
     phases[n] = SEEKING;
     hal_enable(true);
-    stepper_zero(n);
+    stepper_set_position(n, 0);
     stepper_go(n, inputs.home & bit ? 0 : -search, axis->homing_speed);
 }
 
@@ -211,7 +228,7 @@ static void arrive(uint8_t n, uint8_t bit)
     state.moving &= (uint8_t)~bit;
     if (phases[n] == FINISHING) {
         state.homed |= bit;
-        stepper_zero(n);
+        stepper_set_position(n, 0);
     }
 }
 

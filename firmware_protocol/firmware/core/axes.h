@@ -21,6 +21,8 @@ const struct axes_state *axes_state(void);
 uint8_t axes_start(void); /* as fca_start */
 void axes_advance(uint8_t milliseconds);
 void axes_home(uint8_t n);
+void axes_assume(uint8_t n, int32_t position); /* only a stepping axis at rest */
+void axes_drop_assumed(void);
 void axes_move(uint8_t n, int32_t target, uint32_t speed);
 void axes_latch(enum fault fault); /* and brake every axis */
 bool axes_clear(void);             /* false while the emergency input is active */

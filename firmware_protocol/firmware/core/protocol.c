@@ -13,7 +13,7 @@
 #define SHORTEST_WATCHDOG 50 /* ms */
 #define LONGEST_WATCHDOG 60000u
 
-enum command { BOOT, HELLO, AXIS, STATUS, HOME, MOVE, STOP, CLEAR };
+enum command { BOOT, HELLO, AXIS, STATUS, HOME, MOVE, STOP, CLEAR, ASSUME };
 
 enum result {
     OK,
@@ -134,12 +134,44 @@ static enum result home(uint8_t mask)
     return result;
 }
 
-static enum result move(const uint8_t *body, uint8_t size)
+/* Lists the axes of a mask, and gives their number. */
+static uint8_t list_axes(uint8_t mask, uint8_t *named)
 {
-    uint8_t mask = size ? body[0] : 0, named[FCA_MAX_AXES], count = 0;
+    uint8_t count = 0;
     for (uint8_t n = 0; n < FCA_MAX_AXES; n++)
         if (mask >> n & 1)
             named[count++] = n;
+    return count;
+}
+
+static bool in_travel(uint8_t n, const uint8_t *position)
+{
+    int32_t steps = (int32_t)get32(position);
+    return steps >= axes_minimum(n) && steps <= axes_maximum(n);
+}
+
+static enum result assume(const uint8_t *body, uint8_t size)
+{
+    uint8_t mask = size ? body[0] : 0, named[FCA_MAX_AXES], count = list_axes(mask, named);
+    if (size != 1 + 4 * count)
+        return BAD_ARGUMENT;
+    for (uint8_t n = 0; n < fca_axis_count; n++)
+        if (mask >> n & 1 && fca_axes[n].kind == FCA_MEMS_DRIVE)
+            return BAD_ARGUMENT;
+    enum result refusal = may_start(mask);
+    if (refusal)
+        return refusal;
+    for (uint8_t k = 0; k < count; k++)
+        if (!in_travel(named[k], body + 1 + 4 * k))
+            return OUT_OF_RANGE;
+    for (uint8_t k = 0; k < count; k++)
+        axes_assume(named[k], (int32_t)get32(body + 1 + 4 * k));
+    return OK;
+}
+
+static enum result move(const uint8_t *body, uint8_t size)
+{
+    uint8_t mask = size ? body[0] : 0, named[FCA_MAX_AXES], count = list_axes(mask, named);
     if (size != 1 + 8 * count)
         return BAD_ARGUMENT;
     const uint8_t *targets = body + 1, *speeds = body + 5;
@@ -151,11 +183,9 @@ static enum result move(const uint8_t *body, uint8_t size)
         return refusal;
     if (mask & ~axes_state()->homed)
         return NOT_HOMED;
-    for (uint8_t k = 0; k < count; k++) {
-        int32_t target = (int32_t)get32(targets + 8 * k);
-        if (target < axes_minimum(named[k]) || target > axes_maximum(named[k]))
+    for (uint8_t k = 0; k < count; k++)
+        if (!in_travel(named[k], targets + 8 * k))
             return OUT_OF_RANGE;
-    }
     for (uint8_t k = 0; k < count; k++)
         axes_move(named[k], (int32_t)get32(targets + 8 * k), get32(speeds + 8 * k));
     return OK;
@@ -183,6 +213,8 @@ static enum result execute(uint8_t command, const uint8_t *body, uint8_t size)
         return move(body, size);
     case CLEAR:
         return size == 1 ? clear(body[0]) : BAD_ARGUMENT;
+    case ASSUME:
+        return assume(body, size);
     default:
         return UNKNOWN_COMMAND;
     }
@@ -210,6 +242,7 @@ static enum result hello(const uint8_t *request, uint8_t size)
         session.watchdog = watchdog;
         session.silence = 0;
         remember(request, size);
+        axes_drop_assumed();
         if (axes_state()->moving)
             axes_latch(FAULT_STOPPED);
     }

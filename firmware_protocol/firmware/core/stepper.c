@@ -165,7 +165,7 @@ int32_t stepper_position(uint8_t n)
     return before_spending(n, pulsers[n].credit);
 }
 
-void stepper_zero(uint8_t n)
+void stepper_set_position(uint8_t n, int32_t position)
 {
-    ramps[n].granted_to = 0;
+    ramps[n].granted_to = position;
 }

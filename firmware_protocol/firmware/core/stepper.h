@@ -14,6 +14,6 @@ void stepper_brake(uint8_t n);
 void stepper_halt(uint8_t n);
 bool stepper_running(uint8_t n);
 int32_t stepper_position(uint8_t n);
-void stepper_zero(uint8_t n); /* only at rest */
+void stepper_set_position(uint8_t n, int32_t position); /* only at rest */
 
 #endif

@@ -111,6 +111,10 @@ static uint8_t *put_body(uint8_t *at, uint8_t command)
         return at;
     case 7:
         return put(at, axes_state()->latch_count + (below(8) == 0), 1);
+    case 8:
+        for (*at++ = mask; mask; mask &= (uint8_t)(mask - 1))
+            at = put(at, number(1100), 4);
+        return at;
     default:
         return at;
     }
@@ -118,8 +122,8 @@ static uint8_t *put_body(uint8_t *at, uint8_t command)
 
 static void make_request(void)
 {
-    static const uint8_t commands[] = {0, 1, 2, 3, 4, 4, 5, 5, 5, 5, 5, 5, 7, 7, 7, 7};
-    uint8_t *packet = line + 2, command = (uint8_t)(below(200) ? commands[below(16)] : number(8));
+    static const uint8_t commands[] = {0, 1, 2, 3, 4, 4, 5, 5, 5, 5, 5, 5, 7, 7, 7, 7, 8};
+    uint8_t *packet = line + 2, command = (uint8_t)(below(200) ? commands[below(17)] : number(9));
     uint8_t *end = put(put(packet, command, 1), below(100) ? 7 : number(3), 4);
     end = put_body(put(end, below(30) ? ++sequence : sequence - below(9), 2), command);
     uint8_t size = (uint8_t)(end - packet);

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import fca_protocol as wire
 from fca_protocol import Command, Fault, Kind, Notice, Result
@@ -71,6 +71,7 @@ class NativeEmulator(Emulator):
         self._last_result = Result.OK
         self._watchdog = self._heard = 0.0
         self._latched = self._fault_axes = self._latch_count = self._notices = 0
+        self._assumed = 0  # mask
         self._feigning_rest = False
 
     def _announcement(self) -> bytes:
@@ -93,6 +94,7 @@ class NativeEmulator(Emulator):
                 moving |= 1 << n
             elif trouble := carriage.trouble:
                 self._fault_axes |= 1 << n
+                self._assumed &= ~(1 << n)
                 self._latch(_TROUBLES[trouble])
         return moving
 
@@ -104,10 +106,12 @@ class NativeEmulator(Emulator):
             for carriage in self._axes:
                 carriage.stop()
 
+    def _homed(self) -> int:
+        return self._assumed | wire.mask_of(n for n, axis in enumerate(self._axes) if axis.homed)
+
     def _status(self) -> bytes:
         moving = self._look()
-        # An axis that arrives just now must not be homed at the position from before.
-        homed = wire.mask_of(n for n, carriage in enumerate(self._axes) if carriage.homed)
+        homed = self._homed()  # first, or one that arrives now is homed at its earlier position
         return wire.Status(
             self._latched,
             self._fault_axes,
@@ -170,7 +174,7 @@ class NativeEmulator(Emulator):
         if not request.session or hello.watchdog_ms not in wire.WATCHDOG_MS:
             return Result.BAD_ARGUMENT
         if request.session != self._session:
-            self._session, self._last = request.session, request
+            self._session, self._last, self._assumed = request.session, request, 0
             self._watchdog, self._heard = hello.watchdog_ms / 1e3, self.watchdog_clock()
             if self._look():
                 self._latch(Fault.STOPPED)
@@ -198,6 +202,8 @@ class NativeEmulator(Emulator):
             return Result.BAD_ARGUMENT if body else Result.OK
         if command == Command.MOVE:
             return self._move(wire.Move.decode(body))
+        if command == Command.ASSUME:
+            return self._assume(wire.Assume.decode(body).positions)
         if command not in (Command.AXIS, Command.HOME, Command.CLEAR):
             return Result.UNKNOWN_COMMAND
         if len(body) != 1:
@@ -216,9 +222,27 @@ class NativeEmulator(Emulator):
         if refusal := self._may_start(mask):
             return refusal
         self._in_motion, self._feigning_rest = True, False
+        self._assumed &= ~mask
         now = self.clock.now()
         for n in wire.axes_of(mask):
             self._axes[n].home(at=now)
+        return Result.OK
+
+    def _in_travel(self, n: int, position: int) -> bool:
+        axis = self._describe(self._axes[n])
+        return axis.minimum <= position <= axis.maximum
+
+    def _assume(self, positions: Mapping[int, int]) -> Result:
+        if any(c.mechanics.kind == "mems" for n, c in enumerate(self._axes) if n in positions):
+            return Result.BAD_ARGUMENT
+        if refusal := self._may_start(mask := wire.mask_of(positions)):
+            return refusal
+        if not all(self._in_travel(n, position) for n, position in positions.items()):
+            return Result.OUT_OF_RANGE
+        for n, position in positions.items():
+            self._axes[n].restart()  # which makes it forget that it was homed
+            self._axes[n].set_counter(position * self._step(self._axes[n]))
+        self._assumed |= mask
         return Result.OK
 
     def _move(self, move: wire.Move) -> Result:
@@ -227,10 +251,9 @@ class NativeEmulator(Emulator):
         if refusal := self._may_start(wire.mask_of(move.targets)):
             return refusal
         orders = [(self._axes[n], target, speed) for n, (target, speed) in move.targets.items()]
-        if not all(carriage.homed for carriage, _, _ in orders):
+        if wire.mask_of(move.targets) & ~self._homed():
             return Result.NOT_HOMED
-        ranges = [(self._describe(carriage), target) for carriage, target, _ in orders]
-        if not all(axis.minimum <= target <= axis.maximum for axis, target in ranges):
+        if not all(self._in_travel(n, target) for n, (target, _) in move.targets.items()):
             return Result.OUT_OF_RANGE
         self._in_motion, self._feigning_rest = True, self.faults.fire("stage.early_idle")
         self._notices = Notice.HOT if self.faults.fire("stage.warning") else 0

@@ -92,6 +92,15 @@ def test_a_retry_never_moves_twice(driver, device, loss):
     assert device.carriages[0].position == pytest.approx(0.01)
 
 
+def test_firmware_without_assume_is_served_all_the_same(server, device, monkeypatch):
+    execute = device._execute
+    monkeypatch.setattr(
+        device, "_execute", lambda command, body: 5 if command > 7 else execute(command, body)
+    )
+    with contextlib.closing(driver_for(server.url)) as driver:
+        assert not driver.connect().can_assume
+
+
 def test_a_late_reply_answers_no_later_question(driver, device):
     old = []
     device.tamper = lambda request, frame: old.append(frame) or frame
