@@ -1,5 +1,6 @@
 """One run under random faults and mishaps, with an operator and a witness of the truth."""
 
+import itertools
 import os
 import random
 import tempfile
@@ -47,9 +48,28 @@ class Killed(BaseException):
         self.files |= {path: path.read_bytes() for path in folder.glob("*.fca")}
 
 
+def ring(radius, **keys):
+    return {"kind": "ring", "radius": f"{radius} lambda", **keys}
+
+
+def arm(level, **keys):
+    return {"width": "2 mm", "level": level, **keys}
+
+
+CABLE = ["-200 deg", "200 deg"]
+RAIL = {"kind": "rail", "ends": [["-20 mm", "10 mm"], ["10 mm", "18 mm"]]}
+ON_ARM = {"holder": "3 mm", "arm": arm(1, direction="0 deg", length="50 mm")}
+MOUNTS = [
+    [ring(0.25, arm=arm(1)), ring(0.4, arm=arm(2), limits=CABLE), ring(0.55, arm=arm(3))],
+    [ring(0.2, arm=arm(1), limits=["-170 deg", "170 deg"]), RAIL, ON_ARM],
+    [ring(0.35), RAIL],  # they cross
+]
+
+
 def draw(chance, seed):
-    """A bench and one to three faults."""
-    count = chance.choice([1, 2, 3, 3, 3, 4])
+    """A bench and one to three faults. One bench in three has rings, or rails and arms too."""
+    mounts = chance.choice(MOUNTS) if seed % 3 == 2 else []
+    count = len(mounts) or chance.choice([1, 2, 3, 3, 3, 4])
     dialects = [chance.choice(DIALECTS) for _ in range(count)]
     if chance.random() < 0.5:  # most labs buy one make
         dialects = dialects[:1] * count
@@ -67,7 +87,10 @@ def draw(chance, seed):
         faults.append(fault)
     return fca_hw.parse_config(
         {
-            "couplers": {"count": count},
+            "couplers": {
+                "count": count,
+                "mounts": [mount | {"coupler": n} for n, mount in enumerate(mounts, 1)],
+            },
             "stages": {"approach": chance.choice(["0 mm", "0.2 mm"])},
             "vna": {"timeout": "0.5 s"},
             "loop": {"seed": seed},
@@ -115,10 +138,11 @@ class Witness:
         if ringing or np.abs(exposure.positions - true).max() > 1e-6:
             self.outcome.problems.append(f"sweep {taken.index} began before the stages settled")
         # Backlash, and the slips that no controller without encoders can report.
-        mechanics = world.carriages[0][0].mechanics
         slips = fired["stage.lost_steps"] + fired["stage.drift"]
-        allowed = mechanics.backlash + 2 * mechanics.step + slips * 0.003 * mechanics.travel * 1.5
-        if np.abs(world.nominal_positions() - taken.read_back).max() > allowed:
+        axes = [own[0].mechanics for own in world.carriages]
+        allowed = np.array([a.backlash + 2 * a.step + slips * 0.0045 * a.travel for a in axes])
+        off = np.abs(world.nominal_positions() - taken.read_back)
+        if (off > allowed[:, None] * world.mechanism.scale[:, :1]).any():
             self.outcome.problems.append(f"sweep {taken.index} was not taken where it says")
         expected = world.antenna.s_parameters(true, taken.sweep.frequencies)
         wrong = np.abs(taken.sweep.s - expected).max() > 8 * self.simulator.config.simulation.noise
@@ -196,7 +220,8 @@ class Operator:
         self.placements = None  # one run in four is the closed loop, the others are scans
         if outcome.seed % 4:
             rng, constraints = np.random.default_rng(outcome.seed), simulator.config.constraints()
-            self.placements = [random_placement(constraints, rng) for _ in range(6)]
+            drawn = (random_placement(constraints, rng) for _ in itertools.count())
+            self.placements = list(itertools.islice(filter(constraints.reachable, drawn), 6))
 
     def sitting(self):
         """One command. Gives why it ended early, or None."""
