@@ -27,7 +27,7 @@ SPLINE = _spline()
 
 @numba.njit(cache=True, fastmath=True)
 def gains(x, loads, paths, owners, spline):
-    """Each channel's gain and then the mismatch in dB, and their slopes by positions and loads."""
+    """Each channel's gain, then realised gain less gain, in dB; and their slopes by x."""
     n, count = len(loads) + 1, owners[-1] + 1
     p = np.zeros((n, 2))
     p[1:] = x[: 2 * n - 2].reshape(-1, 2)
@@ -67,11 +67,11 @@ def gains(x, loads, paths, owners, spline):
             for axis in range(2 if a else 0):
                 dfield[own, 2 * a - 2 + axis] += 2j * np.pi * u[axis] * h * i[a]
     values, slopes = np.empty(count + 1), np.empty((count + 1, len(di)))
-    values[count] = np.log(200 * i[0].real / abs(1 + 50 * i[0]) ** 2)
+    values[count] = np.log(200 * power / abs(1 + 50 * i[0]) ** 2)
     for own in range(count):
         values[own] = np.log(SELF_IMPEDANCE.real * abs(field[own]) ** 2 / power + 1e-30)
     for k in range(len(di)):
-        slopes[count, k] = di[k, 0].real / i[0].real - (100 * di[k, 0] / (1 + 50 * i[0])).real
+        slopes[count, k] = dpower[k] / power - (100 * di[k, 0] / (1 + 50 * i[0])).real
         for own in range(count):
             slopes[own, k] = 2 * (dfield[own, k] / (field[own] + 1e-30)).real - dpower[k] / power
     return DB * values, DB * slopes

@@ -192,7 +192,6 @@ def measure(
     from fca_hw.runs.antenna import readings
     from fca_hw.runs.events import GAIN_SOURCES
     from fca_hw.runs.reading import open_run
-    from fca_hw.twin.circuit import mismatch_db
 
     terminal, config = console(as_json), load_config(config_file)
     wishes, fit = _wishes(config, to), twin_option(config, twin)
@@ -202,7 +201,7 @@ def measure(
             return _show_move(terminal, session.bench, target, as_json)
         result = scan(session.bench, [target], out, confirmed=yes, twin=fit)
     measurement, _, reading = next(readings(open_run(result.run_file)))
-    realised = reading.gain_db + mismatch_db(reading.feed_impedance)
+    realised = reading.realised_gain_db
     z = s_to_z(at_frequency(measurement.sweep, config.frequency))
     if not (exists := np.isfinite(z).all()):
         terminal.print("This sweep has no impedance matrix, as when a port is open.")

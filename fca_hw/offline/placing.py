@@ -19,7 +19,7 @@ from fca_hw.placement.objective import Objective, ObjectiveLike
 from fca_hw.placement.problem import Placement, Problem, Reception
 from fca_hw.placement.search import search, solve
 from fca_hw.placement.sensitivity import LoadTolerance, Sensitivity, load_tolerance, sensitivity
-from fca_hw.twin.channel import decibels, rate
+from fca_hw.twin.channel import rate
 from fca_hw.twin.model import Twin
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Prediction:
     positions: Real  # (N, 2) m, commanded
     loads: Complex  # (N,) ohm
     gain_db: float  # at the carrier, mismatch not counted
-    realised_gain_db: float  # with the mismatch against 50 Ω
+    realised_gain_db: float  # with the mismatch against 50 Ω and the loss in the loads
     objective: str  # its name
     objective_db: float  # what the search maximises; the worst over the band, if there is one
     users: list[Reception]  # [channel] first, and then [[users]]
@@ -266,11 +266,10 @@ def _predict(
         notes += (
             f"Close wires make this gain uncertain by about {risk:.1f} dB; measure to confirm it.",
         )
-    absorbed = decibels(antenna.feed_impedance.real / antenna.power)
-    if absorbed >= _NOTABLE_LOAD_LOSS_DB:
+    if antenna.load_loss_db >= _NOTABLE_LOAD_LOSS_DB:
         notes += (
-            f"Resistance in the loads costs a further {absorbed:.1f} dB. As in the paper, "
-            "no gain, SNR or rate here counts it.",
+            f"Resistance in the loads costs {antenna.load_loss_db:.1f} dB. The realised gain "
+            "counts it; as in the paper, the gain, SNR and rate do not.",
         )
     return Prediction(
         positions=positions,

@@ -62,7 +62,7 @@ def cautiously(problem: Problem, find: Callable[[Problem], Placement]) -> Placem
 def mismatch_advice(gain_db: float, realised_db: float, best_realised_db: float) -> str:
     """For a placement chosen for "gain", given what "realised_gain" would reach."""
     return (
-        f'Mismatch costs {gain_db - realised_db:.1f} dB here, which the objective "gain" does '
-        f'not count. With "realised_gain" a 50 ohm source would see {best_realised_db:.2f} dB in '
-        f"place of {realised_db:.2f} dB."
+        f"Mismatch and loads cost {gain_db - realised_db:.1f} dB here, which the objective "
+        f'"gain" does not count. With "realised_gain" a 50 ohm source would see '
+        f"{best_realised_db:.2f} dB in place of {realised_db:.2f} dB."
     )

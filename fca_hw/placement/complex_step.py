@@ -87,8 +87,7 @@ def _split_objective(problem: Problem, twin: Twin, channel: Channel, points: Com
     cos, sin = np.cos(phases), np.sin(phases)
     h_real, h_imaginary = cos @ gains.real - sin @ gains.imag, cos @ gains.imag + sin @ gains.real
     field = _block(h_real * twin.scale, h_imaginary * twin.scale) @ inner
-    value = field @ field / power
     if problem.objective == "realised_gain":
         conductance, susceptance = REFERENCE_OHM * currents[[0, ports]]
-        value *= conductance / ((1 + conductance) ** 2 + susceptance**2)
-    return complex(value)
+        power = (1 + conductance) ** 2 + susceptance**2
+    return complex(field @ field / power)

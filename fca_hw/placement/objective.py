@@ -90,19 +90,15 @@ def realised_gain(antenna: DrivenAntenna, scenario: Scenario) -> Real:
 @_built_in
 def sinr(antenna: DrivenAntenna, scenario: Scenario) -> Real:
     """R(user) / (1 + Σ inr · R(interferer))."""
-    mismatch = antenna.mismatch_db
-    heard = (
-        each.inr_db + antenna.gain_db(each.channel) + mismatch for each in scenario.interferers
-    )
+    heard = (each.inr_db + antenna.realised_gain_db(each.channel) for each in scenario.interferers)
     disturbance = decibels(1 + sum(10 ** (level / 10) for level in heard))
-    return np.asarray(antenna.gain_db(scenario.users[0]) + mismatch - disturbance)[..., None]
+    return np.asarray(antenna.realised_gain_db(scenario.users[0]) - disturbance)[..., None]
 
 
 @_built_in
 def worst_user(antenna: DrivenAntenna, scenario: Scenario) -> Real:
     """The least R of all users."""
-    gains = np.stack([antenna.gain_db(user) for user in scenario.users], axis=-1)
-    return np.asarray(gains + np.asarray(antenna.mismatch_db)[..., None])
+    return np.stack([antenna.realised_gain_db(user) for user in scenario.users], axis=-1)
 
 
 def _one_by_one(

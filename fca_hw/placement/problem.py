@@ -23,7 +23,7 @@ class Reception:
     """Towards one user or interferer, at the carrier."""
 
     gain_db: float  # over a lone half-wave dipole, mismatch not counted
-    realised_gain_db: float  # with the mismatch against 50 Ω
+    realised_gain_db: float  # with the mismatch against 50 Ω and the loss in the loads
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from fca_hw.arrays import Real
 from fca_hw.runs.antenna import final_antenna, readings
 from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.reading import Run
-from fca_hw.twin.circuit import excite, mismatch_db, return_loss_db
+from fca_hw.twin.circuit import excite, return_loss_db
 from fca_hw.twin.fit import Fit
 
 _PIXELS = 320  # along the longer side
@@ -68,9 +68,8 @@ def scan_map(run: Run, fit: Fit | None = None) -> ScanMap | None:
     coupler, antenna = int(moved[0]), final_antenna(run, fit)
     shows_gain = config.wiring.multiport or config.wiring.receiver
 
-    def value(gain_db: float, feed_impedance: complex) -> float:
-        realised = gain_db + mismatch_db(feed_impedance)
-        return float(realised if shows_gain else return_loss_db(feed_impedance))
+    def value(realised_db: float, feed_impedance: complex) -> float:
+        return float(realised_db if shows_gain else return_loss_db(feed_impedance))
 
     points, values = [], []
     for _, seen, read in readings(run, fit):
@@ -78,8 +77,8 @@ def scan_map(run: Run, fit: Fit | None = None) -> ScanMap | None:
         points.append(seen.positions[coupler])
         values.append(
             (
-                value(read.gain_db, read.feed_impedance),
-                value(model.gain_db(antenna.channel), model.feed_impedance),
+                value(read.realised_gain_db, read.feed_impedance),
+                value(model.realised_gain_db(antenna.channel), model.feed_impedance),
             )
         )
     bounds, images = _cells(schedule[:, coupler], np.array(points), np.array(values))

@@ -34,7 +34,7 @@ def figures(result: LoopResult) -> list[Figure]:
     source = GAIN_SOURCES[result.gain_source]
     noise = "" if result.gain_noise_db is None else f"; noise {result.gain_noise_db:.2f} dB"
     rows = [
-        Figure("realised gain", realised_gain_db(result), "dB", "the gain less the mismatch"),
+        Figure("realised gain", realised_gain_db(result), "dB", "from a 50 ohm source"),
         Figure("gain", result.gain_db, "dB", source + noise),
         Figure("gain predicted", result.predicted_gain_db, "dB", GAIN_SOURCES["predicted"]),
         Figure("gain at start", result.start_gain_db, "dB", source),

@@ -5,6 +5,7 @@ Equation numbers are those of Shao et al., arXiv:2606.08829.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -69,6 +70,7 @@ class DrivenAntenna:
     currents: Complex  # (N+1,) A, of the half-wave dipoles that would radiate the same field
     power: PerPlacement  # W, w̃ᴴ Re{Z} w̃, Eq. (22)
     feed_impedance: PerPlacement  # complex ohm
+    load_power: PerPlacement  # W, absorbed by the loads' resistance; not part of `power`
 
     def __getitem__(self, index: Any) -> "DrivenAntenna":
         return DrivenAntenna(
@@ -78,6 +80,7 @@ class DrivenAntenna:
             self.currents[index],
             self.power[index],
             self.feed_impedance[index],
+            self.load_power[index],
         )
 
     def terms(self, channel: Channel) -> Complex:
@@ -89,8 +92,8 @@ class DrivenAntenna:
         return gain_db(self.terms(channel).sum(axis=-1), self.power)
 
     def realised_gain_db(self, channel: Channel) -> PerPlacement:
-        """`gain_db` over `channel`, with the mismatch to a 50 Ω source."""
-        return self.gain_db(channel) + self.mismatch_db
+        """`gain_db` over `channel`, less the mismatch to a 50 Ω source and `load_loss_db`."""
+        return self.gain_db(channel) + self.mismatch_db - self.load_loss_db
 
     def pattern_db(self, azimuths: ArrayLike) -> PerPlacement:
         """`gain_db` towards `azimuths` in radians, in their shape."""
@@ -109,10 +112,15 @@ class DrivenAntenna:
         """Of the feed, against 50 Ω."""
         return return_loss_db(self.feed_impedance)
 
-    @property
+    @cached_property
     def mismatch_db(self) -> PerPlacement:
         """Share of a 50 Ω source's power that enters the feed; zero or less."""
         return mismatch_db(self.feed_impedance)
+
+    @cached_property
+    def load_loss_db(self) -> PerPlacement:
+        """What the loads' resistance costs; zero or more. The paper's gain does not count it."""
+        return decibels(1 + self.load_power / np.where(self.power > 0, self.power, np.inf))
 
 
 def excite(
@@ -135,7 +143,7 @@ def excite(
     weights = mechanical_weights(z, np.asarray(loads) * np.ones(twin.couplers, dtype=complex))
     voltages = np.einsum("...mn,...n->...m", z, weights)
     power, feed = np.einsum("...n,...n->...", weights.conj(), voltages).real, voltages[..., 0]
-    single = weights.ndim == 1
+    absorbed, single = np.maximum(feed.real - power, 0), weights.ndim == 1
     return DrivenAntenna(
         wavelength=twin.wavelength,
         points=np.broadcast_to(twin.points(positions), (*weights.shape, 2)),
@@ -143,4 +151,5 @@ def excite(
         currents=twin.radiating(positions, weights - 1j * twin.susceptance * voltages),
         power=float(power) if single else power,
         feed_impedance=complex(feed) if single else feed,
+        load_power=float(absorbed) if single else absorbed,
     )

@@ -10,7 +10,7 @@ from fca_hw.arrays import Complex
 from fca_hw.errors import InputError
 from fca_hw.twin.channel import Channel
 from fca_hw.twin.channel_estimation import link_fields
-from fca_hw.twin.circuit import REFERENCE_OHM, DrivenAntenna, excite, gain_db
+from fca_hw.twin.circuit import REFERENCE_OHM, DrivenAntenna, excite, gain_db, mismatch_db
 from fca_hw.twin.fit import terminal_impedance
 from fca_hw.twin.model import Twin
 from fca_hw.twin.observation import Observation, Wiring
@@ -33,6 +33,11 @@ class Reading:
     feed_impedance: complex  # ohm at the terminals, with the loads in place; always measured
     z: Complex | None = None  # (N+1, N+1) ohm at the terminals, in the multiport wiring
     excitation: DrivenAntenna | None = None  # likewise
+    load_loss_db: float = 0.0  # from that Z, or else the twin's
+
+    @property
+    def realised_gain_db(self) -> float:
+        return float(self.gain_db + mismatch_db(self.feed_impedance) - self.load_loss_db)
 
 
 def measured_gain(
@@ -45,22 +50,22 @@ def measured_gain(
     excitation = excite(twin, observation.positions, loads, z) if wiring.multiport else None
     weights = excitation.weights if excitation else np.ones(1, dtype=complex)
     voltages = z @ weights
+    antenna = excitation or excite(twin, observation.positions, loads)
 
     source: Source
-    power = float(np.vdot(weights, voltages).real)
+    power = antenna.power
     if wiring.receiver_distance is not None:
         incident = (voltages + REFERENCE_OHM * weights) / (2 * np.sqrt(REFERENCE_OHM))
         fields = link_fields(observation.s, wiring.receiver_distance, twin.wavelength)
         source, field = "link", fields @ (incident / feed_turn(twin, ports))
+        if not excitation:  # the feed's power includes the loads', which the gain leaves out
+            power = voltages[0].real / 10 ** (antenna.load_loss_db / 10)
     elif channel is None:
         raise InputError("A gain needs a channel or a receiver. State one in the configuration.")
-    elif excitation:
-        source, field = "impedances", excitation.terms(channel).sum()
     else:
-        predicted = excite(twin, observation.positions, loads)
-        source, field, power = "predicted", predicted.terms(channel).sum(), predicted.power
-    gain = float(gain_db(field, power))
-    return Reading(gain, source, complex(voltages[0]), z if excitation else None, excitation)
+        source, field = "impedances" if excitation else "predicted", antenna.terms(channel).sum()
+    gain, feed = float(gain_db(field, power)), complex(voltages[0])
+    return Reading(gain, source, feed, z if excitation else None, excitation, antenna.load_loss_db)
 
 
 def gain_noise_db(

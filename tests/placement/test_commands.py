@@ -35,9 +35,8 @@ def test_the_default_case():
     feed = complex(*found["feed_impedance_ohm"].values())
     reflected = abs((feed - 50) / (feed + 50)) ** 2
     assert found["return_loss_db"] == pytest.approx(-10 * np.log10(reflected))
-    assert found["realised_gain_db"] == pytest.approx(
-        found["gain_db"] + 10 * np.log10(1 - reflected)
-    )
+    load_loss = found["gain_db"] + 10 * np.log10(1 - reflected) - found["realised_gain_db"]
+    assert 0 < load_loss < 0.02
     assert fca_hw.optimize(fca_hw.load_config()).positions.tolist() == found["positions_m"]
 
 
@@ -62,8 +61,8 @@ def test_power_lost_in_the_loads_is_pointed_out(write):
     current = -mutual / (own + 50)
     radiated = own.real * (1 + abs(current) ** 2) + 2 * mutual.real * current.real
     lost = 10 * np.log10(1 + 50 * abs(current) ** 2 / radiated)
-    (note,) = invoke_json("evaluate", write(reflector + 'load = "50 ohm"'))["notes"]
-    assert f"a further {lost:.1f} dB" in note
+    note = invoke_json("evaluate", write(reflector + 'load = "50 ohm"'))["notes"][0]
+    assert f"costs {lost:.1f} dB" in note
 
 
 def test_a_fitted_twin_moves_the_optimum():

@@ -29,9 +29,10 @@ LOADS = {
 
 
 def realised(result, degrees):
-    """From the pattern and the feed impedance, as a ratio."""
-    z = result.feed_impedance
-    return 10 ** (result.pattern_db[degrees] / 10) * 200 * z.real / abs(z + 50) ** 2
+    """From the currents and the feed impedance, as a ratio."""
+    points = np.append(0, result.positions @ [1, 1j]) / WAVELENGTH
+    field = result.weights @ np.exp(2j * np.pi * (points * np.exp(-1j * np.radians(degrees))).real)
+    return 200 * 73.129602 * abs(field / (result.feed_impedance + 50)) ** 2
 
 
 def for_realised_gain(config):
@@ -190,6 +191,25 @@ def test_the_loop_chooses_loads_and_a_null(tmp_path):
     assert result.objective_db > fca_hw.optimize(config).objective_db - 1.5
     stored = fca_hw.open_run(tmp_path / "run.fca").result
     assert stored["loads_ohm"] == json.loads(json.dumps(result.to_dict()["loads_ohm"]))
+
+
+def test_the_realised_gain_counts_what_lossy_loads_absorb():
+    config = fca_hw.parse_config(LOADS | {"couplers": LOADS["couplers"] | {"load": "5+50j"}})
+    best = fca_hw.optimize(config)
+    assert best.objective_db == pytest.approx(10 * np.log10(realised(best, 30)))
+    assert "Resistance in the loads" in best.notes[0]
+
+
+@pytest.mark.parametrize("vna", [{}, {"wiring": "feed", "receiver": True}])
+def test_the_loop_reports_the_true_realised_gain_of_lossy_loads(tmp_path, vna):
+    couplers = {"count": 1, "load": "20-30j"}
+    config = fca_hw.parse_config({"couplers": couplers, "vna": vna, "search": LOADS["search"]})
+    with SimulatedBench(config) as simulator, simulator.bench() as bench:
+        result = fca_hw.run(bench, tmp_path / "run.fca")
+        true, antenna = simulator.world.true_positions(), simulator.world.antenna
+    assert result.agreed
+    assert result.gain_db == pytest.approx(antenna.gain_db(true), abs=0.2)
+    assert result.realised_gain_db == pytest.approx(antenna.gain_db(true, True), abs=0.2)
 
 
 def test_soldered_loads_cannot_vary(tmp_path):

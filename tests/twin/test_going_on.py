@@ -34,6 +34,6 @@ def test_a_poor_match_is_priced(tmp_path):
 
     gain, realised = run("gain"), run("realised_gain")
     assert gain["gain_db"] - gain["realised_gain_db"] > 1
-    assert "Mismatch costs" in gain["advice"][0]
+    assert "Mismatch and loads cost" in gain["advice"][0]
     assert gain["best_realised_gain_db"] == pytest.approx(realised["realised_gain_db"], abs=0.1)
     assert (realised["advice"], realised["best_realised_gain_db"]) == ([], None)

@@ -25,7 +25,7 @@ class Circuit(NamedTuple):
 
     cubics: Complex  # (F, cells, 4) of the mutual impedance
     diagonal: Complex  # (F, n)
-    dissipation: Real  # (F, n)
+    dissipation: Real  # (F, n); zero for the realised gain, which has no such term
     constants: Real  # (F, 2): the gain's constant, and the wavenumber over the carrier's
     source: Complex  # (F, 2)
     paths: Real  # (F, L, 4): direction x and y, real and imaginary gain
@@ -65,10 +65,11 @@ def make_circuit(problem: Problem, start: Real | None = None, travel_cost: float
     circuits = [Reduced.of(twin, problem.loads) for twin in twins]
     channels = (scenario.users[0] for _, scenario in problem.band)
     paths = [[np.cos(c.azimuths), np.sin(c.azimuths), c.gains.real, c.gains.imag] for c in channels]
+    realised = problem.objective == "realised_gain"
     return Circuit(
         np.array(tables),
         np.array([circuit.diagonal for circuit in circuits]),
-        np.array([circuit.dissipation for circuit in circuits]),
+        np.array([circuit.dissipation for circuit in circuits]) * (not realised),
         np.array([(c.constant, ratio) for c, ratio in zip(circuits, ratios, strict=True)]),
         np.array([circuit.source for circuit in circuits]),
         np.array(paths, dtype=float).swapaxes(1, 2).copy(),
@@ -76,7 +77,7 @@ def make_circuit(problem: Problem, start: Real | None = None, travel_cost: float
         flat(carrier.offsets, carrier.wavelength),
         flat(carrier.offsets * 0 if start is None else start, carrier.wavelength),
         float(travel_cost),
-        problem.objective == "realised_gain",
+        realised,
         100.0,
     )
 
@@ -166,14 +167,12 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
             power -= dissipation[f, members[k]] * square(current)
         power += current.real
         strength = square(field) + 1e-300
-        gain = constants[f, 0] * strength / power
         by_feed = complex(-1.0 / power, 0.0)
         if circuit.realised:
             drive = source[f, 0] + mul(source[f, 1], current)
-            gain *= current.real / square(drive)
-            by_feed += 1.0 / current.real
-            by_feed -= scaled(mul(source[f, 1], drive.conjugate()), 2.0 / square(drive))
-        value = math.log(gain) if power > 0.0 else -1e3
+            power = square(drive)
+            by_feed = scaled(mul(source[f, 1], drive.conjugate()), -2.0 / power)
+        value = math.log(constants[f, 0] * strength / power) if power > 0.0 else -1e3
 
         # The smooth minimum is gathered as it goes, relative to the worst value so far.
         kept, weight = 0.0, 1.0

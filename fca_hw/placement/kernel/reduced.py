@@ -5,7 +5,7 @@ currents for one volt behind the feed's transformer are i = M⁻¹e₀, where M 
 mutual impedances and `diagonal`. Then
 
     gain = constant · |hᵀi|² / (Re i₀ - Σ dissipation·|i|²)
-    share of a source's power that enters the feed = Re i₀ / |source[0] + source[1]·i₀|²
+    realised gain = constant · |hᵀi|² / |source[0] + source[1]·i₀|²
 """
 
 from dataclasses import dataclass

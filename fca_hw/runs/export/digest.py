@@ -10,7 +10,6 @@ from fca_hw.arrays import Complex, Real
 from fca_hw.runs.antenna import final_antenna, readings
 from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.reading import Run
-from fca_hw.twin.circuit import mismatch_db
 
 VERSION = 1  # of the names and shapes in exported files
 
@@ -24,15 +23,12 @@ class Columns:
     read_back: Real  # (M, N, 2) m
     s: Complex  # (M, n, n) at the carrier
     gain_db: Real  # (M,)
+    realised_gain_db: Real  # (M,)
     feed_impedance: Complex  # (M,) ohm, with the loads in place
     points: Real  # (M,) in each sweep
     gain_source: list[str]
     purpose: list[str]
     flags: list[str]  # joined with spaces
-
-    @cached_property
-    def realised_gain_db(self) -> Real:
-        return np.asarray(self.gain_db + mismatch_db(self.feed_impedance))
 
 
 class Digest:
@@ -78,6 +74,7 @@ class Digest:
             read_back=np.empty((count, config.couplers.count, 2)),
             s=np.empty((count, self.ports, self.ports), dtype=complex),
             gain_db=np.empty(count),
+            realised_gain_db=np.empty(count),
             feed_impedance=np.empty(count, dtype=complex),
             points=np.empty(count),
             gain_source=[],
@@ -90,6 +87,7 @@ class Digest:
             columns.commanded[k], columns.read_back[k] = measurement.commanded, seen.positions
             columns.s[k] = seen.s
             columns.gain_db[k], columns.feed_impedance[k] = read.gain_db, read.feed_impedance
+            columns.realised_gain_db[k] = read.realised_gain_db
             columns.purpose.append(measurement.purpose)
             columns.flags.append(" ".join(measurement.flags))
         return columns

@@ -11,7 +11,7 @@ from fca_hw.arrays import Complex, Real
 from fca_hw.errors import InputError
 from fca_hw.runs.events import GAIN_SOURCES, Measurement
 from fca_hw.twin.channel import rate
-from fca_hw.twin.circuit import DrivenAntenna, excite, mismatch_db, return_loss_db
+from fca_hw.twin.circuit import DrivenAntenna, excite, return_loss_db
 from fca_hw.twin.measured import Reading
 
 AZIMUTHS = np.radians(np.arange(360.0))
@@ -68,7 +68,7 @@ def read_out(model: Model, positions: Real | None, measurement: Measurement | No
     if positions is None or (excitation := _excite(model, positions)) is None:
         return Readout(None, False, None, None, from_z)
     predicted_db = excitation.gain_db(model.channel)
-    realised_db = predicted_db + excitation.mismatch_db
+    realised_db = excitation.realised_gain_db(model.channel)
     taken_at = measurement.read_back if measurement and reading else None
     measured = same_place(model, positions, taken_at)
     shown = reading if measured else None
@@ -80,7 +80,7 @@ def read_out(model: Model, positions: Real | None, measurement: Measurement | No
     terms = (shown.excitation or excitation).terms(model.channel)
     figures = Figures(
         gain_db=shown.gain_db,
-        realised_gain_db=shown.gain_db + mismatch_db(shown.feed_impedance),
+        realised_gain_db=shown.realised_gain_db if measured else realised_db,
         snr_db=snr_db,
         rate=rate(snr_db),
         source=twin if shown.source == "predicted" else GAIN_SOURCES[shown.source],

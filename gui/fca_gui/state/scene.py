@@ -15,7 +15,7 @@ from fca_hw.placement.problem import Problem
 from fca_hw.runs import events
 from fca_hw.runs.events import Event, Measurement
 from fca_hw.twin.channel import Channel
-from fca_hw.twin.circuit import excite, mismatch_db
+from fca_hw.twin.circuit import excite
 from fca_hw.twin.fit import Fit
 from fca_hw.twin.measured import Reading, measured_gain
 from fca_hw.twin.model import Twin
@@ -70,16 +70,14 @@ class Model:
         """Whether progress is judged by realised gain."""
         return self.config.search.objective != "gain"
 
-    def score_db(self, gain_db: float, feed_impedance: complex) -> float:
-        return float(gain_db + self.counts_mismatch * mismatch_db(feed_impedance))
-
     def measured_db(self, observation: Observation) -> float:
         reading = self.read(observation)
-        return self.score_db(reading.gain_db, reading.feed_impedance)
+        return reading.realised_gain_db if self.counts_mismatch else reading.gain_db
 
     def predicted_db(self, positions: Real) -> float:
         antenna = excite(self.twin, positions, self.loads)
-        return self.score_db(antenna.gain_db(self.channel), antenna.feed_impedance)
+        gain_db = antenna.realised_gain_db if self.counts_mismatch else antenna.gain_db
+        return float(gain_db(self.channel))
 
     def observe(self, measurement: Measurement) -> Observation:
         return observe(measurement.read_back, measurement.sweep, self.config.frequency)

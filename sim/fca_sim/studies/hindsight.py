@@ -1,7 +1,6 @@
 """The best that a simulated bench could have done, found with its hidden truth."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice, permutations
 from typing import cast
 
@@ -33,11 +32,6 @@ class Truth:
 
     def realised_gain_db(self, channel: Channel) -> float:
         return self.gain_db(channel, realised=True)
-
-    @cached_property
-    def mismatch_db(self) -> float:
-        channel = self.world.antenna.channel
-        return self.realised_gain_db(channel) - self.gain_db(channel)
 
     def objective_db(self, problem: Problem) -> float:
         """At the carrier."""
