@@ -12,7 +12,7 @@ from fca_hw.config.stages import Controller, Stages
 from fca_hw.config.vna import Vna
 from fca_hw.control.frame import Frame, mount_axes
 from fca_hw.control.homing import declared_order
-from fca_hw.control.pinning import ambiguities, check_identity, locate, usb_pins
+from fca_hw.control.pinning import ambiguities, connect_pinned, locate, usb_pins
 from fca_hw.control.rack import homing_groups
 from fca_hw.drivers.diagnosis import Diagnosis, noting
 from fca_hw.drivers.ownership import owning
@@ -100,9 +100,8 @@ def _examine_controller(
         if axis.controller == settings.name
     }
     with contextlib.closing(create_controller(settings)) as controller:
-        info = controller.connect()
+        info = connect_pinned(controller, settings, stages)
         findings.append(Diagnosis("ok", f"{info.identity}, on {settings.port}."))
-        check_identity(settings, info, stages)
         if info.names:
             names = " or ".join(f'"{name}"' for name in info.names)
             how = "is pinned as" if settings.identity else "can be pinned with identity ="

@@ -12,10 +12,11 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from fca_hw.config.stages import Controller, Stages
-from fca_hw.drivers.stages.base import ControllerInfo
+from fca_hw.drivers.stages.base import ControllerInfo, StageController
 from fca_hw.errors import BenchFault, InputError
 
 AMBIGUOUS = "cannot be told apart"
+EXCHANGED = "exchanged with"
 _FAMILIES = {"grblhal": "grbl", "fluidnc": "grbl"}  # drivers that accept one another's boards
 _USB_PIN = re.compile(r"usb:\s*(serial|socket)\s*=\s*(\S.*?)\s*", re.IGNORECASE)
 
@@ -52,8 +53,39 @@ def locate(settings: Controller) -> Controller:
     return settings.model_copy(update={"port": found[0]})
 
 
-def check_identity(settings: Controller, info: ControllerInfo, stages: Stages) -> None:
-    """Refuse a controller that does not report the name by which it is pinned."""
+def connect_pinned(
+    controller: StageController, settings: Controller, stages: Stages
+) -> ControllerInfo:
+    """Connect, and refuse a controller that does not report the name by which it is pinned."""
+    try:
+        info = controller.connect()
+    except BenchFault as fault:
+        if fault.kind == "settings_differ" and (hint := _exchange_hint(settings, stages)):
+            raise BenchFault(fault.kind, fault.cause, f"{fault.remedy} {hint}") from None
+        raise
+    except InputError as error:
+        if type(error) is InputError and (hint := _exchange_hint(settings, stages)):
+            raise InputError(f"{error} {hint}") from None
+        raise
+    try:
+        _check_identity(settings, info, stages)
+    except BenchFault:
+        controller.close()
+        raise
+    return info
+
+
+def _exchange_hint(settings: Controller, stages: Stages) -> str:
+    """Another board's settings are refused before its name is known, and must not be "mended"."""
+    alike = [c for c in stages.controllers if _family(c) == _family(settings)]
+    loose = [c.name for c in alike if not _has_fixed_port(c, alike)]
+    if settings.name not in loose or len(loose) < 2:
+        return ""
+    others = " or ".join(f'"{name}"' for name in loose if name != settings.name)
+    return f"But first check that its port is not {EXCHANGED} that of {others}."
+
+
+def _check_identity(settings: Controller, info: ControllerInfo, stages: Stages) -> None:
     if settings.identity is None or _reports(info, settings.identity):
         return
     reported = " and ".join(f'"{name}"' for name in info.names) or "no name"
@@ -73,7 +105,7 @@ def ambiguities(stages: Stages, infos: Mapping[str, ControllerInfo]) -> list[str
     alike: dict[str, list[Controller]] = {}
     for settings in stages.controllers:
         if settings.name in infos:
-            alike.setdefault(_FAMILIES.get(settings.driver, settings.driver), []).append(settings)
+            alike.setdefault(_family(settings), []).append(settings)
     warnings = []
     for group in alike.values():
         loose = [settings for settings in group if not _is_pinned(settings, group, infos)]
@@ -84,6 +116,10 @@ def ambiguities(stages: Stages, infos: Mapping[str, ControllerInfo]) -> list[str
                 f"couplers would move and every result would be wrong. {_remedy(loose, infos)}"
             )
     return warnings
+
+
+def _family(settings: Controller) -> str:
+    return _FAMILIES.get(settings.driver, settings.driver)
 
 
 def _is_usb(settings: Controller) -> bool:
@@ -97,15 +133,18 @@ def _reports(info: ControllerInfo, name: str) -> bool:
 def _is_pinned(
     settings: Controller, alike: list[Controller], infos: Mapping[str, ControllerInfo]
 ) -> bool:
+    name, others = settings.identity, [infos[each.name] for each in alike if each is not settings]
+    named = name is not None and not any(_reports(info, name) for info in others)
+    return named or _has_fixed_port(settings, alike)
+
+
+def _has_fixed_port(settings: Controller, alike: list[Controller]) -> bool:
     port, others = settings.port, [each for each in alike if each is not settings]
     if _is_usb(settings) or port.startswith("/dev/serial/"):
         return True
     if port.startswith("/dev/") and os.path.realpath(port) != port:  # named by a udev rule
         return True
-    if (host := _host(port)) and host not in (_host(each.port) for each in others):
-        return True
-    name = settings.identity
-    return name is not None and not any(_reports(infos[each.name], name) for each in others)
+    return bool(host := _host(port)) and host not in (_host(each.port) for each in others)
 
 
 def _host(port: str) -> str | None:

@@ -13,7 +13,7 @@ from fca_hw.arrays import Real
 from fca_hw.config import ConfigError
 from fca_hw.config.stages import Controller, Stages
 from fca_hw.control.frame import MountedAxis, Slot, mount_axes, table
-from fca_hw.control.pinning import ambiguities, check_identity, locate
+from fca_hw.control.pinning import ambiguities, connect_pinned, locate
 from fca_hw.drivers.stages.base import ControllerInfo, StageStatus
 from fca_hw.drivers.stages.registry import create_controller
 from fca_hw.errors import BenchFault
@@ -208,13 +208,7 @@ class Rack:
         name, located = settings.name, locate(settings)
         if located.port != self._ports[name]:  # plugging in again can rename a pinned port
             self._controllers[name], self._ports[name] = create_controller(located), located.port
-        info = self._controllers[name].connect()
-        try:
-            check_identity(located, info, self._stages)
-        except BenchFault:
-            self._controllers[name].close()
-            raise
-        return info
+        return connect_pinned(self._controllers[name], located, self._stages)
 
     def _reopen(self, name: str) -> None:
         self._controllers[name].close()

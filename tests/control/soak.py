@@ -14,7 +14,7 @@ import numpy as np
 
 import fca_hw
 from fca_hw.config.simulation import FAULTS
-from fca_hw.control.pinning import AMBIGUOUS
+from fca_hw.control.pinning import AMBIGUOUS, EXCHANGED
 from fca_hw.placement.feasible import random_placement
 from fca_hw.runs import events
 from fca_sim.bench import SimulatedBench
@@ -241,7 +241,7 @@ class Operator:
                 self.outcome.problems.append(f"{fault.kind} does not say what to do")
             if in_motion(self.simulator) and self.mishap.bench and not fault.unconfirmed:
                 self.outcome.problems.append(f"a stage moves on after {fault.kind}, unsaid")
-            self._put_cables_right(fault)
+            self._put_cables_right()
             time.sleep(1.5 if fault.unconfirmed else 0.4)  # for a cable to go back in
             return fault.kind
         return None
@@ -277,6 +277,8 @@ class Operator:
             for each, pin in zip(self.tables["stages"]["controllers"], self.pins, strict=True):
                 each["identity"] = pin
             return "pinned"
+        if EXCHANGED in str(error) and self._put_cables_right():
+            return "recabled"
         if "listener" in str(error):
             if in_motion(simulator):
                 self.outcome.problems.append("a stage moves on after a listener's exception")
@@ -290,12 +292,13 @@ class Operator:
         self.by_hand = True
         return "parked by hand"
 
-    def _put_cables_right(self, fault):
+    def _put_cables_right(self):
         servers, controllers = self.simulator.servers, self.tables["stages"]["controllers"]
         astray = [servers[c["name"]] for c in controllers if servers[c["name"]].url != c["port"]]
         if astray:
             self.outcome.counts["exchanges of ports refused"] += 1
             astray[0].exchange(astray[1])
+        return bool(astray)
 
 
 def carry_out(outcome, folder):

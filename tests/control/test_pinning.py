@@ -71,6 +71,16 @@ def test_exchange_of_boards_with_other_axes_is_not_blamed_on_the_file_alone(simu
         hardware(configured(simulator)).connect()
 
 
+@pytest.mark.parametrize("dialect", ["native", "grbl"])
+def test_board_that_is_refused_for_another_s_settings_points_to_the_ports(simulate, dialect):
+    mounts = [{"coupler": 1, "kind": "ring", "radius": "0.3 lambda"}]
+    values = {"couplers.count": 2, "couplers.mounts": mounts, "simulation.stage_dialect": dialect}
+    simulator = simulate(values)
+    simulator.faults.inject("link.exchanged_ports")
+    with pytest.raises(fca_hw.InputError, match='not exchanged with that of "stage2"'):
+        simulator.bench().connect()
+
+
 def test_name_that_both_report_pins_neither(simulate):
     simulator = simulate(TWO_BOARDS)
     assert "controllers" not in fca_hw.examine(configured(simulator, {"identity": "emulator1"}, {}))
