@@ -38,8 +38,12 @@ def main():
     parser.add_argument("--seed", type=int, default=0, help="of the first run")
     parser.add_argument("--workers", type=int, default=8, help="runs mostly wait")
     options = parser.parse_args()
+    outcomes = []
     with ProcessPoolExecutor(options.workers) as pool:
-        outcomes = list(pool.map(one_run, range(options.seed, options.seed + options.runs)))
+        for outcome in pool.map(one_run, range(options.seed, options.seed + options.runs)):
+            outcomes.append(outcome)
+            if len(outcomes) % 50 == 0:
+                print(f"{len(outcomes)} of {options.runs}", file=sys.stderr, flush=True)
     report(outcomes)
     sys.exit(any(outcome.problems for outcome in outcomes))
 

@@ -145,17 +145,26 @@ def _examine_controller(
 def _examine_overshoot(
     info: ControllerInfo, scales: Mapping[str, float], config: Config, stages: Stages
 ) -> Findings:
-    """Paths keep `uncertainty` beyond the clearance, and a garbled move must stay within that."""
+    """Paths keep `uncertainty` beyond the clearance, and no garbled command may use more."""
     each = (scale * info.overshoot(name, stages.speed / scale) for name, scale in scales.items())
-    overshoot = max(each, default=0.0)
-    if overshoot <= config.uncertainty:
-        return []
-    text = (
-        f"Its link has no checksum: one garbled character can take an axis "
-        f"{overshoot * 1e3:.2g} mm off its path, and paths keep only "
-        f"{config.uncertainty * 1e3:.2g} mm beyond the clearance."
-    )
-    return [Diagnosis("warning", text, "Lower stages.speed, or raise stages.uncertainty.")]
+    moving = max(each, default=0.0)
+    homing = max((scale * info.stray_homing.get(n, 0) for n, scale in scales.items()), default=0.0)
+    margin = f"and paths keep only {config.uncertainty * 1e3:.2g} mm beyond the clearance."
+    findings = []
+    if moving > config.uncertainty:
+        text = (
+            "Its link has no checksum: one garbled character can take an axis "
+            f"{moving * 1e3:.2g} mm off its path, {margin}"
+        )
+        remedy = "Lower stages.speed, or raise stages.uncertainty."
+        findings.append(Diagnosis("warning", text, remedy))
+    if homing > config.uncertainty:
+        text = (
+            "One changed character can turn a question at connect or after a stop into its homing "
+            f"command. An axis may go {homing * 1e3:.2g} mm before that is noticed, {margin}"
+        )
+        findings.append(Diagnosis("warning", text, "Lower its `timeout`, or its speed of homing."))
+    return findings
 
 
 def _turn_freely(config: Config) -> bool:

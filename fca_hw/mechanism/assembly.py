@@ -234,7 +234,7 @@ class Mechanism:
         return self.shortfall(first, second, needed + margins.min(), needed)
 
     def shortfall(self, first: int, second: int, gap: float, needed: float) -> str:
-        where = f"{gap * 1e3:.4g} mm from" if gap > 0 else "on top of"
+        where = f"{gap * 1e3:.4g} mm from" if gap > 1e-9 * needed else "on top of"
         return f"{self.name(first)} is {where} {self.name(second)}, and needs {needed * 1e3:.4g} mm"
 
     def trace(self, coordinates: Real) -> Real:

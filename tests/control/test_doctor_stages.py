@@ -18,3 +18,14 @@ def findings(simulator):
 def test_speed_at_which_a_garbled_move_could_break_the_clearance(simulate, dialect, speed, warns):
     simulator = simulate({"simulation.stage_dialect": dialect, "stages.speed": speed} | TIGHT)
     assert any("garbled character" in each.text for each in findings(simulator)) == warns
+
+
+@pytest.mark.parametrize(("timeout", "says"), [("1.5 s", "may go 3 mm"), ("0.4 s", None)])
+def test_homing_that_a_changed_question_could_start(simulate, timeout, says):
+    simulator = simulate({"couplers.count": 1, "simulation.stage_dialect": "grbl"})
+    simulator.emulators["stage1"].stored[25] = 60  # 1 mm/s, for two timeouts
+    tables = simulator.tables()
+    tables["stages"]["controllers"][0]["timeout"] = timeout
+    findings = fca_hw.examine(fca_hw.parse_config(tables))["stage stage1"]
+    found = [each.text for each in findings if "homing command" in each.text]
+    assert [says in text for text in found] == [True] * bool(says)

@@ -5,7 +5,7 @@ Positions are in the controller's frame: metres, or radians on a rotary axis.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 # m/s for all axes. Only a controller that has a rotary axis is given a speed for each, by name.
@@ -61,6 +61,8 @@ class ControllerInfo:
     # Seconds for which a garbled move may run unnoticed; 0 if none can start.
     reaction_time: float = 0.0
     reads_target_back: bool = False  # that time counts from the start of the move
+    # How far each axis can go, in m or rad, if one changed character makes a question start homing.
+    stray_homing: Mapping[str, float] = field(default_factory=dict)
 
     def overshoot(self, axis: str, speed: float) -> float:
         """How far one garbled character can take an axis off its path, at `speed` (m/s, rad/s)."""

@@ -51,7 +51,7 @@ class ZaberController(PolledController):
         if settings.step is None and not (self._steps or settings.rotary):
             raise InputError(
                 f'{options.table} needs `step`, the microstep size, such as "0.047625 um". '
-                "It is on the stage's data sheet."
+                "It is on the stage's data sheet. Axes that turn need `rotary` in its place."
             )
         self._chain = Chain(self._link)
         self._places: dict[str, tuple[int, int]] = {}  # name to device and axis

@@ -146,6 +146,7 @@ class GrblController(PolledController):
         endless = any(axis.endless for axis in machine.axes.values())
         self._lifted = options.lifts_soft_limits and not (machine.soft_limits or endless) and stock
         self._lifted &= machine.can_home
+        timeout = self._settings.timeout
         may_roam = options.lifts_soft_limits or not machine.soft_limits
         return ControllerInfo(
             machine.identity,
@@ -160,6 +161,11 @@ class GrblController(PolledController):
             errors=machine.errors,
             can_assume=stock and machine.can_home and may_roam and not options.by_hand,
             reaction_time=0.0 if self._jogger.proves_targets else self._poll + _LAG,
+            stray_homing={  # see `Dialogue.ask`
+                name: 2 * timeout * min(machine.seek * machine.unit(name) / 60, axis.max_speed)
+                for name, axis in machine.axes.items()
+                if machine.can_home
+            },
         )
 
     def _setting(self, command: str, begins: str) -> tuple[str, ...]:

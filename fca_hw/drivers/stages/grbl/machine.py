@@ -32,6 +32,7 @@ class Machine:
     report_unit: float  # in millimetres; a degree counts as one
     can_home: bool
     homes_singly: bool
+    seek: float  # the fast speed of homing in mm/min; inf if it does not say
     soft_limits: bool
     preloads: bool  # a target can be loaded as a G92 offset, and read back
     notes: tuple[str, ...]
@@ -133,6 +134,7 @@ def survey(
         report_unit=report_unit,
         can_home=can_home,
         homes_singly=singly,
+        seek=settings.get("25") or math.inf,
         soft_limits=bool(settings.get("20")),
         preloads=preloads,
         notes=tuple(notes),
