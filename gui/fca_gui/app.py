@@ -16,6 +16,7 @@ from PySide6.QtCore import QEventLoop, QLoggingCategory, QSettings, QTimer
 from PySide6.QtWidgets import QApplication
 from threadpoolctl import threadpool_limits
 
+from fca_gui import workspace
 from fca_gui.state.document import Document
 from fca_gui.state.replay import Replay
 from fca_gui.view_model import ViewModel
@@ -53,11 +54,11 @@ def open_window(
     window = MainWindow(vm, preferences)
     Menus(window)
     if replay:
-        vm.show_replay(replay)
-    vm.use_twin(twin)
+        workspace.show_replay(vm, replay)
+    workspace.use_twin(vm, twin)
     if not replay:
         vm.begin()
-        vm.offer_unfinished()
+        workspace.offer_unfinished(vm)
     window.show()
     return window
 

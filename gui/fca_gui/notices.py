@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal
 
+from fca_gui import workspace
 from fca_gui.formats import sentence
 from fca_gui.view_model import ViewModel
 from fca_gui.workers.question import Question
@@ -112,24 +113,21 @@ def _without_stages(vm: ViewModel) -> Notice | None:
 
 
 def _unfinished(vm: ViewModel) -> Notice | None:
-    session = vm.session
-
-    def leave() -> None:
-        session.unfinished = vm.left_over = None
+    session, runs = vm.session, vm.session.runs
 
     def carry_on() -> None:
         vm.reset_target()
         session.carry_on()
 
-    if path := session.unfinished:
+    if path := runs.unfinished:
         text = f"{path.name} keeps all that was measured, and can go on from there."
         go = Choice("Carry on", carry_on) if session.ready else Choice("Connect", session.connect)
-    elif (path := vm.left_over) and not session.runs:
+    elif (path := runs.left_over) and not runs.latest:
         text = f"{path.name} has other settings. Open it, and take it to the bench to carry on."
-        go = Choice("Open it", partial(vm.open_replay, path))
+        go = Choice("Open it", partial(workspace.open_replay, vm, path))
     else:
         return None
-    return Notice("info", "Unfinished run", text, (go, Choice("Leave it", leave)))
+    return Notice("info", "Unfinished run", text, (go, Choice("Leave it", runs.leave_unfinished)))
 
 
 def _asking(session: Session, question: Question) -> Notice:

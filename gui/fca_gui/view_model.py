@@ -1,6 +1,5 @@
-"""All that the window shows, and all that the operator can ask for. There is no Qt in here."""
+"""What the window shows, the target being tried, and the work asked of the bench. No Qt."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,11 +9,10 @@ import numpy as np
 
 from fca_gui.formats import Unit
 from fca_gui.state.document import Document
-from fca_gui.state.draft import Draft
 from fca_gui.state.log import Log
 from fca_gui.state.parties import OBJECTIVES, Party, Table, added, parties, removed, turned
 from fca_gui.state.readouts import AZIMUTHS, Readout, read_out, same_place
-from fca_gui.state.replay import Replay, can_carry_on, latest_unfinished
+from fca_gui.state.replay import Replay
 from fca_gui.state.scene import Model, Scene
 from fca_gui.state.sweeps import Markers
 from fca_gui.workers.preview import Preview
@@ -23,23 +21,9 @@ from fca_gui.workers.session import Session
 from fca_gui.workers.setup import Setup
 from fca_gui.workers.threads import Background, Mailbox
 from fca_hw.arrays import Real
-from fca_hw.config import Config, with_values
-from fca_hw.config.describing import differences
-from fca_hw.control.recording import check_same_setup
 from fca_hw.errors import InputError
-from fca_hw.offline.fitting import fit_run
-from fca_hw.offline.twin_file import twin_for
 from fca_hw.rf.sweep import Sweep
-from fca_hw.runs.reading import Run, open_run
 from fca_hw.twin.fit import Fit
-
-# Keys that change nothing of what a twin has been fitted to.
-_KEEP_THE_TWIN = re.compile(
-    r"keep_out|couplers\.(region|min_spacing|clearance|reach)|simulation\.(speed|noise|faults)"
-    r"|stages\.(speed|settle|uncertainty|approach|homing_order)"
-    r"|stages\.controllers\[\d+\]\.(port|baudrate|timeout)"
-    r"|vna\.(span|points|if_bandwidth|power|averages|timeout|require_correction)"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +54,8 @@ class ViewModel:
         self.markers = Markers()
         self.port = 0  # the driven one in the sweep plots
         self.unsaved_fit: Fit | None = None  # a twin that no file holds
-        self.left_over: Path | None = None  # an unfinished run that has other settings
         self.dismissed: dict[str, object] = {}  # by a warning's title, what it was about
-        self._given: Fit | None = None  # a twin that was opened, or fitted on request
+        self.given_fit: Fit | None = None  # a twin that was opened, or fitted on request
         self._jobs, self._news = 0, False
         self.scene: Scene = self.session.scene
         self.readout: Readout = read_out(self.scene.model, None, None)
@@ -93,14 +76,13 @@ class ViewModel:
     @property
     def run_file(self) -> Path | None:
         """The run on display."""
-        return self.replay.run.path if self.replay else self.session.run_file
+        return self.replay.run.path if self.replay else self.session.runs.current
 
     @property
     def scan_file(self) -> Path | None:
         """The run on display, if that is a scan."""
-        kind = (
-            self.replay.run.kind if self.replay else self.session.runs.get(self.run_file or Path())
-        )
+        kinds = self.session.runs.kinds
+        kind = self.replay.run.kind if self.replay else kinds.get(self.run_file or Path())
         return self.run_file if kind == "scan" and self.scene.history else None
 
     @property
@@ -209,21 +191,6 @@ class ViewModel:
             self.session.then(self.session.connect)
         self.touch()
 
-    def offer_unfinished(self) -> None:
-        """Look for a run that an earlier session in this folder did not finish."""
-
-        def found(run: Run | None) -> None:
-            if run is None or self.session.runs:
-                return
-            try:
-                check_same_setup(self.document.config, run)
-            except InputError:
-                self.left_over = run.path
-            else:
-                self.session.unfinished = run.path
-
-        self.files.submit("runs", lambda _: latest_unfinished(Path("runs")), found, self.complain)
-
     def close(self) -> None:
         try:
             self.session.close()
@@ -264,8 +231,8 @@ class ViewModel:
     def optimise(self) -> None:
         self._take_aim()
         if self.editable:
+            self.dismiss()
             self.preview.optimise(self.session.scene.model, self.preview.target)
-            self.touch()
 
     def can_turn(self, party: Party) -> bool:
         """A receiver stands where it stands, so its direction is not the operator's to choose."""
@@ -290,9 +257,10 @@ class ViewModel:
     def _change_parties(self, values: Mapping[str, Any]) -> None:
         before = self.document.config.search.objective
         try:
-            self.change(values)
+            self.document.change(values)
         except InputError as error:
             return self.complain(str(error))
+        self.adopt_settings()
         if (objective := self.document.config.search.objective) != before:
             self.log.add("info", f"The objective is now {objective}")
         self.optimise()
@@ -304,7 +272,7 @@ class ViewModel:
         model, (number, path, azimuth) = self.session.scene.model, aimed
         for party in filter(self.can_turn, parties(model)[number : number + 1]):
             self.document.change(turned(model, party, path, azimuth))
-            self._adopt_in_place()
+            self.adopt_settings()
             self.preview.follow(self.session.scene.model, self.placement)
 
     def state_loads(self) -> None:
@@ -318,7 +286,7 @@ class ViewModel:
                 loads = [f"{load.real:.9g}{load.imag:+.9g}j" for load in model.loads]
                 self.document.change({"couplers.load": loads})
             self.session.show(replace(model, chosen_loads=None))
-            self._adopt_in_place()
+            self.adopt_settings()
 
     def _take_loads(self) -> None:
         model, loads = self.session.scene.model, self.preview.loads
@@ -360,7 +328,7 @@ class ViewModel:
 
     def run(self) -> None:
         self.reset_target()
-        self.session.run(self._given if self._given is self.model.fit else None)
+        self.session.run(self.given_fit if self.given_fit is self.model.fit else None)
 
     def scan(self, placements: Real, reorder: bool = False) -> None:
         self.reset_target()
@@ -381,90 +349,8 @@ class ViewModel:
             self.begin()
         self.dismiss()
 
-    # Settings and stored runs
-
-    def drops_twin(self, values: Mapping[str, Any]) -> bool:
-        """Whether `change` would leave the fitted twin behind. Raises `InputError` as that does."""
-        keys = _bench_keys(self.document.config, with_values(self.document.config, values))
-        return bool(self.session.scene.model.fit) and not all(map(_KEEP_THE_TWIN.match, keys))
-
-    def change(self, values: Mapping[str, Any]) -> None:
-        """Apply settings by dotted key; raises `InputError`, and then changes nothing."""
-        self.require_rest()
-        session, before = self.session, self.document.config
-        self.document.change(values)
-        keys = _bench_keys(before, self.document.config)
-        self.dismiss()
-        if not all(map(_KEEP_THE_TWIN.match, keys)):
-            return self.use(self.document)
-        self._adopt_in_place()
-        if keys and session.connected:
-            session.disconnect()
-            if session.config.simulated:
-                session.then(session.connect)
-
-    def use(self, document: Document, scene: Scene | None = None) -> None:
-        """Start afresh with these settings."""
-        self.require_rest()
-        session = self.session
-        if document is not self.document:
-            self.setup.step, self.setup.draft = None, Draft(document.config)
-        self.document, session.config = document, document.config
-        self.replay = session.unfinished = self.left_over = None
-        self.scene = session.scene = scene or Scene(Model(document.config))
-        self.preview.heat, self.problem, self.markers = None, "", Markers()
-        self.reset_target()
-        session.disconnect()
-        self.begin()
-
-    def use_twin(self, fit: Fit | None) -> None:
-        """Predict with this twin from now on, or with the ideal one."""
-        self.require_rest()
-        self._given = fit
-        if self.replay:
-            self.replay.refit = fit
-            return self.scrub(self.step)
-        self.session.scene = self.session.scene.with_fit(fit)
-        self.touch()
-
-    def open_twin(self, path: Path) -> None:
-        """Raises `InputError` unless the file holds a twin of the antenna on display."""
-        fit, notes = twin_for(self.model.config, path)
-        self.use_twin(fit)
-        self.log.add("info", f"Opened {path}")
-        for text in notes:
-            self.log.add("warning", text)
-
-    def fit_to_run(self) -> None:
-        """Fit the twin to all that the run on display has measured."""
-        path, shown = self.run_file, (self.document, self.replay, self.session.jobs)
-
-        def done(fit: Fit) -> None:
-            if shown != (self.document, self.replay, self.session.jobs):
-                return self.complain("The fit is not used, since other work has begun. Fit again.")
-            self.unsaved_fit = fit
-            self.use_twin(fit)
-            self.log.add("info" if fit.verdict == "good" else "warning", fit.message)
-
-        if path:
-            config = self.model.config
-            self.files.submit("fit", lambda _: fit_run(open_run(path), config), done, self.complain)
-            self.dismiss()
-
-    def open_replay(self, path: Path) -> None:
-        self.require_rest()
-        self.files.submit("replay", lambda end: Replay(path, end), self.show_replay, self.complain)
-        self.touch()
-
-    def show_replay(self, replay: Replay) -> None:
-        if self.session.job or self.setup.step:  # a replay never hides a bench at work
-            return self.complain(f"{replay.run.path.name} was not opened, since the bench is busy.")
-        self.replay, self.problem, self.preview.heat = replay, "", None
-        self.session.show_live(False)
-        self.log.add("info", f"Opened {replay.run.path}")
-        self.scrub(len(replay) - 1)
-
     def scrub(self, step: int) -> None:
+        """Show that step of the replay."""
         if self.replay:
             try:
                 self._replayed, self.step = self.replay.scene(step), step
@@ -472,37 +358,8 @@ class ViewModel:
                 self.complain(str(error))
             self.touch()
 
-    def leave_replay(self) -> None:
-        self.replay = self.preview.heat = None
-        if not self.session.connected and self.preview.target is None:
-            self.begin()
-        self.touch()
-
-    def take_to_bench(self) -> None:
-        """Go on from the replayed run: with its settings and its twin, and its rest to measure."""
-        if replay := self.replay:
-            run, last = replay.run, replay.scene(len(replay) - 1)
-            same = not differences(run.config, self.document.config)
-            document = self.document if same else Document.of(run.config, run.path)
-            model = Model(document.config, last.model.fit)
-            self.use(
-                document, Scene(model, None, measurement=last.measurement, history=last.history)
-            )
-            self.session.note_run(run.path, run.kind)
-            self.session.unfinished = run.path if can_carry_on(run) else None
-
-    def require_rest(self) -> None:
-        if self.session.job:
-            raise InputError("The bench is busy. Wait until it has finished, or abort.")
-
-    def _adopt_in_place(self) -> None:
+    def adopt_settings(self) -> None:
+        """Follow a change to the document that leaves the antenna as it is."""
         session = self.session
         session.config = self.document.config
         session.show(replace(session.scene.model, config=session.config, followed=None))
-
-
-def _bench_keys(before: Config, after: Config) -> list[str]:
-    """The changed keys that concern the instruments, the antenna or the simulator's world."""
-    free = ("link", "search", "loop", "users", "interferers", "couplers.positions")
-    channel = () if after.wiring.receiver else ("channel",)
-    return [key for key in differences(before, after) if not key.startswith(free + channel)]

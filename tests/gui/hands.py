@@ -8,9 +8,7 @@ from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMenu
 from fca_gui.widgets.dialogs.base import Choices
 from fca_hw.runs.events import Measured
 
-PATIENCE = int(
-    __import__("os").environ.get("PAT", 90_000)
-)  # ms; the first search may have to be compiled
+PATIENCE = 90_000  # ms; the first search may have to be compiled
 LEFT = Qt.MouseButton.LeftButton
 QUICK = "[couplers]\ncount = 1\n[search]\neffort = 0.1\n"
 

@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
+from fca_gui import workspace
 from fca_gui.widgets.dialogs.scan import ScanDialog
 from fca_gui.widgets.dialogs.settings import SettingsDialog
 from fca_hw.runs.reading import open_run
@@ -341,7 +342,7 @@ def test_a_scan_being_set_up_survives_neither_a_replay_nor_another_antenna(start
     user.press(user.bench.measure)
     vm = user.window.vm
     for change in (
-        lambda: vm.change({"frequency": "6 GHz"}),
+        lambda: workspace.change_settings(vm, {"frequency": "6 GHz"}),
         lambda: user.menu("Replay the latest run"),
     ):
         user.click(user.bench.scan)

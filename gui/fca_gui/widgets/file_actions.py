@@ -6,6 +6,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
+from fca_gui import workspace
 from fca_gui.state.document import Document
 from fca_gui.state.draft import Draft
 from fca_gui.view_model import ViewModel
@@ -45,29 +46,35 @@ class FileActions:
         vm = self._vm
 
         def settings() -> None:
-            vm.require_rest()
+            workspace.require_rest(vm)
             document = Document(path)
-            self.before_dropping_all(lambda: vm.use(document))
+            self.before_dropping_all(lambda: workspace.use_settings(vm, document))
 
         if is_run_file(path):
-            self.before_leaving_replay(lambda: vm.open_replay(path))
+            self._before_leaving_replay(lambda: workspace.open_replay(vm, path))
         elif _is_json(path):
             self.open_twin(path)
         else:
             self.attempt(settings)
 
     def open_twin(self, path: Path) -> None:
-        self.before_replacing_twin(lambda: self._vm.open_twin(path))
+        self.before_replacing_twin(lambda: workspace.open_twin(self._vm, path))
 
     def new(self) -> None:
-        self.before_dropping_all(lambda: self._vm.use(Document()))
+        self.before_dropping_all(lambda: workspace.use_settings(self._vm, Document()))
 
     def take_to_bench(self) -> None:
-        vm = self._vm
+        vm, take = self._vm, partial(workspace.take_to_bench, self._vm)
         if vm.replay and vm.replay.refit is vm.unsaved_fit:  # which goes along
-            self.after_saving(vm.take_to_bench)
+            self.after_saving(take)
         else:
-            self.before_replacing_twin(lambda: self.after_saving(vm.take_to_bench))
+            self.before_replacing_twin(lambda: self.after_saving(take))
+
+    def leave_replay(self) -> None:
+        self._before_leaving_replay(lambda: workspace.leave_replay(self._vm))
+
+    def use_ideal_twin(self) -> None:
+        self.before_replacing_twin(lambda: workspace.use_twin(self._vm, None))
 
     def choose_twin(self) -> None:
         choose_file(self._window, "Open twin", _TWINS, self._folder, self.open_twin)
@@ -131,7 +138,7 @@ class FileActions:
         text = "The twin that you fitted is in no file yet."
         self._ask_about(vm.unsaved_fit if in_use else None, text, action)
 
-    def before_leaving_replay(self, action: Action) -> None:
+    def _before_leaving_replay(self, action: Action) -> None:
         """Likewise, for a twin that was fitted to the run on display."""
         replay = self._vm.replay
         (self.before_replacing_twin if replay and replay.refit else self.attempt)(action)

@@ -61,9 +61,7 @@ class MainWindow(QMainWindow):
         self.bar = ToolBar(
             vm,
             BenchControls(vm, self.set_up_scan),
-            ReplayControls(
-                vm, files.take_to_bench, lambda: files.before_leaving_replay(vm.leave_replay)
-            ),
+            ReplayControls(vm, files.take_to_bench, files.leave_replay),
         )
         self.banner, self.caution = Banner(vm, notice), Banner(vm, caution)
         self.status = StatusBar(vm)
@@ -135,7 +133,7 @@ class MainWindow(QMainWindow):
         self._open(SettingsDialog, lambda: SettingsDialog(self, self.vm, ask))
 
     def export_run(self) -> None:
-        if path := self.vm.run_file:
+        if path := self.vm.run_file or self.vm.session.runs.latest:
             self._open(ExportDialog, lambda: ExportDialog(self, self.vm, path))
 
     def show_page(self, title: str) -> Tabs:

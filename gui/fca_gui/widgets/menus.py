@@ -5,6 +5,7 @@ from functools import partial
 from PySide6.QtGui import QActionGroup
 from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
+from fca_gui import workspace
 from fca_gui.widgets.dialogs.base import Choices
 from fca_gui.widgets.main_window import MainWindow
 from fca_hw.config.simulation import FAULTS
@@ -53,6 +54,9 @@ class Menus:
         def resting() -> bool:
             return not vm.session.job
 
+        def stored() -> object:
+            return vm.replay or vm.session.runs.latest
+
         self._add(
             menu,
             "&Edit settings…",
@@ -70,7 +74,7 @@ class Menus:
         self._add(
             menu,
             "Use the &ideal twin",
-            lambda: file_actions.before_replacing_twin(lambda: vm.use_twin(None)),
+            file_actions.use_ideal_twin,
             "",
             lambda: vm.editable and vm.model.fit,
         )
@@ -79,9 +83,9 @@ class Menus:
         self._add(
             menu,
             "Replay the &latest run",
-            lambda: file_actions.open(path) if (path := vm.session.run_file) else None,
+            lambda: file_actions.open(path) if (path := vm.session.runs.latest) else None,
             "Ctrl+L",
-            lambda: resting() and vm.session.run_file,
+            lambda: resting() and vm.session.runs.latest,
         )
         menu.addSeparator()
         pictures = menu.addMenu("Export &picture")
@@ -99,7 +103,7 @@ class Menus:
         for name, widget in subjects.items():
             self._add(pictures, f"{name}…", partial(self._picture, widget, name))
         data = menu.addMenu("E&xport data")
-        self._add(data, "&Run and report…", window.export_run, "", lambda: vm.run_file)
+        self._add(data, "&Run and report…", window.export_run, "", stored)
         self._add(data, "&Beampattern as CSV…", file_actions.export_patterns)
         menu.addSeparator()
         self._add(menu, "&Quit", window.close, "Ctrl+Q")
@@ -130,9 +134,8 @@ class Menus:
         like("&Scan…", bench.scan)
         like("&Run", bench.run, "Ctrl+R")
         self._add(menu, "&Live view of the feed", self._live, "", lambda: self._vm.can_show_live)
-        self._add(
-            menu, "F&it the twin to the run", self._vm.fit_to_run, "", lambda: self._vm.can_fit
-        )
+        fit = partial(workspace.fit_to_run, vm)
+        self._add(menu, "F&it the twin to the run", fit, "", lambda: vm.can_fit)
         menu.addSeparator()
         like("&Pause or resume", bench.pause, "Ctrl+P")
         like("&Abort", bench.abort)

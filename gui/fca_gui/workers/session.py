@@ -1,19 +1,20 @@
-"""The bench on a thread of its own, so that the window never waits for an instrument."""
+"""The connection to the bench, the jobs done on it, and what its events come to."""
 
 import contextlib
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from fca_gui.state.log import Log
 from fca_gui.state.readouts import same_place
 from fca_gui.state.replay import Replay
+from fca_gui.state.runs import RunFiles
 from fca_gui.state.scene import Model, Scene, advance
+from fca_gui.workers.jobs import JobRunner, Work
 from fca_gui.workers.question import Question
 from fca_gui.workers.threads import Mailbox, describe
 from fca_hw.arrays import Real
@@ -35,43 +36,33 @@ if TYPE_CHECKING:
     from fca_sim.bench import SimulatedBench
 
 B = TypeVar("B", bound=Bench)
-Work = Callable[[], object]
 _CROSSING = 0.5  # s in which a simulated stage crosses the region: slow enough to watch
 _WATCH_PAUSE, _LIVE_PAUSE = 1.0, 0.1  # s between two looks at a resting bench
 
 
-class Session:
+class Session(JobRunner):
     """Its methods are for the window's thread, and all but `close` return at once.
 
     The bench's thread replaces `scene` as events come, so no backlog of them can build up.
     """
 
     def __init__(self, config: Config, mailbox: Mailbox, log: Log, paced: bool) -> None:
+        super().__init__(mailbox, log)
         self.config = config
         self.scene = Scene(Model(config))
         self.bench: Bench | None = None
         self.simulator: SimulatedBench | None = None
         self.calibrator: Calibrator | None = None
-        self.job = ""  # what the bench is busy with
         self.progress: events.Progress | None = None
         self.question: Question | None = None
-        self.failure = ""  # why the last job ended early, unless the bench holds that as a fault
-        self.error: Exception | None = None  # behind `failure`
         self.last_stop: events.StopChecked | None = None  # until the bench has recovered
-        self.jobs = 0  # begun so far
-        self.runs: dict[Path, events.Kind] = {}  # recorded so far, the latest last
+        self.runs = RunFiles()
         self.live = False  # sweep again and again while the bench rests
         self.live_sweep: Sweep | None = None
-        self.unfinished: Path | None = None  # a run that can be carried on
-        self.revision = 0  # grows whenever there is something new to show
-        self._mailbox, self._log, self._paced = mailbox, log, paced
-        self._thread = ThreadPoolExecutor(1, "fca-bench")
-        self._called_off = threading.Event()  # covers the time before a job reaches the bench
+        self._paced = paced
         self._stopping: list[threading.Thread] = []
         self._by_hand: contextlib.ExitStack | None = None  # the run file of single measurements
         self._by_hand_twin: Fit | None = None
-        self._next: Callable[[], None] | None = None
-        self._kind: events.Kind = "manual"
         self._watching = False  # a look at the resting bench is under way
         self._watched = 0.0  # when the last one ended
 
@@ -79,13 +70,6 @@ class Session:
     def state(self) -> events.State:
         state = bench.state if (bench := self.bench) else "disconnected"
         return "idle" if self._watching and state in ("measuring", "computing") else state
-
-    @property
-    def run_file(self) -> Path | None:
-        """The latest loop or scan, or failing that the latest sweeps by hand."""
-        runs = list(self.runs.items())
-        whole = [path for path, kind in runs if kind != "manual"]
-        return whole[-1] if whole else runs[-1][0] if runs else None
 
     @property
     def connected(self) -> bool:
@@ -129,13 +113,6 @@ class Session:
         """On the simulated bench, do as an operator would: switch off, park, and connect anew."""
         self.start("Connect", self._park)
 
-    def then(self, start: Callable[[], None]) -> None:
-        """Start that job after the one in hand, or now."""
-        if self.job:
-            self._next = start
-        else:
-            start()
-
     def recover(self) -> None:
         self.start("Recover", self._recover)
 
@@ -172,7 +149,7 @@ class Session:
             self.scene = replace(scene, model=model, present=self.scene.present, waypoints=None)
             return experiments.resume(bench, path)
 
-        if path := self.unfinished:
+        if path := self.runs.unfinished:
             self._experiment("Carry on", partial(work, path=path))
 
     def pause(self, paused: bool) -> None:
@@ -212,25 +189,12 @@ class Session:
         self._thread.shutdown()
         closed.result()
 
-    def note_run(self, path: Path, kind: events.Kind) -> None:
-        self.runs = {other: own for other, own in self.runs.items() if other != path} | {path: kind}
-
     def show(self, model: Model) -> None:
         """Predict with this model from now on. Not while a job runs."""
         self.scene = replace(self.scene, model=model)
         self.revision += 1
 
-    def start(self, name: str, work: Work, then: Work = lambda: None) -> None:
-        """Do a job on the bench's thread, unless one is in hand. `then` follows its success."""
-        if self.job:
-            return
-        self.job, self.failure = name, ""
-        self.jobs += 1
-        self.revision += 1
-        self._called_off.clear()
-        self._thread.submit(self._do, work, then)
-
-    def work_alone(self, name: str, work: Work, then: Work = lambda: None) -> None:
+    def work_alone(self, name: str, work: Work, then: Work | None = None) -> None:
         """A job that opens instruments of its own, so all others are released first."""
 
         def alone() -> None:
@@ -271,30 +235,13 @@ class Session:
         if not self.job and self.scene.model.followed is not None:
             self.show(replace(self.scene.model, followed=None))
 
-    # All that follows runs on the bench's thread, but for `_done`.
+    # All that follows runs on the bench's thread.
 
-    def _do(self, work: Work, then: Work) -> None:
-        failure, self.error, succeeded = "", None, False
-        try:
-            work()
-            succeeded = True
-        except Interrupted as error:
-            self._log.add("warning", str(error))
-        except Exception as error:
-            failure, self.error = describe(error), error
-            self._log.add("error", failure)
-        bench = self.bench
+    def _wind_up(self, failure: str) -> str:
+        bench, self.progress = self.bench, None
         present = bench.positions if bench and not self.setting_up else None
         self.scene = replace(self.scene, present=present, waypoints=None, schedule=None)
-        self._mailbox.post(self._done, "" if bench and bench.fault else failure, succeeded and then)
-
-    def _done(self, failure: str, then: Work | Literal[False]) -> None:
-        self.job, self.progress, self.failure = "", None, failure
-        self.revision += 1
-        start, self._next = self._next, None
-        for following in (then, start):
-            if following:
-                following()
+        return "" if bench and bench.fault else failure  # a fault has its own banner
 
     def _watch(self, bench: Bench) -> None:
         try:
@@ -333,10 +280,6 @@ class Session:
                 config = with_values(config, {"simulation.calibrated": False})
             self.simulator = SimulatedBench(_watchable(config) if self._paced else config)
         return self.simulator
-
-    def _heed(self) -> None:
-        if self._called_off.is_set():
-            raise Interrupted("Called off before anything moved.")
 
     def _connect(self) -> None:
         self._disconnect()
@@ -422,14 +365,8 @@ class Session:
             return
         known = False  # the scene has it already
         match event:
-            case events.Started(kind=kind, run_file=name):
-                known = Path(name) == self.unfinished
-                self._kind = kind
-                self.note_run(Path(name), kind)
-                if kind != "manual":
-                    self.unfinished = Path(name)
-            case events.Finished(status="complete") if self._kind != "manual":
-                self.unfinished = None
+            case events.Started(run_file=name):
+                known = Path(name) == self.runs.unfinished
             case events.Fitted(measurements=0):
                 known = self.scene.model.fit is not None
             case events.StopChecked():
@@ -442,6 +379,7 @@ class Session:
                 self.scene = advance(self.scene, event)
             except Exception as error:  # what cannot be drawn must not end a run
                 self._log.add("warning", f"Not shown: {describe(error)}")
+        self.runs.record(event)
         self._log.record(event)
         self.revision += 1
 

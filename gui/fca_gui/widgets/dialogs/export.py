@@ -28,7 +28,7 @@ class ExportDialog(Dialog):
         super().__init__(parent, "Export run")
         self._vm = vm
         self.runs = DropDown("Run")
-        for path in dict.fromkeys([run_file, *reversed(vm.session.runs)]):
+        for path in dict.fromkeys([run_file, *reversed(vm.session.runs.kinds)]):
             self.runs.addItem(path.name, path)
         self.runs.currentIndexChanged.connect(self._suggest_folder)
         self.formats = {name: QCheckBox(text) for name, text in FORMATS.items()}

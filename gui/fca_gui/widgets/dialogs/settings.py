@@ -14,6 +14,7 @@ from PySide6.QtWidgets import (
 )
 from shiboken6 import isValid
 
+from fca_gui import workspace
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import (
@@ -251,11 +252,12 @@ class SettingsDialog(Dialog):
             if not isValid(self):  # it was closed while the question stood
                 return
             try:
-                self._vm.change(self.values())
+                workspace.change_settings(self._vm, self.values())
             except InputError as error:
                 self._elsewhere = str(error)
                 self.refresh()
             else:
                 self.close()
 
-        self._before_dropping_twin(change) if self._vm.drops_twin(self.values()) else change()
+        drops = workspace.drops_twin(self._vm, self.values())
+        self._before_dropping_twin(change) if drops else change()

@@ -3,6 +3,7 @@
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
+from fca_gui import workspace
 from fca_gui.formats import fixed, impedance, sentence
 from fca_gui.state.readouts import Impedances, impedances
 from fca_gui.view_model import ViewModel
@@ -139,7 +140,7 @@ class ScanPage(QWidget):
         self._vm = vm
         self.view, self.caption = ScanMapView(vm), note()
         tip = "Fit the twin to all that this scan has measured, and predict with it"
-        self.fit = button("Fit the twin", vm.fit_to_run, tip, "small")
+        self.fit = button("Fit the twin", lambda: workspace.fit_to_run(vm), tip, "small")
         self.setLayout(column((self.view, 1), row((self.caption, 1), self.fit), spacing=0))
 
     def refresh(self) -> None:

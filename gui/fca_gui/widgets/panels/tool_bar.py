@@ -99,9 +99,9 @@ class BenchControls(QWidget):
             left = f", {duration(progress.seconds_left)} left" if progress.seconds_left else ""
             phase = _PHASES.get(progress.phase, "")
             return f"{phase}: {progress.done} of {most}{progress.total}{left}"
-        if session.run_file and not session.job:
-            return f"Latest run: {session.run_file.name}"
-        if session.ready and not session.run_file:
+        if session.runs.current and not session.job:
+            return f"Latest run: {session.runs.current.name}"
+        if session.ready and not session.runs.current:
             user = " or the user" * self._vm.can_turn(self._vm.parties[0])
             return f"Drag a coupler{user}, or press Run"
         return ""

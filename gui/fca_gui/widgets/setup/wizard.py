@@ -3,6 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QListWidget, QStackedWidget, QWidget
 
+from fca_gui import workspace
 from fca_gui.state.draft import Draft
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets.controls import Card, button, column, paragraph, row, scrolling
@@ -92,12 +93,12 @@ class SetupWizard(QWidget):
         vm, changes = self._vm, self._vm.setup.draft.changes()
 
         def apply() -> None:
-            vm.change(changes)
+            workspace.change_settings(vm, changes)
             vm.setup.draft = Draft(vm.document.config)
             vm.setup.go_to("Doctor")
             self._files.save()
 
-        self._files.before_dropping_twin(apply) if vm.drops_twin(changes) else apply()
+        self._files.before_dropping_twin(apply) if workspace.drops_twin(vm, changes) else apply()
 
     def _use_calibration(self) -> None:
         vm, result = self._vm, self._vm.setup.calibrated
@@ -111,7 +112,7 @@ class SetupWizard(QWidget):
         def apply() -> None:
             vm.setup.step = None
             vm.document.change({"vna.calibration": name})
-            vm.use(vm.document)
+            workspace.use_settings(vm, vm.document)
             if not vm.document.config.simulated:
                 self._files.save()
 
