@@ -16,6 +16,7 @@ MAX_PATHS = 1000
 _RADIANS = {"deg": math.pi / 180, "rad": 1.0}
 _SECONDS = {"ns": 1e-9, "s": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ps": 1e-12}
 _LEVELS = dict.fromkeys(("", "db", "dbm", "linear"), 1.0)
+_WATTS = ("w", "mw")
 _AZIMUTH = "(azimuth|azim|az|phi)"
 _LEAVING, _ARRIVING = "(aod|dod|departure|tx|t)", "(aoa|doa|arrival|rx|r)"
 # Each quantity's names, written without spaces, and its units.
@@ -25,13 +26,13 @@ _QUANTITIES = {
         _RADIANS,
     ),
     "arrival": (f"{_ARRIVING}{_AZIMUTH}|{_AZIMUTH}(of)?{_ARRIVING}|aoa|angleofarrival", _RADIANS),
-    "gain": ("(path|complex)?gain|amplitude|magnitude|coefficient", _LEVELS),
-    "power": ("(path|received|rx)?power", _LEVELS),
+    "gain": ("(path|complex)?gain|(path|gain)?(amplitude|magnitude|mag)|coefficient", _LEVELS),
+    "power": ("(path|received|rx)?power", _LEVELS | dict.fromkeys(_WATTS, 1.0)),
     "loss": ("(path)?loss", _LEVELS),
     "re": ("(gain|a)?(re|real)(gain)?", {"": 1.0}),
     "im": ("(gain|a)?(im|imag|imaginary)(gain)?", {"": 1.0}),
-    "phase": ("(path|gain)?phase(shift)?", _RADIANS),
-    "delay": ("(path|propagation|excess)?delay|tau|toa|timeofarrival", _SECONDS),
+    "phase": ("(path|gain)?(phase(shift)?|arg)", _RADIANS),
+    "delay": ("(path|propagation|excess|time)?delay|tau|to[af]|timeof(arrival|flight)", _SECONDS),
 }
 _COMPLEX = re.compile(rf"'?\(?(?:({NUMBER})(?=[+-]))?({NUMBER})[ij]\)?")
 _EXAMPLE = "azimuth_deg,gain_db,phase_deg,delay_ns"
@@ -64,25 +65,32 @@ def read_paths(path: str | os.PathLike[str]) -> PathTable:
             raise table.error(problem, rows[int(sound.argmin())][0])
         return read
 
-    level = next(found[name] for name in ("re", "gain", "power", "loss") if name in found)
+    kind = next(name for name in ("re", "gain", "power", "loss") if name in found)
+    level = found[kind]
     with np.errstate(all="ignore"):
-        if "re" in found:
+        if kind == "re":
             gains = values("re") + 1j * values("im")
-        elif "gain" in found and level.unit in ("", "linear"):
+        elif kind == "gain" and level.unit in ("", "linear"):
             gains = np.array([_amplitude(table, row, level) for row in rows])
+            if not level.unit and not gains.imag.any() and gains.real.min() < -1:
+                table.notes.append(
+                    f"{table.file}: {level.name} is read as an amplitude. "
+                    f"If it is in dB, name it {level.name}_db."
+                )
         elif level.unit in ("db", "dbm"):
-            decibels = values("gain") + values("power") - values("loss")
-            if level.unit == "dbm":
-                decibels -= decibels.max()
-                table.notes.append(f"{table.file}: powers count relative to the strongest path.")
-            gains = 10 ** (decibels / 20) + 0j
+            gains = 10 ** (values(kind) / (-20 if kind == "loss" else 20)) + 0j
+        elif kind == "power" and level.unit and values(kind).min() >= 0:
+            gains = np.sqrt(values(kind)) + 0j
         else:
-            raise table.error(f"{level.name} must be in dB. Name it {level.name}_db if it is.")
+            raise table.error(f"{level.name} must be in dB. Name it {kind}_db if it is.")
+        if level.unit in ("dbm", *_WATTS) and gains.any():
+            gains /= np.abs(gains).max()
+            table.notes.append(f"{table.file}: powers count relative to the strongest path.")
     if not (sound := np.abs(gains) < 1e6).all():
         raise table.error("the gain is absurdly large. Check it.", rows[int(sound.argmin())][0])
     if not gains.any():
         raise table.error("every path has a gain of zero. Check the column.")
-    if "phase" not in found and level.unit in ("db", "dbm") and len(rows) > 1:
+    if "phase" not in found and (kind == "power" or "db" in level.unit) and len(rows) > 1:
         table.notes.append(f"{table.file} has no phase column, so all paths are taken in phase.")
     gains = gains * np.exp(1j * values("phase"))
     table.check_end(rows, [cells[max(c.index for c in columns)] for _, cells in rows[-8:]])
@@ -114,8 +122,10 @@ def _columns(table: Table) -> dict[str, Column]:
                 both = f"{quoted(found[quantity].name)} and {quoted(name)}"
                 raise table.error(f"{both} state the same thing. Keep one.")
             found[quantity] = Column(index, name, unit, _QUANTITIES[quantity][1])
-        elif re.match(r"delay|phase|azimuth", plain(name)):
-            table.notes.append(f"{table.file}: {quoted(name)} is not read; check its unit.")
+        elif re.search(r"delay|phase|azimuth| [numμp]s$", plain(name)):
+            table.notes.append(
+                f"{table.file}: {quoted(name)} is not read; check its name and unit."
+            )
     if (arrival := found.pop("arrival", None)) and "azimuth" not in found:
         found["azimuth"] = arrival
         table.notes.append(f"{table.file}: {arrival.name} is taken as the azimuth at the antenna.")

@@ -234,7 +234,10 @@ def _is_remark(first_cell: str) -> bool:
 
 
 def _row_of_units(cells: list[str], columns: Sequence[Column]) -> list[Column] | None:
-    stated = [replace(column, unit=plain(cells[column.index])) for column in columns]
+    stated = [
+        column if cells[column.index] == "-" else replace(column, unit=plain(cells[column.index]))
+        for column in columns
+    ]
     pairs = zip(columns, stated, strict=True)
     agree = all(new.unit in new.units and old.unit in ("", new.unit) for old, new in pairs)
     return stated if agree else None

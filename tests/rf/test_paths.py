@@ -61,3 +61,19 @@ def test_what_was_assumed_is_said(tmp_path):
 def test_errors_name_file_line_and_cause(tmp_path, text, line, cause):
     with pytest.raises(InputError, match=f"t.csv, line {line}: .*{cause}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "gains", "note"),
+    [
+        ("azimuth_deg,power_mW\n0,8\n9,2\n", [1, 0.5], "relative to the strongest"),
+        ("azimuth_deg,power_linear\n0,4\n9,1\n", [2, 1], "in phase"),
+        ("azimuth_deg,gain\n0,-3\n9,-10\n", [-3, -10], "If it is in dB"),
+        ("azimuth_deg,gain_mag,arg (deg),lag (ns)\n-,-,-,-\n0,2,90,5\n", [2j], "is not read"),
+    ],
+)
+def test_what_could_be_misread_draws_a_note(tmp_path, text, gains, note):
+    (tmp_path / "t.csv").write_text(text)
+    table = read_paths(tmp_path / "t.csv")
+    assert table.gains == pytest.approx(gains)
+    assert note in table.notes[0]
