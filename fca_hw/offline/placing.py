@@ -149,6 +149,10 @@ def optimize(
             f"The twin promises {tried[0].objective_db:.2f} dB with the wires closer together, "
             "where it cannot be trusted; this placement keeps them further apart.",
         )
+    for table, serving in (("interferers", "sinr"), ("users", "worst_user")):
+        built_in = isinstance(problem.objective, str)
+        if getattr(problem, table) and built_in and problem.objective != serving:
+            notes += (f'The search ignores [[{table}]] unless search.objective is "{serving}".',)
     positions = found.positions
     if wish.step:
         step = np.full_like(positions, wish.step)

@@ -23,9 +23,7 @@ class Access:
 class Constraints:
     """Limits on commanded positions, in metres: the region of Eq. (1), and the spacing."""
 
-    reach: tuple[
-        Polygon, ...
-    ]  # one per coupler, cut to the region; or a box round its ring or rail
+    reach: tuple[Polygon, ...]  # each coupler's, cut to the region; or a box round its track
     min_spacing: float  # from each other, the active antenna and every keep-out zone
     keep_out: tuple[Zone, ...] = ()
     mechanism: Mechanism | None = None  # by default, floating points within `reach`
@@ -47,6 +45,8 @@ class Constraints:
 
     def reachable(self, positions: Real) -> bool:
         """Whether the stages can get to positions (N, 2) that fit. It asks the planner."""
+        if self.plain or not len(self._meeting):  # nothing can stand in the way
+            return True
         return (access := self.access) is None or access.reaches(positions)
 
     @cached_property

@@ -16,7 +16,7 @@ from fca_hw.errors import InputError, Interrupted
 from fca_hw.geometry import with_origin
 from fca_hw.mechanism.mounts import unit_vector
 from fca_hw.placement.feasible import random_placement, wander
-from fca_hw.placement.objective import OBJECTIVES, Objective
+from fca_hw.placement.objective import NO_FINITE_VALUE, OBJECTIVES, Objective
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.placement.sqp import HOPELESS, BatchSqp, Climbs, merit
 from fca_hw.placement.variables import Variables
@@ -43,10 +43,7 @@ def _scale(values: Real) -> float:
     """The factor that makes a user's objective vary as gains in dB do, whatever its unit."""
     distinct = np.unique(values[np.isfinite(values)])  # a flat penalty counts once
     if not len(distinct):
-        raise InputError(
-            "The objective gave no finite number at any placement that was tried. "
-            "If it rules out most, give those a penalty that leads towards the rest."
-        )
+        raise InputError(NO_FINITE_VALUE)
     spread = float(np.ptp(np.quantile(distinct, [0.5, 0.95])))
     return _USUAL_SPREAD / spread if spread else 1.0
 

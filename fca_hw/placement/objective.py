@@ -29,6 +29,11 @@ class Scenario:
     users: tuple[Channel, ...]  # [channel], and then [[users]]
     interferers: tuple[Interferer, ...] = ()  # those of [[interferers]]
 
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        """The users', and then the interferers'."""
+        return (*self.users, *(each.channel for each in self.interferers))
+
     def detuned(self, shift: float) -> "Scenario":
         """The same `shift` hertz from the carrier."""
         return Scenario(
@@ -51,6 +56,17 @@ class Objective:
     name: str  # as results report it
     terms_db: Terms  # (DrivenAntenna, Scenario) to (..., K) in dB
 
+    def __call__(self, antenna: DrivenAntenna, scenario: Scenario) -> Real:
+        """`terms_db`, with its shape checked. A term that is no finite number is -inf."""
+        terms, batch = np.asarray(self.terms_db(antenna, scenario)), np.shape(antenna.power)
+        terms = terms[..., None] if terms.shape == batch else terms
+        if terms.dtype.kind not in "fiu" or not terms.ndim or terms.shape[:-1] != batch:
+            raise InputError(
+                f"The objective {self.name} must return real terms (..., K) for a batch (...) of "
+                f"placements, but for {batch} it returned {terms.dtype} of shape {terms.shape}."
+            )
+        return np.where(np.isfinite(terms), terms, -np.inf)
+
     @staticmethod
     def of(wish: "ObjectiveLike") -> "Objective":
         """From a built-in's name, or from a function of the driven antenna at one placement."""
@@ -68,6 +84,10 @@ class Objective:
 
 ObjectiveLike: TypeAlias = str | Objective | Callable[[DrivenAntenna], ArrayLike]
 OBJECTIVES: dict[str, Objective] = {}
+NO_FINITE_VALUE = (
+    "The objective gave no finite number at any placement that was tried. "
+    "If it rules out most, give those a penalty that leads towards the rest."
+)
 
 
 def _built_in(terms_db: Terms) -> Terms:

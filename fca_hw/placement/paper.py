@@ -5,7 +5,6 @@ One climb spends nearly all its time in NumPy's overhead, so a study takes many 
 
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -14,6 +13,7 @@ from fca_hw.arrays import Real
 from fca_hw.errors import InputError, Interrupted
 from fca_hw.placement.complex_step import complex_step
 from fca_hw.placement.feasible import random_placement
+from fca_hw.placement.objective import NO_FINITE_VALUE
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.placement.variables import Variables
 from fca_hw.twin.channel import Channel
@@ -24,6 +24,7 @@ _STEPS = (0.5 ** np.arange(30)).reshape(-1, 5)  # the paper's β^l, tried a row 
 _SUFFICIENT = 0.1  # the paper's η
 _NUDGE = 1e-6  # wavelengths, for central differences
 _ROUNDING = 2e-10  # of the spacing, by which a step may overlap a limit
+_MOST_DRAWS = 16  # of 32 placements each, while the objective rules them all out
 _NEAR_ITS_MOUNT = 0.01  # of the spacing; a start is typed with few digits
 
 
@@ -54,7 +55,7 @@ def climb_all(
     max_sweeps: int = 200,
     cancel: threading.Event | None = None,
 ) -> list[Placement]:
-    """`conditional_gradient` for B problems that differ only in their channels, of L paths each."""
+    """`conditional_gradient` for B problems that differ only in the paths of their channels."""
     starts = [_start(problem, start, seed) for problem, seed in zip(problems, seeds, strict=True)]
     climbs = _Climbs(problems, np.array(starts), gradient)
     sweeps = [[(x, value)] for x, value in zip(climbs.x.copy(), climbs.values, strict=True)]
@@ -83,13 +84,19 @@ def _start(problem: Problem, start: Real | None, seed: int) -> Real:
     constraints = problem.constraints
     if start is None:
         rng = np.random.default_rng(seed)
-        drawn = np.array([random_placement(constraints, rng) for _ in range(32)])
-        return np.array(drawn[problem.objective_db(drawn).argmax()])
+        for _ in range(_MOST_DRAWS):
+            drawn = np.array([random_placement(constraints, rng) for _ in range(32)])
+            if (values := problem.objective_db(drawn)).max() > -np.inf:
+                return np.array(drawn[values.argmax()])
+        raise InputError(NO_FINITE_VALUE)
     positions, mounts = problem.checked_positions(start), constraints.mounts
     mounted = mounts.positions(mounts.coordinates(positions))
     if np.abs(mounted - positions).max() < _NEAR_ITS_MOUNT * constraints.min_spacing:
         positions = mounted
-    if reason := constraints.refusal(positions):
+    reason = constraints.refusal(positions)
+    if not reason and problem.objective_db(positions) == -np.inf:
+        reason = "the objective is no finite number there"
+    if reason:
         raise InputError(
             f"couplers.positions: Algorithm 1 needs a feasible start, but {reason}. "
             "Change the positions, or remove them to start at random."
@@ -123,7 +130,8 @@ class _Climbs:
 
     def __init__(self, problems: Sequence[Problem], starts: Real, gradient: Gradient) -> None:
         self._problems, self._gradient = problems, gradient
-        self._channels = Channel.stack([problem.channel for problem in problems])
+        alike = zip(*(problem.scenario.channels for problem in problems), strict=True)
+        self._channels = [Channel.stack(each) for each in alike]
         first = problems[0]
         self._overlap = _ROUNDING * first.constraints.min_spacing / first.twin.wavelength
         self.variables = Variables(first)
@@ -134,7 +142,7 @@ class _Climbs:
         """Terms (P, B, K) and room (P, B, M) of vectors (P, B, D)."""
         problem, positions = self._problems[0], self.variables.positions(x)
         if len(self._problems) > 1:
-            problem = replace(problem, channel=self._channels[which])
+            problem = problem.with_channels([each[which] for each in self._channels])
         with np.errstate(all="ignore"):  # a step that is too long may put two wires on one spot
             terms = problem.terms_db(positions, self.variables.loads(x))
         return terms, self.variables.room(x, positions)

@@ -1,5 +1,6 @@
 """The question that a search answers, and its answer. Every figure in that is computed here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -78,9 +79,15 @@ class Problem:
 
     def coarse(self) -> "Problem":
         """The same at the band's edges and centre, where the worst case lies unless paths echo."""
-        channels = (*self.scenario.users, *(each.channel for each in self.interferers))
-        turns = self.bandwidth * max(channel.delay_spread for channel in channels)
+        turns = self.bandwidth * max(channel.delay_spread for channel in self.scenario.channels)
         return replace(self, band_points=min(3 + 2 * int(8 * turns), self.band_points))
+
+    def with_channels(self, channels: Sequence[Channel]) -> "Problem":
+        """The same with these in place of `scenario.channels`."""
+        count = 1 + len(self.users)
+        pairs = zip(self.interferers, channels[count:], strict=True)
+        heard = tuple(replace(each, channel=channel) for each, channel in pairs)
+        return replace(self, channel=channels[0], users=tuple(channels[1:count]), interferers=heard)
 
     def with_loads(self, loads: Complex) -> "Problem":
         """The same with these loads, which are no longer free."""
@@ -93,10 +100,9 @@ class Problem:
     def terms_db(self, positions: Real, loads: Complex | None = None) -> Real:
         """The objective's terms at each frequency, (..., K). One that is no number is -inf."""
         loads = self.loads if loads is None else loads
-        terms_db = Objective.of(self.objective).terms_db
-        each = [terms_db(excite(twin, positions, loads), scenario) for twin, scenario in self.band]
-        terms = np.concatenate(each, axis=-1)
-        return np.where(np.isfinite(terms), terms, -np.inf)
+        objective = Objective.of(self.objective)
+        each = [objective(excite(twin, positions, loads), scenario) for twin, scenario in self.band]
+        return np.concatenate(each, axis=-1)
 
     def objective_db(self, positions: Real, loads: Complex | None = None) -> PerPlacement:
         """What the searches maximise: the least of the terms."""
@@ -111,8 +117,7 @@ class Problem:
 
     def score_db(self, antenna: DrivenAntenna) -> float:
         """The objective of one antenna at the carrier, such as one from a measured Z."""
-        least = float(Objective.of(self.objective).terms_db(antenna, self.scenario).min())
-        return least if np.isfinite(least) else -np.inf
+        return float(Objective.of(self.objective)(antenna, self.scenario).min())
 
     def receptions(self, antenna: DrivenAntenna) -> tuple[list[Reception], list[Reception]]:
         """What an antenna at the carrier gives each user, `channel` first, and each interferer."""

@@ -36,7 +36,9 @@ def sensitivity(problem: Problem, positions: Real, position_error: float) -> Sen
     # Mirrored pairs of the exact rms leave little sampling noise in the mean.
     errors *= position_error / np.sqrt(np.mean(errors**2, axis=0))
     missed = positions + np.concatenate([errors, -errors])
-    losses = (problem.objective_db(positions) - problem.objective_db(missed)) * (position_error > 0)
+    losses = np.zeros(1)
+    if position_error:
+        losses = _losses(problem.objective_db(positions), problem.objective_db(missed))
     heard = [problem.antenna(missed).realised_gain_db(one.channel) for one in problem.interferers]
     return Sensitivity(
         position_error,
@@ -95,9 +97,16 @@ def load_tolerance(
     errors = np.random.default_rng(0).uniform(-tolerance, tolerance, (_PAIRS, len(loads)))
     factors = 1 + np.concatenate([np.zeros((1, len(loads))), errors, -errors])
     built = loads.real + 1j * nominal * factors ** np.sign(nominal)
-    losses = problem.objective_db(positions, loads) - problem.objective_db(positions, built)
+    losses = _losses(problem.objective_db(positions, loads), problem.objective_db(positions, built))
     return LoadTolerance(parts, tolerance, float(losses[0]), *_mean_and_95(losses[1:]))
 
 
+def _losses(nominal: float, reached: Real) -> Real:
+    """Infinite where the objective rules a placement out."""
+    ruled_out = np.isinf(reached)
+    return np.where(ruled_out, np.inf, nominal - np.where(ruled_out, 0, reached))
+
+
 def _mean_and_95(values: Real) -> tuple[float, float]:
-    return float(values.mean()), float(np.quantile(values, 0.95))
+    # An observed value, since nothing can be interpolated towards an infinite one.
+    return float(values.mean()), float(np.quantile(values, 0.95, method="nearest"))

@@ -98,10 +98,45 @@ def test_a_function_is_maximised_whatever_its_unit(unit):
     assert found.objective == "function"
 
 
-@pytest.mark.parametrize("objective", [lambda a: None, lambda a: 1j, lambda a: np.nan, 7, "sinr"])
-def test_an_unusable_objective_is_refused(objective):
+@pytest.mark.parametrize("method", ["global", "paper"])
+@pytest.mark.parametrize(
+    "objective",
+    [
+        lambda a: None,
+        lambda a: 1j,
+        lambda a: np.nan,
+        7,
+        "sinr",
+        fca_hw.Objective("x", lambda *_: 1),
+    ],
+)
+def test_an_unusable_objective_is_refused(objective, method):
     with pytest.raises(fca_hw.InputError, match="objective"):
-        fca_hw.optimize(fca_hw.load_config(), objective=objective)
+        fca_hw.optimize(fca_hw.load_config(), objective=objective, method=method)
+
+
+def test_a_batched_objective_may_have_one_term_and_no_axis_for_it():
+    single = fca_hw.Objective("single", lambda a, scenario: a.gain_db(scenario.users[0]))
+    found = fca_hw.optimize(fca_hw.parse_config({"couplers": {"count": 2}}), objective=single)
+    assert found.objective_db == pytest.approx(4.630, abs=0.005)
+
+
+@pytest.mark.parametrize("method", ["global", "paper"])
+def test_an_objective_may_rule_out_most_placements(method):
+    def matched(antenna):
+        return antenna.pattern_db(0.0) if antenna.return_loss_db > 10 else -np.inf
+
+    config = fca_hw.parse_config({"couplers": {"count": 2}})
+    found = fca_hw.optimize(config, method=method, objective=matched)
+    assert found.return_loss_db > 10
+    if method == "global":  # the best is on the edge of what is allowed
+        assert found.sensitivity.loss_95_db == np.inf
+
+
+def test_an_interferer_that_the_objective_ignores_is_pointed_out():
+    config = fca_hw.parse_config(SINR | {"couplers": {"count": 1}})
+    assert "ignores [[interferers]]" in fca_hw.optimize(config, objective="gain").notes[0]
+    assert not fca_hw.optimize(config).notes
 
 
 def test_loads_are_chosen_within_their_range():

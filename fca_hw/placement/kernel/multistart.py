@@ -22,10 +22,7 @@ from fca_hw.twin.channel import DB_PER_LOG
 _ROUNDS = 4
 _ROUGH, _FINE = 1e-4, MARGIN / 10  # tolerances of a climb
 _FINALISTS, _CANDIDATES = 3, 12
-_CONTENDING = {
-    False: 0.002,
-    True: 0.05,
-}  # how far a finalist may trail: at the carrier, over a band
+_CONTENDING = 0.002, 0.05  # how far a finalist may trail: at the carrier, and over a band
 _PACKINGS = 4
 _SWAPS = 0.5  # the share of moves that are swaps, where it matters who goes where
 _SHARPNESS = (1e2, 1e3, 1e4)  # of the smooth minimum over a band, as the finish tightens it

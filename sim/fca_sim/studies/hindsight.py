@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from fca_hw.arrays import Complex, Real
+from fca_hw.placement.objective import Objective
 from fca_hw.placement.problem import Problem
 from fca_hw.placement.variables import Variables
 from fca_hw.twin.channel import Channel
@@ -35,7 +36,8 @@ class Truth:
 
     def objective_db(self, problem: Problem) -> float:
         """At the carrier."""
-        return problem.score_db(cast(DrivenAntenna, self))
+        terms_db = Objective.of(problem.objective).terms_db
+        return float(terms_db(cast(DrivenAntenna, self), problem.scenario).min())
 
 
 def best_objective_db(problem: Problem, ideal: Truth, reached: Truth) -> float:
