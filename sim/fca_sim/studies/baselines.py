@@ -11,8 +11,8 @@ import numpy as np
 from fca_hw.arrays import Complex, Real
 from fca_hw.geometry import distances, with_origin
 from fca_hw.twin import dipole
-from fca_hw.twin.channel import Channel, decibels
-from fca_hw.twin.circuit import excite
+from fca_hw.twin.channel import Channel
+from fca_hw.twin.circuit import excite, gain_db
 from fca_hw.twin.model import Twin
 
 FIXED_PITCH = 0.4  # wavelengths
@@ -39,12 +39,8 @@ def passive(twin: Twin, channel: Channel, positions: Real, loads: Complex) -> De
 
 
 def resistance(twin: Twin, points: Real) -> Real:
-    """Re Z (n, n) in ohms of nominal elements at points (n, 2)."""
-    gaps = distances(points)
-    apart = ~np.eye(len(points), dtype=bool)
-    matrix = np.full(gaps.shape, twin.self_impedance.real)
-    matrix[apart] = twin.mutual_impedance(gaps[apart]).real
-    return matrix
+    """Re Z (..., n, n) in ohms of nominal elements at points (..., n, 2)."""
+    return twin.free_array(distances(points)).real
 
 
 def active(twin: Twin, channel: Channel, points: Real, coupled: bool) -> Design:
@@ -58,8 +54,7 @@ def active(twin: Twin, channel: Channel, points: Real, coupled: bool) -> Design:
     matrix = resistance(twin, points) if coupled else lone
     currents = np.asarray(np.linalg.solve(matrix + RIDGE * lone, h.conj()), dtype=complex)
     field = dipole.element_factor(twin.dipole_length) * complex(h @ currents)
-    power = max(np.vdot(currents, matrix @ currents).real, 1e-300)
-    return Design(decibels(dipole.HALF_WAVE_RESISTANCE * abs(field) ** 2 / power), points, currents)
+    return Design(gain_db(field, np.vdot(currents, matrix @ currents).real), points, currents)
 
 
 def planar_array(count: int, wavelength: float) -> Real:

@@ -100,11 +100,8 @@ class _Field:
         room = self._half - np.abs(points).max(axis=1, keepdims=True)
         points += room * rng.uniform(-1, 1, room.shape)
         points = points[(room >= 0).all(axis=(1, 2))]
-        first, second = self._pairs
-        gaps = distances(points)[:, first, second] * self._twin.wavelength
-        matrix = np.tile((1 + RIDGE) * np.eye(self._count), (len(points), 1, 1))
-        mutual = self._twin.mutual_impedance(gaps).real / self._own
-        matrix[:, first, second] = matrix[:, second, first] = mutual
+        matrix = resistance(self._twin, points * self._twin.wavelength) / self._own
+        matrix += RIDGE * np.eye(self._count)
         h = self._channel.response(points, 1.0)
         gains = (h * np.linalg.solve(matrix, h.conj()[..., None])[..., 0]).sum(axis=1).real
         return list(points[np.argsort(-gains)[:CHAINS_POLISHED]])

@@ -4,7 +4,7 @@ import difflib
 
 import numpy as np
 
-from fca_hw.config.schema import Config
+from fca_hw.config import Config, with_values
 from fca_hw.errors import InputError
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.search import search
@@ -83,6 +83,22 @@ def design(scheme: str, config: Config, channel: Channel | None = None, seed: in
 def trial_seed(seed: int, trial: int, own: int) -> int:
     """Mix the study's seed, the trial and a seed of the configuration into one of 31 bits."""
     return int(np.random.SeedSequence([seed, trial, own]).generate_state(1)[0] >> 1)
+
+
+def random_others(config: Config) -> dict[str, int]:
+    """The seeds, by their keys, of the further users and interferers whose paths are random."""
+    return {
+        f"{table}[{k}].seed": each.seed
+        for table in ("users", "interferers")
+        for k, each in enumerate(getattr(config, table), 1)
+        if each.random_paths
+    }
+
+
+def trial_config(config: Config, seed: int, trial: int) -> Config:
+    """With this trial's draw of the `random_others`."""
+    seeds = {key: trial_seed(seed, trial, own) for key, own in random_others(config).items()}
+    return with_values(config, seeds) if seeds else config
 
 
 def trial_channel(config: Config, seed: int, trial: int) -> Channel:

@@ -16,7 +16,7 @@ from fca_sim.studies.estimates import Estimate, estimate
 from fca_sim.studies.grid import ValueGrid
 from fca_sim.studies.outcome import Study
 from fca_sim.studies.running import Progress, check_options, complete
-from fca_sim.studies.schemes import LABELS, ON_THE_BENCH, known_scheme
+from fca_sim.studies.schemes import LABELS, ON_THE_BENCH, known_scheme, random_others
 from fca_sim.studies.store import Store, open_store
 from fca_sim.studies.tasks import Cell, Row
 
@@ -77,7 +77,7 @@ def sweep(
     folder, grid = Path(out), ValueGrid(config, vary)
     names = _schemes(schemes, list(vary))
     if trials is None:
-        drawn = any(each.channel.random_paths for each in grid.configs.values())
+        drawn = any(c.channel.random_paths or random_others(c) for c in grid.configs.values())
         trials = 200 if drawn and "closed_loop" not in names else 20
     check_options(trials, seed, workers, scheduler)
     cells = {(p, s): Cell(c, s, trials, seed) for p, c in grid.configs.items() for s in names}

@@ -20,7 +20,7 @@ from fca_hw.errors import BenchFault, InputError
 from fca_hw.placement.paper import climb_all
 from fca_hw.placement.problem import Problem
 from fca_hw.version import __version__
-from fca_sim.studies.schemes import ON_THE_BENCH, design, trial_channel, trial_seed
+from fca_sim.studies.schemes import ON_THE_BENCH, design, trial_channel, trial_config, trial_seed
 
 Row = dict[str, Any]  # one trial: "gain_db" and more, or else "error"
 # Trials to a task, so that one takes a few seconds at most.
@@ -88,6 +88,7 @@ def perform(task: Task) -> list[Row]:
 
 
 def _trial(task: Task, config: Config, trial: int) -> Row:
+    config = trial_config(config, task.seed, trial)
     if task.scheme in ON_THE_BENCH:
         from fca_sim.studies.on_bench import bench_trial
 
@@ -107,7 +108,10 @@ def _passive(problem: Problem, positions: Real, loads: Complex) -> Row:
 
 
 def _climbs(task: Task, config: Config, trials: range) -> list[Row]:
-    problems = [config.problem(channel=trial_channel(config, task.seed, k)) for k in trials]
+    problems = [
+        trial_config(config, task.seed, k).problem(channel=trial_channel(config, task.seed, k))
+        for k in trials
+    ]
     seeds = [trial_seed(task.seed, k, config.search.seed) for k in trials]
     start = None if config.couplers.positions is None else np.array(config.couplers.positions)
     rows: list[Row] = []

@@ -9,9 +9,10 @@ from fca_hw.errors import InputError
 from fca_hw.geometry import distances
 from fca_hw.placement.paper import climb_all, conditional_gradient
 from fca_hw.twin.circuit import excite
+from fca_sim import SimulatedBench
 from fca_sim.studies import SCHEMES, design
 from fca_sim.studies.estimates import estimate
-from fca_sim.studies.hindsight import best_gain_db
+from fca_sim.studies.hindsight import Truth, best_objective_db
 from fca_sim.studies.schemes import trial_channel
 
 SIGHT = load_config()
@@ -125,12 +126,9 @@ def test_an_unknown_scheme_gets_the_nearest():
 
 
 def test_hindsight_climbs_to_the_best_known_gain():
-    twin, channel = SIGHT.ideal_twin(), SIGHT.channel.build()
-    rough = np.array([[-0.25, 0.35], [-0.2, 0.0], [0.0, -0.3]]) * WAVELENGTH
-
-    def gain_db(positions):
-        return excite(twin, positions, SIGHT.loads).gain_db(channel)
-
-    best = best_gain_db(gain_db, SIGHT.constraints(), WAVELENGTH, rough, rough)
-    assert gain_db(rough) < 5.5
-    assert best == pytest.approx(5.617, abs=2e-3)
+    config = with_values(SIGHT, {"simulation.length_error": 0, "simulation.offset": "0 mm"})
+    positions = np.array([[-0.25, 0.35], [-0.2, 0.0], [0.0, -0.3]]) * WAVELENGTH
+    with SimulatedBench(config) as simulator:
+        rough = Truth(simulator.world, positions, config.loads)
+        assert rough.objective_db(config.problem()) < 5.5
+        assert best_objective_db(config.problem(), rough, rough) == pytest.approx(5.617, abs=2e-3)

@@ -186,6 +186,15 @@ def test_a_sweep_follows_the_objective_on_rings(tmp_path, undrawn):
     assert table[3]["loss_db"] > 0.1
 
 
+def test_each_trial_draws_its_own_random_interferer(tmp_path, undrawn):
+    values = {"couplers.count": 1, "search.objective": "sinr"}
+    config = with_values(load_config(), values | {"interferers": [{"random_paths": 2, "seed": 5}]})
+    sweep(config, {}, tmp_path, schemes=["global", "paper"], trials=3, workers=1)
+    found = [float(row["objective_db"]) for row in read(tmp_path / "trials.csv")]
+    assert len({round(each, 2) for each in found[:3]}) == 3
+    assert found[3:] == pytest.approx(found[:3], abs=0.3)
+
+
 @pytest.mark.parametrize(
     "damage",
     [
