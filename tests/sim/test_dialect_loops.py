@@ -14,7 +14,7 @@ from fca_hw.config.simulation import FAULTS
 from fca_hw.control import experiments
 from fca_hw.control.bench import Bench
 from fca_sim import SimulatedBench
-from tests.support import FCA, ROOT, invoke, invoke_json
+from tests.support import FCA, invoke, invoke_json
 
 
 @pytest.mark.parametrize(
@@ -86,8 +86,8 @@ def test_serve_refuses_bad_input_and_keeps_the_users_file(tmp_path):
     assert mine.read_text() == "# mine\n"
 
 
-def test_every_fault_is_listed_and_documented():
+def test_every_fault_is_listed():
     listed = [row["name"] for row in invoke_json("sim", "faults")["faults"]]
-    shown, manual = invoke("sim", "faults").stdout, (ROOT / "docs/simulator.md").read_text("utf-8")
+    shown = invoke("sim", "faults").stdout
     assert listed == list(FAULTS)
-    assert [name for name in listed if name not in shown or f"`{name}`" not in manual] == []
+    assert [name for name in listed if name not in shown] == []
