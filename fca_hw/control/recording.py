@@ -195,7 +195,8 @@ def _appending(bench: Bench, path: Path, stored: Sequence[Event] = ()) -> Iterat
 
 
 def _ending(bench: Bench, error: BaseException) -> Finished:
-    message, stop = str(error) or type(error).__name__, bench.last_stop
+    name = "Ended by the operator" if isinstance(error, KeyboardInterrupt) else type(error).__name__
+    message, stop = str(error) or name, bench.last_stop
     if stop is None:
         return Finished(_outcome(error), message, {})
     if stop.text not in message:
