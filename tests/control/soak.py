@@ -27,6 +27,7 @@ MISHAPS = ["none", "stop", "unanswered stop", "kill", "kill", "listener"]
 # No retry or homing cures these; the operator has to mend the instrument.
 LASTING = {"stage.settings_changed"}
 TIMED = {"link.late", "link.blocked_write", "link.unplug", "link.half_open", "stage.frozen"}
+RINGING = 40e-6  # m; the simulator's stages swing by 20 um either way
 WRONG_DB = 0.5  # a gain that is further than this from the truth needs a warning
 
 
@@ -134,9 +135,10 @@ class Witness:
         self.outcome.counts["sweeps checked"] += 1
         exposure, true = world.last_exposure, world.true_positions()
         # A garbled command slows the world to real time, but not the bench's wait for ringing.
-        ringing = not (exposure.settled or fired["link.garbled_command"])
-        if ringing or np.abs(exposure.positions - true).max() > 1e-6:
-            self.outcome.problems.append(f"sweep {taken.index} began before the stages settled")
+        slowed, shift = fired["link.garbled_command"], np.abs(exposure.positions - true).max()
+        if not (exposure.settled or slowed) or shift > (RINGING if slowed else 1e-6):
+            self.outcome.problems.append(f"sweep {taken.index} began {shift:.2g} m short of rest")
+        self.outcome.counts["  taken during ringing"] += not exposure.settled
         # Backlash, and the slips that no controller without encoders can report.
         slips = fired["stage.lost_steps"] + fired["stage.drift"]
         axes = [own[0].mechanics for own in world.carriages]
@@ -248,6 +250,7 @@ class Operator:
 
     def _command(self):
         simulator, self.mishap.bench = self.simulator, None
+        simulator.clock.slow_down(0.0)  # a mishap of the last sitting may have slowed it
         config = fca_hw.parse_config(self.tables)
         with fca_hw.Bench(config, time_scale=simulator.config.simulation.speed) as bench:
             if warning := next((note for note in bench.notes if AMBIGUOUS in note), None):
