@@ -111,8 +111,10 @@ def sweep(
         )
     header, *rows = sweeping.summary(study.table)
     table = Table(*header, box=None, padding=(0, 2, 0, 0), pad_edge=False)
-    for column in table.columns:
+    for k, column in enumerate(table.columns):
         column.overflow = "fold"
+        if k >= header.index("scheme"):  # on a narrow terminal, keys fold and figures do not
+            column.width = max(map(len, [*header[k].split(), *(row[k] for row in rows)]))
     for row in rows[:_SHOWN_ROWS]:
         table.add_row(*row)
     console(as_json).print(table)
