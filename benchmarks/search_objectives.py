@@ -22,7 +22,7 @@ from fca_hw.twin.channel import Channel
 from tests.placement.cases import ideal
 
 CLOSE_DB, WORST_DB, CLOSE_SHARE = 0.1, 0.5, 0.9
-CASES, STARTS = 20, {3: 300, 5: 600}
+CASES, STARTS = 20, {3: 300, 5: 400}
 
 
 def any_channel(rng):

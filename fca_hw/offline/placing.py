@@ -270,6 +270,11 @@ def _predict(
         notes += (
             f"Close wires make this gain uncertain by about {risk:.1f} dB; measure to confirm it.",
         )
+    if problem.fades > (problem.band_points - 1) / 4:
+        notes += (
+            f"The delays make up to {problem.fades:.0f} fades in the band, so its worst point may "
+            f"lie between the {problem.band_points} frequencies that were looked at.",
+        )
     if antenna.load_loss_db >= _NOTABLE_LOAD_LOSS_DB:
         notes += (
             f"Resistance in the loads costs {antenna.load_loss_db:.1f} dB. The realised gain "

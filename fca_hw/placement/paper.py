@@ -5,6 +5,7 @@ One climb spends nearly all its time in NumPy's overhead, so a study takes many 
 
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -24,7 +25,7 @@ _STEPS = (0.5 ** np.arange(30)).reshape(-1, 5)  # the paper's β^l, tried a row 
 _SUFFICIENT = 0.1  # the paper's η
 _NUDGE = 1e-6  # wavelengths, for central differences
 _ROUNDING = 2e-10  # of the spacing, by which a step may overlap a limit
-_MOST_DRAWS = 16  # of 32 placements each, while the objective rules them all out
+_REDRAWS = 15  # while no random start will do
 _NEAR_ITS_MOUNT = 0.01  # of the spacing; a start is typed with few digits
 
 
@@ -83,12 +84,7 @@ def climb_all(
 def _start(problem: Problem, start: Real | None, seed: int) -> Real:
     constraints = problem.constraints
     if start is None:
-        rng = np.random.default_rng(seed)
-        for _ in range(_MOST_DRAWS):
-            drawn = np.array([random_placement(constraints, rng) for _ in range(32)])
-            if (values := problem.objective_db(drawn)).max() > -np.inf:
-                return np.array(drawn[values.argmax()])
-        raise InputError(NO_FINITE_VALUE)
+        return _random_start(problem, np.random.default_rng(seed))
     positions, mounts = problem.checked_positions(start), constraints.mounts
     mounted = mounts.positions(mounts.coordinates(positions))
     if np.abs(mounted - positions).max() < _NEAR_ITS_MOUNT * constraints.min_spacing:
@@ -102,6 +98,19 @@ def _start(problem: Problem, start: Real | None, seed: int) -> Real:
             "Change the positions, or remove them to start at random."
         )
     return positions
+
+
+def _random_start(problem: Problem, rng: np.random.Generator) -> Real:
+    """The best of 32 random placements that the stages can reach; that is slow to ask."""
+    constraints = problem.constraints
+    fitting = replace(constraints, find_access=lambda: None)
+    for source in (fitting, *[constraints] * _REDRAWS):
+        drawn = np.array([random_placement(source, rng) for _ in range(32)])
+        values = problem.objective_db(drawn)
+        for k in np.argsort(-values, kind="stable"):
+            if values[k] > -np.inf and constraints.reachable(drawn[k]):
+                return np.array(drawn[k])
+    raise InputError(NO_FINITE_VALUE)
 
 
 def best_vertex(normals: Real, room: Real, slope: Real) -> Real:

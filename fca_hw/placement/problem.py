@@ -77,10 +77,14 @@ class Problem:
         shifts = np.linspace(-0.5, 0.5, self.band_points) * self.bandwidth
         return [(twin.at(twin.frequency + shift), scenario.detuned(shift)) for shift in shifts]
 
+    @property
+    def fades(self) -> float:
+        """How often the latest path of any channel turns against the first, across the band."""
+        return self.bandwidth * max(channel.delay_spread for channel in self.scenario.channels)
+
     def coarse(self) -> "Problem":
         """The same at the band's edges and centre, where the worst case lies unless paths echo."""
-        turns = self.bandwidth * max(channel.delay_spread for channel in self.scenario.channels)
-        return replace(self, band_points=min(3 + 2 * int(8 * turns), self.band_points))
+        return replace(self, band_points=min(3 + 2 * int(8 * self.fades), self.band_points))
 
     def with_channels(self, channels: Sequence[Channel]) -> "Problem":
         """The same with these in place of `scenario.channels`."""

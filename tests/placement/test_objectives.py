@@ -184,6 +184,9 @@ def test_a_table_of_paths_with_delays(tmp_path):
     lone = fca_hw.parse_config({"couplers": {"count": 1}, "search": {"bandwidth": "200 MHz"}})
     opposed = fca_hw.optimize(lone).objective_db + 10 * np.log10(0.5**2 / 1.25)
     assert wide.objective_db == pytest.approx(opposed, abs=0.01)
+    late = fca_hw.with_values(config, {"search.bandwidth": "1.2 GHz"})
+    assert not wide.notes
+    assert "6 fades" in fca_hw.evaluate(late, positions=wide.positions).notes[0]
     with pytest.raises(fca_hw.InputError, match=r"channel\.table.*rays\.csv"):
         fca_hw.parse_config(tables, tmp_path)
 
