@@ -123,7 +123,7 @@ def stalls(window):
     return 1e3 * np.diff(beats)
 
 
-def preferences(window, placements):
+def memory(window, placements):
     """Resident megabytes at each tenth of a scan."""
     vm, process, sizes = window.vm, psutil.Process(), []
     bench = vm.session.bench
@@ -156,7 +156,7 @@ def main():
         if options.dragging:
             return
         with bench_window(False, {"simulation.speed": 2000}) as window:
-            sizes = preferences(window, placements)
+            sizes = memory(window, placements)
     print(f"Scan of {placements}, MB at each tenth: {' '.join(f'{size:.0f}' for size in sizes)}")
     print(f"Memory at the end over that at three tenths: {sizes[-1] / sizes[2]:.3f}")
 

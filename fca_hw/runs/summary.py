@@ -7,7 +7,7 @@ from fca_hw.runs.reading import Run
 from fca_hw.runs.result import LoopResult
 from fca_hw.twin.channel import decibels
 
-_HARMLESS_FLAGS = ("correction_interpolated", "wild_points")
+HARMLESS_FLAGS = ("correction_interpolated", "wild_points")
 
 
 class Figure(NamedTuple):
@@ -71,7 +71,7 @@ def doubts(run: Run) -> list[str]:
             f"The fit's verdict is {result.verdict}. {run.fit.message if run.fit else ''}"
         )
     flags = run.measurements[result.best_measurement].flags
-    reasons += [explain_flag(flag) for flag in flags if flag not in _HARMLESS_FLAGS]
+    reasons += [explain_flag(flag) for flag in flags if flag not in HARMLESS_FLAGS]
     if any(check.exceeded for check in run.drift):
         reasons.append("The sweeps drifted past drift.limit.")
     return reasons

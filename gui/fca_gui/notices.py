@@ -7,10 +7,12 @@ from typing import Literal
 
 from fca_gui import workspace
 from fca_gui.formats import sentence
+from fca_gui.state.scene import Scene
 from fca_gui.view_model import ViewModel
 from fca_gui.workers.question import Question
 from fca_gui.workers.session import Session
 from fca_hw.runs.events import StopChecked, explain_flag
+from fca_hw.runs.summary import HARMLESS_FLAGS
 
 _STATES = {
     "covered": "covers the sweep",
@@ -81,8 +83,12 @@ def caution(vm: ViewModel) -> Notice | None:
     if scene.doubts:
         own = [text for text in scene.doubts if text != calibration.text]
         doubts.append(("Run not confirmed", " ".join(own), scene.doubts))
-    elif fit and fit.verdict != "good" and not vm.session.job:
-        doubts.append(("Twin in doubt", sentence(fit.message), fit))
+    else:
+        if flags := _other_flags(scene):
+            text = " ".join(map(explain_flag, flags))
+            doubts.append(("Sweep in doubt", text, scene.measurement))
+        if fit and fit.verdict != "good" and not vm.session.job:
+            doubts.append(("Twin in doubt", sentence(fit.message), fit))
     doubts = [each for each in doubts if vm.dismissed.get(each[0], vm) is not each[2]]
     if not doubts:
         return None
@@ -91,6 +97,11 @@ def caution(vm: ViewModel) -> Notice | None:
     if "Not calibrated" in titles and vm.editable:
         choices.insert(0, Choice("Calibrate…", partial(vm.set_up, "Calibration")))
     return Notice("warning", "\n".join(titles), "\n".join(texts), tuple(choices))
+
+
+def _other_flags(scene: Scene) -> list[str]:
+    flags = scene.measurement.flags if scene.measurement else ()
+    return [flag for flag in flags if flag not in (*_UNCALIBRATED, *HARMLESS_FLAGS)]
 
 
 def _unconfirmed(session: Session, stop: StopChecked) -> Notice:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMenu
 
@@ -9,7 +10,7 @@ from fca_gui.widgets.dialogs.base import Choices
 from fca_hw.runs.events import Measured
 
 PATIENCE = 90_000  # ms; the first search may have to be compiled
-LEFT = Qt.MouseButton.LeftButton
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 QUICK = "[couplers]\ncount = 1\n[search]\neffort = 0.1\n"
 
 
@@ -173,6 +174,13 @@ class Operator:
         view = self.layout.view
         start = view.plane().point(self.vm.placement[number - 1])
         self.drag(view, start, view.plane().point(np.array(millimetres) * 1e-3))
+
+
+def turn_wheel(widget, at):
+    turn, phase = QPoint(0, 600), Qt.ScrollPhase.NoScrollPhase
+    on_screen = widget.mapToGlobal(at)
+    event = QWheelEvent(at, on_screen, QPoint(), turn, Qt.MouseButton.NoButton, PLAIN, phase, False)
+    QApplication.sendEvent(widget, event)
 
 
 def _text_of(banner):

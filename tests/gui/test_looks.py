@@ -6,7 +6,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QDialog
 
 from fca_gui.widgets import theme
-from tests.gui.hands import QUICK
+from tests.gui.hands import QUICK, turn_wheel
 
 SETUPS = {
     "feed and receiver": '[couplers]\ncount = 2\n[vna]\nwiring = "feed"\nreceiver = true\n',
@@ -47,6 +47,20 @@ def test_no_dialog_opens_over_stop(start):
         dialog = user.dialog(QDialog)
         assert not dialog.frameGeometry().intersects(QRect(stop.mapToGlobal(QPoint()), stop.size()))
         dialog.close()
+
+
+def test_a_drop_down_shows_its_highlight_and_ignores_the_wheel(start):
+    user = start(QUICK)
+    box = user.window.couplers.step
+    before = box.currentIndex()
+    turn_wheel(box, box.rect().center().toPointF())
+    assert box.currentIndex() == before
+    box.showPopup()
+    view = box.view()
+    entry = view.visualRect(view.currentIndex())
+    behind = view.viewport().grab().toImage().pixelColor(entry.left() + 2, entry.center().y())
+    box.hidePopup()
+    assert behind == QColor(theme.active().accent)
 
 
 def luminance(colour):

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomlkit
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
+from fca_gui.state.draft import Draft
 from fca_hw.config import load_config, parse_config
 from fca_hw.runs.reading import open_run
 from fca_sim.bench import SimulatedBench
@@ -60,6 +62,7 @@ def describe_the_bench(user, lab):
     user.pick(page.entries["stages.controllers[1].port"].input, lab.stages.controllers[0].port)
     user.type(page.entries["vna.resource"].input.lineEdit(), lab.vna.resource)
     user.pick(page.entries["vna.wiring"].input, "feed")
+    assert (user.status("Frequency"), user.status("Wiring")) == ("2.4 GHz", "Feed only")
     user.press(wizard.next)
 
 
@@ -101,9 +104,12 @@ def test_from_empty_settings_to_a_calibrated_run(start, lab, monkeypatch):
     for n in (1, 2):
         user.press(page.rows[n - 1].back)
         measure(n)
-    user.press(wizard.back)
-    user.press(wizard.next)
-    assert page.rows[0].status.text().startswith("Origin")  # going back has lost nothing
+    for _ in range(2):
+        user.press(wizard.back)
+    user.type(wizard.pages["Instruments"].entries["stages.controllers[1].baudrate"].input, "57600")
+    for _ in range(2):
+        user.press(wizard.next)
+    assert wizard.next.isEnabled()  # going back has lost no origin
     user.press(wizard.next)
     user.choose_file(Path("bench.toml").absolute())
     for found, true in zip(
@@ -143,6 +149,7 @@ def test_a_calibration_is_rehearsed_on_the_simulated_bench(start):
     user = start(
         '[couplers]\ncount = 1\n[vna]\nwiring = "feed"\n[simulation]\ncalibrated = false\n'
     )
+    Path("calibration.json").write_text("of the real bench")
     assert user.caution.startswith("Not calibrated")
     user.press(user.window.caution.buttons[0])
     wizard = user.window.wizard
@@ -159,3 +166,19 @@ def test_a_calibration_is_rehearsed_on_the_simulated_bench(start):
         user.press(page.measure)
     user.press(wizard.next)
     assert (user.status("Calibration"), user.caution) == ("covers the sweep", "")
+    assert Path("calibration.json").read_text() == "of the real bench"
+    assert Draft(user.vm.document.config).changes()["vna.calibration"] is None
+
+
+def test_no_collision_is_foretold_from_origins_that_are_not_known(start):
+    with SimulatedBench(parse_config({"couplers": {"count": 1}})) as lab:
+        user = start(tomlkit.dumps(lab.tables() | {"search": {"effort": 0.1}}))
+        wizard = user.window.wizard
+        user.menu("Set up")
+        for _ in range(3):
+            user.press(wizard.next)
+        user.click(wizard.pages["Origins"].home)
+        user.until(lambda: user.banner)
+        assert user.banner.startswith("Please confirm") and "Nothing checks" in user.banner
+        user.answer("No")
+        user.press(wizard.leave)

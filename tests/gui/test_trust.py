@@ -47,6 +47,13 @@ def test_an_analyser_lost_at_rest_shows(start):
     assert "analyser" in user.banner and user.bench.state.whole == "FAULT"
 
 
+def test_a_flagged_sweep_raises_a_banner(start):
+    user = start('frequency = "2.4 GHz"\n' + QUICK + '[simulation]\nvna_dialect = "librevna"\n')
+    user.session.simulator.analyser.emulator.status.add("ADCOVERload")
+    user.press(user.bench.measure)
+    assert user.caution.startswith("Sweep in doubt") and "overload" in user.caution
+
+
 def test_a_run_and_its_twin_outlast_later_work(start):
     user = start(QUICK)
     user.press(user.bench.run)

@@ -6,27 +6,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 import skrf
-from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
-from PySide6.QtGui import QDropEvent, QWheelEvent
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication
 
+from fca_gui import workspace
+from fca_gui.widgets.dialogs.export import ExportDialog
 from fca_gui.widgets.dialogs.scan import ScanDialog
 from fca_gui.widgets.views.canvas import towards
 from fca_hw import optimize
 from fca_hw.config import load_config
 from fca_hw.runs.antenna import readings
 from fca_hw.runs.reading import open_run
-from tests.gui.hands import LEFT, QUICK, number
+from tests.gui.hands import LEFT, PLAIN, QUICK, number, turn_wheel
 
-RIGHT, PLAIN = Qt.MouseButton.RightButton, Qt.KeyboardModifier.NoModifier
-
-
-def turn_wheel(widget, at):
-    turn, phase = QPoint(0, 600), Qt.ScrollPhase.NoScrollPhase
-    on_screen = widget.mapToGlobal(at)
-    event = QWheelEvent(at, on_screen, QPoint(), turn, Qt.MouseButton.NoButton, PLAIN, phase, False)
-    QApplication.sendEvent(widget, event)
+RIGHT = Qt.MouseButton.RightButton
 
 
 def test_markers_and_zoom_on_both_sweep_plots(start):
@@ -106,6 +100,19 @@ def test_a_grid_is_mapped_and_a_twin_is_fitted_to_it_saved_and_opened(start):
     here = fitted.measured[tuple((shares[::-1] * fitted.measured.shape).astype(int))]
     assert here == pytest.approx(user.readout("Realised gain")[0], abs=0.006)
 
+    user.menu("Run and report")
+    export = user.dialog(ExportDialog)
+    user.click(export.refit)
+    assert not export.formats["twin"].isEnabled()  # the scan itself was made with none
+    user.click(export.refit)
+    for name in set(export.formats) - {"twin", "csv"}:
+        user.click(export.formats[name])
+    user.type(export.folder, "data")
+    user.press(export.start)
+    last = np.genfromtxt("data/measurements.csv", delimiter=",", names=True)[-1]
+    assert last["realised_gain_db"] == pytest.approx(here, abs=1e-4)
+    assert Path("data/twin.json").exists()
+
     user.menu("Use the ideal twin")  # which would drop one that no file holds
     user.choose("Cancel")
     user.menu("Save twin")
@@ -117,10 +124,12 @@ def test_a_grid_is_mapped_and_a_twin_is_fitted_to_it_saved_and_opened(start):
     user.window.dropEvent(QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, data, LEFT, PLAIN))
     user.until(lambda: user.status("Twin") == "fitted")
 
-    other = start("[couplers]\ncount = 2\n[search]\neffort = 0.1\n")
-    other.menu("Open twin")
-    other.choose_file(Path("twin.json").absolute())
-    assert "couplers.count" in other.banner and other.status("Twin") == "ideal"
+    workspace.change_settings(user.vm, {"couplers.count": 2})
+    user.press(user.bench.measure)
+    assert user.vm.scan_maps.map is None  # that scan was of another antenna
+    user.menu("Open twin")
+    user.choose_file(Path("twin.json").absolute())
+    assert "couplers.count" in user.banner and user.status("Twin") == "ideal"
 
 
 def test_the_null_follows_an_interferer_and_a_second_user_is_served(start):

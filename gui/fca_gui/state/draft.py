@@ -31,7 +31,10 @@ class Draft:
             self.add_controller()
             if value_at(self.source, "search.objective") is None:
                 self.set("search.objective", "realised_gain")
+        if config.simulated and config.vna.calibration:  # that of a rehearsal
+            self.set("vna.calibration", None)
         self.edited = False
+        self.shown = config  # what the status bar shows: the latest `trial` that held
 
     def tables(self, key: str) -> list[dict[str, Any]]:
         return list(value_at(self.source, key) or ())

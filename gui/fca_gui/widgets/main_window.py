@@ -257,7 +257,7 @@ class MainWindow(QMainWindow):
     def _restore(self) -> None:
         """What was stored may be damaged or from another release; then the default stands."""
         room = self.screen().availableGeometry()
-        self.resize(min(SIZE[0], room.width()), min(SIZE[1], room.height() - 30))
+        self.resize(min(SIZE[0], room.width() - 8), min(SIZE[1], room.height() - 30))
         self.reset_layout()
         self.vm.unit_name = "lambda" if self._recall("unit", "mm") == "lambda" else "mm"
         self.vm.show_heat = self._recall("map", "on") != "off"

@@ -163,6 +163,7 @@ QPushButton[look=primary] {{
 }}
 QPushButton[look=primary]:hover, QPushButton[look=primary]:focus {{ border-color: {t.text}; }}
 QPushButton[look=small] {{ padding: 2px 8px; }}
+QPushButton[look=tight] {{ padding: 2px 2px; }}
 QPushButton:disabled {{ background: transparent; color: {t.disabled}; border-color: {t.border}; }}
 QPushButton[look=stop] {{ background: {STOP_RED}; color: white; border: 2px solid #8E1B0E; }}
 QPushButton[look=stop]:pressed {{ background: #8E1B0E; }}
@@ -172,6 +173,7 @@ QLineEdit, QComboBox[look=flat], QSpinBox {{
 QLineEdit:focus, QComboBox[look=flat]:focus, QSpinBox:focus {{ border-color: {t.accent}; }}
 QLineEdit[look=problem] {{ background: {t.error_tint}; border-color: {t.error}; }}
 QComboBox QLineEdit {{ border: none; padding: 0; background: transparent; }}
+QLineEdit:disabled {{ background: transparent; color: {t.disabled}; }}
 QTableView QLineEdit {{ border-radius: 0; padding: 0; }}
 QComboBox[look=flat]:disabled {{ background: transparent; }}
 QComboBox[look=flat]::drop-down {{ border: none; width: 16px; }}
@@ -185,6 +187,7 @@ QCheckBox::indicator {{
     width: 12px; height: 12px; border: 1px solid {t.muted}; border-radius: 3px;
 }}
 QCheckBox::indicator:checked {{ background: {t.accent}; border-color: {t.accent}; }}
+QCheckBox::indicator:disabled {{ background: transparent; border-color: {t.disabled}; }}
 QMenu {{ background: {t.card}; border: 1px solid {t.border}; padding: 4px; }}
 QMenu::item {{ padding: 4px 22px 4px 14px; border-radius: 4px; }}
 QMenu::item:selected {{ background: {t.tint}; color: {t.text}; }}
@@ -202,8 +205,9 @@ QTabBar::tab {{
 QTabBar::tab:selected {{ color: {t.text}; border-bottom-color: {t.accent}; }}
 QHeaderView {{ background: {t.card}; }}
 QHeaderView::section, QTableCornerButton::section {{
-    background: {t.card}; color: {t.muted}; border: none; padding: 1px 4px;
+    background: {t.card}; color: {t.muted}; border: none; padding: 1px 0;
 }}
+QHeaderView::section:vertical {{ padding: 1px 4px; }}
 QTableView {{
     border: none; gridline-color: {t.grid};
     selection-background-color: {t.tint}; selection-color: {t.text};

@@ -347,7 +347,7 @@ class Session(JobRunner):
             stack.close()
 
     def _ask(self, text: str) -> bool:
-        bench = self.bench
+        bench = None if self.setting_up else self.bench  # without origins nothing is foreseen
         collides = bool(bench and bench.state == "homing" and bench.homing_order().blocked)
         question = self.question = Question(text, collides)
         self.revision += 1

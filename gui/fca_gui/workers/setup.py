@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from serial.tools import list_ports
 
+from fca_gui.state.document import value_at
 from fca_gui.state.draft import Draft
 from fca_gui.workers.session import Session
 from fca_hw.calibration.steps import Step
@@ -45,6 +46,7 @@ class Setup:
     def go_to(self, step: str | None) -> None:
         """Let go of the instruments, and open those that this step needs. None ends the set-up."""
         session, before, self.step = self._session, self.step, step
+        self.take_origins()  # or a change in an earlier step would drop them
         if before is None and not self.draft.edited:
             self.draft, self._finder = Draft(session.config), None
         if step == "Origins":
@@ -78,7 +80,8 @@ class Setup:
         """Put those that were found into the draft."""
         if finder := self.finder:
             for key, value in finder.settings().items():
-                self.draft.set(key, value)
+                if value != value_at(self.draft.source, key):
+                    self.draft.set(key, value)
 
     def examine(self) -> None:
         session, self.findings = self._session, None
@@ -92,11 +95,13 @@ class Setup:
         session.work_alone("Doctor", work)
 
     def begin_calibration(self, restart: bool = False) -> None:
-        session, self.calibrated = self._session, None
+        session, config, self.calibrated = self._session, self._session.config, None
 
         def work() -> None:
             simulator = session.simulate(uncalibrated=True)
-            calibrator = simulator.calibrator() if simulator else Calibrator(session.config)
+            # A rehearsal must not replace the real bench's calibration.json in the same folder.
+            out = config.vna.calibration or config.folder / "rehearsal.json"
+            calibrator = simulator.calibrator(out) if simulator else Calibrator(config)
             calibrator.connect(restart)
             session.calibrator = calibrator
 

@@ -3,6 +3,7 @@
 import re
 import typing
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, Literal
 
 from PySide6.QtCore import QSignalBlocker, Qt
@@ -15,6 +16,76 @@ from fca_gui.widgets.controls import DropDown, column, label, set_look, tooltip
 from fca_hw.config import ConfigError
 from fca_hw.config.describing import tables
 
+# The keys that have a form, by the page of the settings that they stand on.
+PAGES = {
+    "Antenna": {
+        "frequency": "Frequency",
+        "couplers.count": "Couplers",
+        "couplers.load": "Load (Ω)",
+        "couplers.reactance": "Reactance to choose from",
+        "couplers.region": "Side of the XY region",
+        "couplers.min_spacing": "Minimum spacing",
+        "couplers.clearance": "Clearance",
+        "couplers.holder": "Holder's diameter",
+        "couplers.active_holder": "Active antenna's holder",
+        "elements.kind": "Elements",
+        "elements.length": "Element length",
+        "elements.radius": "Wire radius",
+    },
+    "Channel": {
+        "link.power": "Transmit power",
+        "link.noise": "Noise power",
+        "link.distance": "Distance to the user",
+        "channel.random_paths": "Random paths",
+        "channel.seed": "Their seed",
+    },
+    "Search": {
+        "search.method": "Method",
+        "search.objective": "Objective",
+        "search.bandwidth": "Bandwidth",
+        "search.effort": "Effort",
+        "search.seed": "Seed",
+    },
+    "Closed loop": {
+        "loop.budget": "Most measurements",
+        "loop.tolerance": "Tolerance",
+        "loop.seed": "Seed",
+        "loop.track": "Directions to track",
+        "loop.travel_cost": "Cost of travel",
+    },
+    "Stages": {
+        "stages.speed": "Speed",
+        "stages.settle": "Settling time",
+        "stages.approach": "Run-up against backlash",
+        "stages.uncertainty": "Uncertainty",
+        "stages.homing_order": "Safe homing order",
+    },
+    "Analyser": {
+        "vna.resource": "Resource",
+        "vna.wiring": "Wiring",
+        "vna.receiver": "Receiver",
+        "vna.receiver_distance": "Receiver's distance",
+        "vna.ports": "Analyser's ports",
+        "vna.span": "Span",
+        "vna.points": "Points",
+        "vna.if_bandwidth": "IF bandwidth",
+        "vna.power": "Power",
+        "vna.averages": "Averages",
+        "vna.calibration": "Calibration file",
+    },
+    "Simulator": {
+        "simulation.seed": "Seed",
+        "simulation.physics": "Physics",
+        "simulation.speed": "Times real time",
+        "simulation.noise": "Noise on S",
+        "simulation.length_error": "Error of the lengths",
+        "simulation.offset": "Stage offsets",
+        "simulation.profile": "Kind of stage",
+        "simulation.stage_dialect": "Stage controllers",
+        "simulation.vna_dialect": "Analyser",
+    },
+}
+TITLES = {key: title for page in PAGES.values() for key, title in page.items()}
 _DECIMAL_COMMA = re.compile(r"\d+,\d{1,2}|0,\d+")
 
 
@@ -51,7 +122,7 @@ class Entry(QWidget):
         parts = list(_parts(field.annotation))
         self._listed = any(typing.get_origin(part) is tuple for part in parts)
         self._truth = bool in parts
-        self._words = str in parts
+        self._words = str in parts or Path in parts
         self.description = field.description or ""
         default = "" if field.is_required() else _as_text(field.default)
         self._first = _as_text(value_at(source, key))
@@ -71,13 +142,13 @@ class Entry(QWidget):
             self.input.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
             self.offer(offers)
             self.input.setEditText(self._first)
+            self.input.lineEdit().setPlaceholderText(default)  # type: ignore[union-attr]
             self.input.currentTextChanged.connect(lambda _: edited())
         else:
             self.input = QLineEdit(self._first)
             self.input.setCursorPosition(0)
-            self.input.setPlaceholderText(
-                default or ("none" if self._words or self._listed else "automatic")
-            )
+            nothing = (self._words or self._listed) and key != "vna.ports"
+            self.input.setPlaceholderText(default or ("none" if nothing else "automatic"))
             self.input.textChanged.connect(lambda _: edited())
         self.input.setAccessibleName(key)
         self.input.setToolTip(tooltip(f"{key}: {self.description}"))
@@ -120,6 +191,7 @@ class Entry(QWidget):
         return items[0] if len(items) == 1 and self.key == "couplers.load" else items
 
     def show_problem(self, text: str) -> None:
+        text = "this is needed" if text == "is missing" else text
         self.problem.setText(f"{sentence(text)}." if text else "")
         self.problem.setVisible(bool(text))
         if isinstance(self.input, QLineEdit):
@@ -134,6 +206,12 @@ class Entry(QWidget):
                 except ValueError:
                     continue
         return text
+
+
+def help_for(entries: Mapping[str, Entry]) -> str:
+    """The meaning of the one that has the keyboard."""
+    focused = (entry for entry in entries.values() if entry.input.hasFocus())
+    return next((f"{entry.key}: {entry.description}" for entry in focused), "")
 
 
 def show_problems(entries: Mapping[str, Entry], problems: Mapping[str, str]) -> str:

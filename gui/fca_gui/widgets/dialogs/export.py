@@ -18,7 +18,9 @@ from fca_gui.widgets.controls import (
     yielding,
 )
 from fca_gui.widgets.dialogs.base import Dialog, choose_file
-from fca_hw.runs.reading import open_run
+from fca_hw.errors import InputError
+from fca_hw.runs.reading import Run, open_run
+from fca_hw.twin.fit import Fit
 
 
 class ExportDialog(Dialog):
@@ -30,13 +32,15 @@ class ExportDialog(Dialog):
         self.runs = DropDown("Run")
         for path in dict.fromkeys([run_file, *reversed(vm.session.runs.kinds)]):
             self.runs.addItem(path.name, path)
-        self.runs.currentIndexChanged.connect(self._suggest_folder)
+        self.runs.currentIndexChanged.connect(self._choose_run)
+        self.refit = QCheckBox("Read it with the twin on display, not the one it was measured with")
+        self.refit.setChecked(True)
+        self.refit.toggled.connect(self._offer_formats)
         self.formats = {name: QCheckBox(text) for name, text in FORMATS.items()}
         for box in self.formats.values():
             box.setChecked(True)
             box.toggled.connect(self.refresh)
         self.folder = QLineEdit()
-        self._suggest_folder()
         self.folder.setAccessibleName("Folder")
         self.folder.textChanged.connect(self.refresh)
         self.message = yielding(label(wrap=True))
@@ -49,6 +53,8 @@ class ExportDialog(Dialog):
         self.fill(
             column(
                 row(label("Run"), (self.runs, 1)),
+                self.refit,
+                6,
                 *self.formats.values(),
                 6,
                 where,
@@ -57,15 +63,42 @@ class ExportDialog(Dialog):
             )
         )
         self.setMinimumWidth(34 * line)
+        self._choose_run()
+
+    @property
+    def _chosen(self) -> list[str]:
+        return [name for name, box in self.formats.items() if box.isChecked() and box.isEnabled()]
 
     def refresh(self) -> None:
-        chosen = any(box.isChecked() for box in self.formats.values())
         waiting = self._vm.files.busy("export")
-        self.start.setEnabled(chosen and bool(self.folder.text().strip()) and not waiting)
+        self.start.setEnabled(bool(self._chosen and self.folder.text().strip()) and not waiting)
 
-    def _suggest_folder(self) -> None:
+    def _choose_run(self) -> None:
         path = self.runs.currentData()
         self.folder.setText(str(path.with_name(f"{path.stem}-export")))
+        self._offer_formats()
+
+    def _open(self) -> Run:
+        """The chosen run. One on display with another twin gives the numbers that are shown."""
+        vm, run = self._vm, open_run(self.runs.currentData())
+        fit = vm.model.fit
+        other = fit and fit is vm.given_fit and not _same(fit, run.fit)
+        self.refit.setVisible(bool(other) and run.path == vm.run_file and run.kind != "loop")
+        if self.refit.isChecked() and not self.refit.isHidden():
+            run.fit = fit
+        return run
+
+    def _offer_formats(self) -> None:
+        from fca_hw.runs.export import FORMATS, unavailable
+
+        try:
+            lacking = unavailable(self._open())
+        except InputError as error:
+            return self._say(str(error))
+        for name, box in self.formats.items():
+            box.setEnabled(name not in lacking)
+            box.setText(FORMATS[name] + ": this run has none" * (name in lacking))
+        self._say("")
 
     def _browse(self) -> None:
         start = Path(self.folder.text())
@@ -74,25 +107,30 @@ class ExportDialog(Dialog):
     def _export(self) -> None:
         from fca_hw.runs.export import export_run
 
-        vm, path = self._vm, self.runs.currentData()
-        folder = Path(self.folder.text().strip()).expanduser()
-        formats = [name for name, box in self.formats.items() if box.isChecked()]
+        vm, formats, folder = self._vm, self._chosen, Path(self.folder.text().strip()).expanduser()
+        try:
+            run = self._open()
+        except InputError as error:
+            return self._say(str(error))
 
         # The dialog may be closed before the export ends.
         def done(written: list[Path]) -> None:
             vm.log.add("info", f"Exported {counted(len(written), 'file')} to {folder}")
+            vm.dismiss()
             if isValid(self):
                 self.close()
 
         def failed(why: str) -> None:
             (self._say if isValid(self) else vm.complain)(why)
 
-        vm.files.submit(
-            "export", lambda _: export_run(open_run(path), folder, formats), done, failed
-        )
+        vm.files.submit("export", lambda _: export_run(run, folder, formats), done, failed)
         self._say("Exporting…", "muted")
 
     def _say(self, text: str, look: str = "problem") -> None:
         self.message.setText(text)
         set_look(self.message, look)
         self.refresh()
+
+
+def _same(fit: Fit, stored: Fit | None) -> bool:
+    return stored is not None and fit.parameters == stored.parameters

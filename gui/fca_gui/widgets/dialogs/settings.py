@@ -32,75 +32,9 @@ from fca_gui.widgets.controls import (
     yielding,
 )
 from fca_gui.widgets.dialogs.base import Action, Dialog
-from fca_gui.widgets.dialogs.entry import Entry, show_problems
+from fca_gui.widgets.dialogs.entry import PAGES, Entry, help_for, show_problems
 from fca_hw.config import Config, ConfigError, with_values
 from fca_hw.errors import InputError
-
-_PAGES = {
-    "Antenna": {
-        "frequency": "Frequency",
-        "couplers.count": "Couplers",
-        "couplers.load": "Load (Ω)",
-        "couplers.reactance": "Reactance to choose from",
-        "couplers.region": "Side of the region",
-        "couplers.min_spacing": "Minimum spacing",
-        "couplers.clearance": "Clearance",
-        "couplers.holder": "Holder's diameter",
-        "couplers.active_holder": "Active antenna's holder",
-        "elements.kind": "Elements",
-        "elements.length": "Element length",
-        "elements.radius": "Wire radius",
-    },
-    "Channel": {
-        "link.power": "Transmit power",
-        "link.noise": "Noise power",
-        "link.distance": "Distance to the user",
-        "channel.random_paths": "Random paths",
-        "channel.seed": "Their seed",
-    },
-    "Search": {
-        "search.method": "Method",
-        "search.objective": "Objective",
-        "search.bandwidth": "Bandwidth",
-        "search.effort": "Effort",
-        "search.seed": "Seed",
-    },
-    "Closed loop": {
-        "loop.budget": "Most measurements",
-        "loop.tolerance": "Tolerance",
-        "loop.seed": "Seed",
-        "loop.track": "Directions to track",
-        "loop.travel_cost": "Cost of travel",
-    },
-    "Stages": {
-        "stages.speed": "Speed",
-        "stages.settle": "Settling time",
-        "stages.approach": "Run-up against backlash",
-        "stages.uncertainty": "Uncertainty",
-    },
-    "Analyser": {
-        "vna.resource": "Resource",
-        "vna.wiring": "Wiring",
-        "vna.receiver": "Receiver",
-        "vna.receiver_distance": "Its distance",
-        "vna.span": "Span",
-        "vna.points": "Points",
-        "vna.if_bandwidth": "IF bandwidth",
-        "vna.power": "Power",
-        "vna.averages": "Averages",
-    },
-    "Simulator": {
-        "simulation.seed": "Seed",
-        "simulation.physics": "Physics",
-        "simulation.speed": "Times real time",
-        "simulation.noise": "Noise on S",
-        "simulation.length_error": "Error of the lengths",
-        "simulation.offset": "Stage offsets",
-        "simulation.profile": "Kind of stage",
-        "simulation.stage_dialect": "Stage controllers",
-        "simulation.vna_dialect": "Analyser",
-    },
-}
 
 
 class SettingsDialog(Dialog):
@@ -115,21 +49,22 @@ class SettingsDialog(Dialog):
         self._config = config = vm.document.config
         self.entries: dict[str, Entry] = {}
         self._paths: list[tuple[Entry, Entry]] = []
-        self._forms = {title: form() for title in _PAGES}
+        self._forms = {title: form() for title in PAGES}
         self._valid, self._elsewhere = True, ""
         self.pages, self._stack = QListWidget(), QStackedWidget()
         self.pages.setProperty("look", "pages")
         self.pages.setFixedWidth(8 * self.fontMetrics().height())
         self.pages.currentRowChanged.connect(self._stack.setCurrentIndex)
-        for title, keys in _PAGES.items():
+        for title, keys in PAGES.items():
             for key, name in keys.items():
                 self._forms[title].addRow(name, self._entry(key))
             self.pages.addItem(title)
             page = holding(column(self._forms[title], STRETCH), 6)
             self._stack.addWidget(scrolling(page))
         for n, controller in enumerate(config.stages.controllers, 1):
-            port = self._entry(f"stages.controllers[{n}].port")
-            self._forms["Stages"].addRow(label(f"Port of {controller.name}"), port)
+            for key in ("port", "identity"):
+                title = label(f"{key.capitalize()} of {controller.name}")
+                self._forms["Stages"].addRow(title, self._entry(f"stages.controllers[{n}].{key}"))
         for n in range(1, len(config.interferers) + 1):
             self._forms["Search"].addRow(
                 f"Interferer {n} over noise", self._entry(f"interferers[{n}].inr")
@@ -194,8 +129,7 @@ class SettingsDialog(Dialog):
         resting = not self._vm.session.job
         self.apply.setEnabled(self._valid and resting)
         self.remove_path.setEnabled(bool(self._paths))
-        focused = (entry for entry in self.entries.values() if entry.input.hasFocus())
-        help_text = next((f"{entry.key}: {entry.description}" for entry in focused), "")
+        help_text = help_for(self.entries)
         if "couplers.positions" in self.values():
             help_text = f"Apply drops couplers.positions, which no longer fit. {help_text}"
         if not resting:
@@ -243,7 +177,7 @@ class SettingsDialog(Dialog):
             assert page is not None
             wrong = any(e.problem.text() and page.isAncestorOf(e) for e in self.entries.values())
             item, colours = self.pages.item(n), theme.active()
-            item.setText(list(_PAGES)[n] + "  !" * wrong)
+            item.setText(list(PAGES)[n] + "  !" * wrong)
             item.setData(Qt.ItemDataRole.ForegroundRole, QColor(colours.error) if wrong else None)
         self.refresh()
 

@@ -2,13 +2,15 @@
 
 from functools import partial
 
-from PySide6.QtWidgets import QWidget
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QBoxLayout, QWidget
 
 from fca_gui.formats import counted, duration, fixed, objective_name
 from fca_gui.state.parties import Table
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
 from fca_gui.widgets.controls import (
+    STRETCH,
     SegmentedButtons,
     button,
     column,
@@ -42,13 +44,20 @@ class LayoutPanel(QWidget):
         self.units = SegmentedButtons(("mm", " λ "), self._choose_unit)
         self.verdict = yielding(label(wrap=True))
         self.verdict.setFont(theme.font(0.9))
-        self.verdict.setFixedHeight(3 * self.verdict.fontMetrics().lineSpacing())
         self.optimise = button("Optimise", vm.optimise, "Search for the twin's best placement")
         self.reset = button("Reset", vm.reset_target, "Drop the target")
         self.go = button("Move", vm.move, "Drive the stages to the target", "primary")
         self.controls = holding(row(self.heat, self.units))
-        bottom = row((self.verdict, 1), self.optimise, self.reset, self.go, spacing=5)
-        self.setLayout(column((self.view, 1), bottom, spacing=3))
+        buttons = row(STRETCH, self.optimise, self.reset, self.go, spacing=5)
+        self._bottom = row((self.verdict, 1), buttons, spacing=3)
+        self.setLayout(column((self.view, 1), self._bottom, spacing=3))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """In a narrow panel a refusal needs the whole width."""
+        line, way = self.verdict.fontMetrics().lineSpacing(), QBoxLayout.Direction
+        narrow = self.width() < 32 * line
+        self._bottom.setDirection(way.TopToBottom if narrow else way.LeftToRight)
+        self.verdict.setFixedHeight((2 if narrow else 3) * line)
 
     def refresh(self) -> None:
         vm = self._vm
@@ -111,7 +120,7 @@ class PatternPanel(QWidget):
         self.view.update()
         name, value = objective_name(vm.model.config.search.objective), vm.readout.objective_db
         self.objective.say(
-            f"Objective: {name}" if value is None else f"Objective: {fixed(value, 2)} dB ({name})"
+            f"Objective: {name}" if value is None else f"{fixed(value, 2)} dB {name}"
         )
         for each in self.add.values():
             each.setEnabled(vm.editable)

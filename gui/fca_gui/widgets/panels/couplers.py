@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QTableWidget, QTableWidgetItem
+from PySide6.QtWidgets import QSizePolicy, QTableWidget, QTableWidgetItem
 
 from fca_gui.formats import Unit, fixed, read_angle
 from fca_gui.view_model import ViewModel
@@ -40,6 +40,7 @@ class CouplersPanel(Card):
         self.hint = note()
         self.table = table = Table("Positions", "64")
         table.verticalHeader().hide()
+        table.horizontalHeader().setFont(theme.font(0.85))
         table.setShowGrid(False)
         table.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         table.setTabKeyNavigation(False)
@@ -49,13 +50,17 @@ class CouplersPanel(Card):
         self._filling = False
         self.jog_title = label()
         self.jogs = {
-            name: button(name, partial(self._jog, way), "Move one step now", "small")
+            name: button(name, partial(self._jog, way), "Move one step now", "tight")
             for name, way in _JOGS.items()
         }
         self.step = DropDown("Step of a jog")
+        self.step.setSizePolicy(QSizePolicy.Policy.Minimum, QSizePolicy.Policy.Fixed)
         self._stepping: tuple[Unit, bool] | None = None
         self._dressed: object = None
-        jogging = row(self.jog_title, STRETCH, *self.jogs.values(), 4, self.step, spacing=3)
+        for each in self.jogs.values():  # they shrink on a small screen
+            each.setMaximumWidth(round(2.4 * self.fontMetrics().height()))
+        steps = ((each, 9) for each in self.jogs.values())
+        jogging = row(self.jog_title, STRETCH, *steps, 2, self.step, spacing=2)
         top = row(heading("Couplers"), (self.hint, 1), spacing=12)
         self.fill(column(top, (table, 1), jogging, spacing=3))
 
@@ -72,7 +77,9 @@ class CouplersPanel(Card):
         self._fill(unit)
         self._filling = False
         can_type = vm.editable and vm.placement is not None
-        self.hint.say(f"in {unit.name}" + "; double-click a target to type" * can_type)
+        lengths = set(vm.model.config.couplers.kinds) != {"ring"}
+        hints = [f"in {unit.name}"] * lengths + ["double-click a target to type"] * can_type
+        self.hint.say("; ".join(hints))
         triggers = QTableWidget.EditTrigger
         typing = triggers.DoubleClicked | triggers.EditKeyPressed | triggers.AnyKeyPressed
         self.table.setEditTriggers(typing if can_type else triggers.NoEditTriggers)

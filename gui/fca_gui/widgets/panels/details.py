@@ -26,15 +26,15 @@ from fca_hw.twin.fit import Fit
 # By the start of a fitted parameter's name: title, and the factor from SI. None: a length.
 _PARAMETERS: dict[str, tuple[str, float | None]] = {
     "scale": ("Scale\n", 1),
-    "reactance": ("Reactance\nΩ", 1),
+    "reactance": ("Self X\nΩ", 1),
     "loss": ("Loss\nΩ", 1),
     "susceptance": ("Shunt\nmS", 1e3),
     "delay": ("Delay\nps", 1e12),
     "offset_x": ("Offset x\n", None),
     "offset_y": ("Offset y\n", None),
     "radius_error": ("Radius\n", None),
-    "zero_angle": ("Zero angle\ndeg", 180 / np.pi),
-    "direction_error": ("Direction\ndeg", 180 / np.pi),
+    "zero_angle": ("Zero\ndeg", 180 / np.pi),
+    "direction_error": ("Skew\ndeg", 180 / np.pi),
 }
 
 
@@ -131,7 +131,8 @@ class FitPage(QWidget):
             factor = factor or 1 / unit.size
             cell = table.cell(int(port), list(columns).index(name))
             cell.setText(fixed(parameter.value * factor, decimals))
-            cell.setToolTip(f"± {parameter.uncertainty * factor:.2g} (one standard deviation)")
+            spread = f"± {parameter.uncertainty * factor:.2g} (one standard deviation)"
+            cell.setToolTip(f"{parameter.name}: {spread}")
 
 
 class ScanPage(QWidget):

@@ -32,7 +32,7 @@ class StatusBar(QStatusBar):
 
     def refresh(self) -> None:
         vm, figures = self._vm, self._vm.readout.figures
-        config, fit = vm.model.config, vm.model.fit
+        config, fit = vm.setup.draft.shown if vm.setup.step else vm.model.config, vm.model.fit
         unit, size = frequency_unit(config.frequency)
         wiring = f"{config.wiring.ports(config.couplers.count)}-port"
         wiring = wiring if config.wiring.multiport else "Feed only"

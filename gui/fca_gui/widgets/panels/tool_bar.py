@@ -61,7 +61,7 @@ class BenchControls(QWidget):
         session = self._vm.session
         state: str = session.state
         if session.job and state in ("idle", "disconnected"):
-            state = "connecting" if session.job == "Connect" else "computing"
+            state = "connecting" if session.job in ("Connect", "Identify", "Doctor") else "working"
         pausing = session.paused and state != "paused"
         ending = "Run not confirmed" if session.ready and session.scene.doubts else ""
         if self._vm.setup.step and state in ("idle", "disconnected"):
@@ -93,7 +93,7 @@ class BenchControls(QWidget):
         if session.question:
             return "Waiting for your answer"
         if step := self._vm.setup.step:
-            return f"Set-up: {step}"
+            return step
         if progress := session.progress:
             most = "at most " * (progress.phase == "verify")
             left = f", {duration(progress.seconds_left)} left" if progress.seconds_left else ""
@@ -103,7 +103,8 @@ class BenchControls(QWidget):
             return f"Latest run: {session.runs.current.name}"
         if session.ready and not session.runs.current:
             user = " or the user" * self._vm.can_turn(self._vm.parties[0])
-            return f"Drag a coupler{user}, or press Run"
+            real = ". For a real bench: Bench > Set up" * session.config.simulated
+            return f"Drag a coupler{user}, or press Run{real}"
         return ""
 
     def _link(self) -> None:

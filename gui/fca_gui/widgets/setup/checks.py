@@ -34,7 +34,7 @@ class DoctorPage(StepPage):
         self.again = button("Check again", self.setup.examine)
         findings = [each for own in (self._shown or {}).values() for each in own]
         errors, warnings = (sum(f.level == kind for f in findings) for kind in ("error", "warning"))
-        counts = f"{counted(errors, 'error')} to mend, and {counted(warnings, 'warning')}."
+        counts = f"{counted(errors, 'error')}, {counted(warnings, 'warning')}"
         self.verdict = heading(counts if findings else "")
         set_look(self.verdict, "problem" if errors else "")
         grid = QGridLayout()
@@ -57,7 +57,7 @@ class DoctorPage(StepPage):
 class CalibrationPage(StepPage):
     about = (
         "Make each connection and press Measure. Choose an earlier step to repeat it. Every step "
-        "is kept, so you can leave and carry on later. The standards are those of [kit]."
+        "is kept, so you can leave and carry on later. The file's [kit] describes the standards."
     )
 
     def build(self) -> None:
@@ -102,7 +102,9 @@ class CalibrationPage(StepPage):
         self.restart.setEnabled(not busy)
         done = "Every step is measured. Finish writes the calibration." * bool(calibrator)
         self.instruction.setText(step.instruction if step else done)
-        notes = [*calibrator.notes, *calibrator.report.unchecked] if calibrator else []
+        notes = list(calibrator.notes) if calibrator else []
+        if calibrator and not calibrator.next_step:  # until then, later steps may still check it
+            notes += calibrator.report.unchecked
         rehearsal = ["On the simulated bench the connections make themselves."]
         for field, lines in (
             (self.problems, [each.text for each in report.problems] if report else []),

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter
-from PySide6.QtWidgets import QFormLayout, QHBoxLayout, QWidget
+from PySide6.QtWidgets import QFormLayout, QGridLayout, QHBoxLayout, QWidget
 
 from fca_gui.formats import Unit
 from fca_gui.state.draft import Extent
@@ -14,7 +14,7 @@ from fca_gui.state.scene import Model
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets.controls import STRETCH, DropDown, button, column, form, heading, label, row
 from fca_gui.widgets.dialogs.base import Action
-from fca_gui.widgets.dialogs.entry import Entry, show_problems
+from fca_gui.widgets.dialogs.entry import TITLES, Entry, help_for, show_problems
 from fca_gui.widgets.setup.page import StepPage
 from fca_gui.widgets.views.canvas import Canvas, badge
 from fca_gui.widgets.views.plane import Plane, draw_axes, draw_limits, extent
@@ -31,6 +31,17 @@ _STAGE_DRIVERS = {
     "zaber": "Zaber's ASCII protocol",
     "pi": "PI's GCS",
 }
+_CONTROLLER_COLUMNS = {  # title, and share of the width
+    "driver": ("Driver", 2),
+    "port": ("Port", 5),
+    "baudrate": ("Baud rate", 2),
+    "step": ("Step (Zaber)", 2),
+    "angle_step": ("Angle step (Zaber)", 2),
+}
+_ANALYSERS = (
+    *("auto", "pna", "ena", "rohde-schwarz", "copper-mountain"),
+    *("librevna", "nanovna", "nanovna-v2"),
+)
 
 
 class _FormPage(StepPage):
@@ -48,15 +59,19 @@ class _FormPage(StepPage):
     def obstacle(self) -> str | None:
         return None if self.trial else self._elsewhere
 
+    @property
+    def hint(self) -> str:
+        return help_for(self.entries)
+
     def entry(self, key: str, offers: Mapping[str, str] | None = None) -> Entry:
         source = self.setup.draft.source
         self.entries[key] = Entry(source, key, partial(self.edited, key), offers)
         return self.entries[key]
 
-    def rows(self, titles: Mapping[str, str]) -> QFormLayout:
+    def rows(self, *keys: str) -> QFormLayout:
         result = form()
-        for key, title in titles.items():
-            result.addRow(title, self.entry(key))
+        for key in keys:
+            result.addRow(TITLES[key], self.entry(key))
         return result
 
     def edited(self, key: str) -> None:
@@ -65,11 +80,15 @@ class _FormPage(StepPage):
         self.check()
 
     def check(self) -> None:
+        draft = self.setup.draft
         problems: Mapping[str, str] = {}
         try:
-            self.trial = self.setup.draft.trial(self.extent)
+            self.trial = trial = draft.trial(self.extent)
         except ConfigError as error:
             self.trial, problems = None, error.problems
+        else:
+            vna = draft.shown.vna if self.extent == "antenna" else trial.vna
+            draft.shown = trial.model_copy(update={"vna": vna})
         self._elsewhere = show_problems(self.entries, problems)
         self.vm.touch()
 
@@ -81,7 +100,7 @@ def _side_by_side(*parts: str | QWidget) -> QHBoxLayout:
         widget = label(part, "muted") if isinstance(part, str) else part
         widget.setContentsMargins(0, 3 * isinstance(part, str), 0, 0)
         if isinstance(part, Entry):
-            part.setMinimumWidth(max(part.minimumWidth(), 7 * part.fontMetrics().height()))
+            part.setMinimumWidth(9 * part.fontMetrics().height())
         result.addWidget(widget, isinstance(part, Entry), Qt.AlignmentFlag.AlignTop)
     return result
 
@@ -121,20 +140,13 @@ class MountsPage(_FormPage):
         self.entries = {}
         self.drawing = _Drawing(self.vm)
         self._form = self.rows(
-            {
-                "frequency": "Frequency",
-                "search.objective": "Objective",
-                "couplers.load": "Load (Ω)",
-                "couplers.min_spacing": "Minimum spacing",
-                "couplers.holder": "Holder's diameter",
-                "couplers.region": "Side of the XY region",
-                "couplers.count": "Couplers",
-            }
+            *("frequency", "search.objective", "couplers.load", "couplers.min_spacing"),
+            *("couplers.holder", "couplers.active_holder", "couplers.region", "couplers.count"),
         )
         self._fixed_rows = self._form.rowCount()
         self._list_mounts()
         both = row()
-        both.addLayout(column(self._form, STRETCH), 3)
+        both.addLayout(column(self._form, STRETCH), 5)
         both.addWidget(self.drawing, 2)
         self.fill(both)
         self.check()
@@ -192,34 +204,33 @@ class InstrumentsPage(_FormPage):
 
     def build(self) -> None:
         draft, ports = self.setup.draft, serial_ports()
-        self.entries, stages = {}, form()
+        self.entries, stages, top = {}, QGridLayout(), Qt.AlignmentFlag.AlignTop
         controllers = draft.tables("stages.controllers")
+        for across, (title, share) in enumerate(_CONTROLLER_COLUMNS.values(), 1):
+            stages.addWidget(label(title, "muted"), 0, across)
+            stages.setColumnStretch(across, share)
+        offers = {"driver": _STAGE_DRIVERS, "port": ports}
         for n, table in enumerate(controllers, 1):
-            key = f"stages.controllers[{n}]"
-            driver = self.entry(f"{key}.driver", _STAGE_DRIVERS)
-            port = self.entry(f"{key}.port", ports)
-            port.setMinimumWidth(14 * self.fontMetrics().height())
-            steps = "step", self.entry(f"{key}.step"), "or angle", self.entry(f"{key}.angle_step")
-            stages.addRow(label(str(table["name"])), _side_by_side(driver, "on", port, *steps))
+            stages.addWidget(name := label(str(table["name"])), n, 0, top)
+            name.setContentsMargins(0, 3, 10, 0)
+            for across, key in enumerate(_CONTROLLER_COLUMNS, 1):
+                entry = self.entry(f"stages.controllers[{n}].{key}", offers.get(key))
+                stages.addWidget(entry, n, across, top)
         self.add = button("Add", partial(self._change, draft.add_controller), look="small")
         remove = button("Remove", partial(self._change, draft.remove_controller), look="small")
         remove.setEnabled(len(controllers) > 1)
         self.look = button("Look for ports again", self._list_ports, look="small")
         self._found = label(look="muted")
         analyser = self.rows(
-            {
-                "vna.wiring": "Wiring",
-                "vna.receiver": "Receiver",
-                "vna.ports": "Its ports",
-                "vna.span": "Span",
-                "vna.points": "Points",
-            }
+            *("vna.wiring", "vna.receiver", "vna.receiver_distance"),
+            *("vna.ports", "vna.span", "vna.points"),
         )
-        analyser.insertRow(0, "Resource", self.entry("vna.resource", ports))
-        top = row(
+        analyser.insertRow(0, TITLES["vna.resource"], self.entry("vna.resource", ports))
+        analyser.insertRow(1, "Driver", self.entry("vna.driver", dict.fromkeys(_ANALYSERS, "")))
+        head = row(
             heading("Stage controllers"), 8, self.add, remove, STRETCH, self._found, self.look
         )
-        self.fill(column(top, stages, 8, heading("Analyser"), analyser, STRETCH))
+        self.fill(column(head, stages, 8, heading("Analyser"), analyser, STRETCH))
         self._list_ports()
         self.check()
 

@@ -22,10 +22,10 @@ from fca_gui.widgets.setup.page import StepPage
 from fca_hw.control.origins import AxisSearch, OriginFinder
 
 _WHAT = {
-    "x": "x from the active antenna",
-    "y": "y from the active antenna",
-    "rail": "distance from the rail's first end",
-    "ring": "angle from +x towards +y",
+    "x": "x in mm, from the active antenna",
+    "y": "y in mm, from the active antenna",
+    "rail": "mm from the rail's first end",
+    "ring": "degrees from +x towards +y",
 }
 _DEGREES = (1, 5, 10, 30)
 _WAVELENGTHS = (0.005, 0.02, 0.05, 0.2)
@@ -57,8 +57,8 @@ class OriginsPage(StepPage):
         self.home = button("Home", work, "Drive the stages to their switches, after asking")
         self.state = paragraph(look="muted")
         grid = QGridLayout()
-        grid.setHorizontalSpacing(6)
-        for across, title in ((1, "Controller reads"), (2, "Jog"), (5, "Measured")):
+        grid.setHorizontalSpacing(8)
+        for across, title in ((1, "Reading"), (2, "Jog"), (5, "Measured")):
             grid.addWidget(label(title, "muted"), 0, across, 1, 1 + 2 * (across == 2))
         for index, (n, key) in enumerate(self.setup.draft.slots):
             own = self._row(index, key)
@@ -67,6 +67,7 @@ class OriginsPage(StepPage):
             for across, widget in enumerate((label(f"Coupler {n}, {key}"), *parts)):
                 grid.addWidget(widget, index + 1, across)
             self.rows.append(own)
+        grid.setColumnMinimumWidth(1, 5 * self.fontMetrics().height())
         grid.setColumnStretch(7, 1)
         self.fill(column(row(self.link, self.home, 6, (self.state, 1)), 6, grid, STRETCH))
 
@@ -107,7 +108,7 @@ class OriginsPage(StepPage):
         self.link.setEnabled(not session.job)
         self.home.setEnabled(bool(finder and session.idle and not finder.homed))
         set_look(self.home, "primary")
-        kept = "Next keeps the origins of the settings, unless you measure new ones."
+        kept = "Each axis has an origin, which stays unless you measure anew."
         self.state.setText(
             "" if not finder
             else "Park the couplers by hand where their way home is free." if not finder.homed
@@ -132,6 +133,7 @@ class OriginsPage(StepPage):
     def _jog(self, index: int, way: int) -> None:
         distance = way * float(self.rows[index].step.currentData())
         self.setup.on_stages("Move", lambda finder: finder.jog(index, distance))
+        self.rows[index].measured.setFocus()
 
     def _enter(self, index: int) -> None:
         field, (n, key) = self.rows[index].measured, self.setup.draft.slots[index]
@@ -152,4 +154,5 @@ def _status(axis: AxisSearch) -> str:
         return f"Origin {axis.info.show(axis.origin)}, direction {axis.direction:+d}"
     if not axis.begun:
         return "Measure it"
-    return "Measure it again" if axis.jogged else "Jog it"
+    before = axis.info.show(axis.coordinate)
+    return f"Was at {before}. Measure it again" if axis.jogged else f"At {before}. Jog it"

@@ -22,6 +22,11 @@ class StepPage(QWidget):
         """None if the operator may go on; else why not, unless the page shows that itself."""
         return None
 
+    @property
+    def hint(self) -> str:
+        """Help with what the operator is at, shown while there is no `obstacle`."""
+        return ""
+
     def build(self) -> None:
         """Called each time that the step comes on display."""
 

@@ -1,12 +1,12 @@
 """The steps in their order, and what is applied and saved between them."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QListWidget, QStackedWidget, QWidget
+from PySide6.QtWidgets import QApplication, QListWidget, QStackedWidget, QWidget
 
 from fca_gui import workspace
 from fca_gui.state.draft import Draft
 from fca_gui.view_model import ViewModel
-from fca_gui.widgets.controls import Card, button, column, paragraph, row, scrolling
+from fca_gui.widgets.controls import Card, button, column, paragraph, row, scrolling, set_look
 from fca_gui.widgets.file_actions import FileActions
 from fca_gui.widgets.setup.checks import CalibrationPage, DoctorPage
 from fca_gui.widgets.setup.forms import AxesPage, InstrumentsPage, MountsPage
@@ -32,7 +32,7 @@ class SetupWizard(QWidget):
             signal.connect(lambda item: self._go(self.steps.row(item)))
         for page in self.pages.values():
             self._stack.addWidget(scrolling(page))
-        self.about, self.message = paragraph(look="muted"), paragraph(look="caution")
+        self.about, self.message = paragraph(look="muted"), paragraph()
         self.back = button("Back", self._back)
         self.next = button("Next", self._next, look="primary")
         tip = "Back to the panels. What you typed stays for your return"
@@ -40,6 +40,9 @@ class SetupWizard(QWidget):
         bottom = row((self.message, 1), 8, self.leave, 8, self.back, self.next)
         card = Card(column(self.about, (self._stack, 1), bottom, spacing=8))
         self.setLayout(row(self.steps, (card, 1), spacing=8))
+        application = QApplication.instance()
+        assert isinstance(application, QApplication)
+        application.focusChanged.connect(self._focus_moved)
 
     @property
     def _index(self) -> int:
@@ -60,7 +63,8 @@ class SetupWizard(QWidget):
         for n in range(len(STEPS)):
             flags = Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable
             self.steps.item(n).setFlags(flags if self._is_open(n) else Qt.ItemFlag.NoItemFlags)
-        self.message.setText(page.obstacle or "")
+        self.message.setText(page.obstacle or page.hint)
+        set_look(self.message, "caution" if page.obstacle else "muted")
         self.next.setText(
             {_DOCTOR - 1: "Apply and save", len(STEPS) - 1: "Finish"}.get(index, "Next")
         )
@@ -68,11 +72,17 @@ class SetupWizard(QWidget):
         self.back.setEnabled(resting and index > 0)
         self.leave.setEnabled(resting)
 
+    def _focus_moved(self, old: QWidget | None, new: QWidget | None) -> None:
+        if new and self._vm.setup.step:
+            self._vm.touch()
+
     def _is_open(self, index: int) -> bool:
         """A step of the draft is reached through those before it."""
+        untouched = not self._vm.setup.draft.edited
         if index >= _DOCTOR:
-            return self._index >= _DOCTOR or not self._vm.setup.draft.edited
-        return index == 0 or index <= self._index < _DOCTOR
+            return self._index >= _DOCTOR or untouched
+        direct = ("Mounts", "Instruments") if untouched else ("Mounts",)
+        return STEPS[index] in direct or index <= self._index < _DOCTOR
 
     def _go(self, index: int) -> None:
         if index != self._index and self._is_open(index):

@@ -178,9 +178,9 @@ class LayoutView(Canvas):
             return
         for n in range(waypoints.shape[1]):
             path = polygon(plane.pixels(waypoints[:, n]))
-            painter.setPen(theme.pen(theme.faded(theme.active().card, 0.8), 3.6))
+            painter.setPen(theme.pen(theme.faded(theme.active().card, 0.8), 5))
             painter.drawPolyline(path)
-            painter.setPen(theme.pen(theme.coupler_colour(n), 1.8))
+            painter.setPen(theme.pen(theme.coupler_colour(n), 2.8))
             painter.drawPolyline(path)
 
     def _draw_elements(self, painter: QPainter, plane: Plane) -> None:

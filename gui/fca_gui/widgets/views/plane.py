@@ -156,7 +156,7 @@ def draw_limits(painter: QPainter, plane: Plane, model: Model, selected: int) ->
         painter.drawRect(QRectF(plane.point(-half), plane.point(half)))
     for n, mount in enumerate(model.mechanism.mounts):
         if mount.kind != "xy":
-            painter.setPen(theme.pen(theme.coupler_colour(n), 1.5))
+            painter.setPen(theme.pen(theme.faded(theme.coupler_colour(n), 0.7), 1.2))
             painter.drawPolyline(polygon(plane.pixels(mount.track())))
     for reach in couplers.reach:
         n = reach.coupler - 1

@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPen
 
 from fca_gui.formats import fixed
-from fca_gui.state.parties import Party, parties
+from fca_gui.state.parties import OBJECTIVES, Party, parties
 from fca_gui.state.readouts import AZIMUTHS
 from fca_gui.view_model import ViewModel
 from fca_gui.widgets import theme
@@ -181,8 +181,13 @@ class PolarView(Canvas):
             write(painter, 0, 0.6 * line, "User", colours.muted, LEFT)
             write(painter, 0, 1.8 * line, notes[0], colours.text, LEFT, theme.font(1.15, bold=True))
         gains = self.vm.readout.party_gains_db[:_MOST_LISTED]
+
+        def ignored(party: Party) -> str:
+            objective = self.vm.model.config.search.objective
+            return ", ignored" if party.table and OBJECTIVES[party.table] != objective else ""
+
         lines = [
-            (f"{party.name} {note}: {fixed(gain, 1)} dB", _ink(party))
+            (f"{party.name} {note}: {fixed(gain, 1)} dB{ignored(party)}", _ink(party))
             for party, note, gain in zip(parties, notes, gains, strict=False)
         ]
         for n, (text, ink) in enumerate([*lines, ("predicted", colours.muted)] if lines else ()):

@@ -43,6 +43,8 @@ class ScanMapView(Canvas):
         for plane, title, image in zip(self.planes(scan), scan.titles, scan.images, strict=True):
             value = np.nan if cell is None else float(image[cell])
             text = f"{title} (dB)" if np.isnan(value) else f"{title}: {fixed(value, 2)} dB"
+            if painter.fontMetrics().horizontalAdvance(text) > plane.frame.width() + line:
+                text = title if np.isnan(value) else f"{fixed(value, 2)} dB"
             write(
                 painter,
                 plane.frame.left(),
@@ -65,7 +67,7 @@ class ScanMapView(Canvas):
             painter.setPen(theme.pen(colours.border))
             painter.setBrush(NO_BRUSH)
             painter.drawRect(frame)
-            bar = QRectF(0, 0, 6, max(frame.height(), min(5 * line, self.height() - 3.1 * line)))
+            bar = QRectF(0, 0, 6, max(frame.height(), min(3 * line, self.height() - 3.1 * line)))
             bar.moveCenter(QPointF(frame.right() + 7, frame.center().y()))
             painter.drawImage(bar, coloured(np.linspace(1, 0, 64)[:, None], table))
             for value, text in ticks(low, high, min(bar.height() / (1.5 * line), 7)):

@@ -71,22 +71,24 @@ class SmithChart(Canvas):
         for number, text in enumerate(self.readings()):
             y = plane.frame.bottom() + line * (number + 0.6)
             write(painter, 0, y, self.vm.markers.name(number), colours.muted, LEFT)
+            if painter.fontMetrics().horizontalAdvance(text) > self.width() - 1.7 * line:
+                text = text.partition("VSWR")[0]  # rather than half a number
             write(painter, 1.7 * line, y, text, colours.text, LEFT)
         if not self.traces:
             text = "Live, Measure, Run or Scan fills this chart"
             return write(painter, 0, plane.frame.bottom() + 0.6 * line, text, colours.muted, LEFT)
         painter.setClipRect(plane.frame)
-        inks = (colours.muted, colours.accent)[-len(self.traces) :]
-        for n, ((name, values), ink) in enumerate(zip(self.traces, inks, strict=True)):
+        inks = colours.text, colours.error  # as in the sweep's plot
+        for n, ((name, values), ink) in enumerate(zip(self.traces, inks, strict=False)):
             painter.setPen(theme.pen(ink, 2))
             painter.drawPolyline(polygon(plane.pixels(_xy(values))))
-            y = line * (n + 0.7)
+            y = line * (len(self.traces) - n - 0.4)  # the longer name where the corner is widest
             painter.drawLine(QPointF(0, y), QPointF(12, y))
             write(painter, 16, y, name, colours.text, LEFT)
         for number, k in enumerate(self._points):
             at = self.point(self.traces[-1][1][k])
             painter.setPen(theme.pen(colours.card, 1.2))
-            painter.setBrush(QColor(colours.measured if number else colours.text))
+            painter.setBrush(QColor(colours.measured if number else colours.accent))
             painter.drawEllipse(at, 4.5, 4.5)
             at += QPointF(14, -10) if number else QPointF(-11, -10)
             write(painter, at.x(), at.y(), self.vm.markers.name(number), colours.text)

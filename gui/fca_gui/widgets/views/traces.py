@@ -70,7 +70,7 @@ class SweepPlot(Plot):
             traces.append((name, sweep.s[:, port, driven], colour))
         marked = f"S{driven + 1}{',' * (ports > 9)}{driven + 1}"
         if not driven and (feed := loaded_feed(sweep, vm.model)) is not None:
-            traces.append(("Loaded feed", feed, colours.accent))
+            traces.append(("Loaded feed", feed, colours.error))
         curves = []
         for name, s, colour in traces:
             y = np.angle(s, deg=True) if self.phase else 20 * np.log10(np.abs(s) + 1e-10)
@@ -90,6 +90,7 @@ class SweepPlot(Plot):
 
     def _mark(self, points: list[int], curve: Curve | None) -> None:
         colours, (unit, _) = theme.active(), frequency_unit(self._size)
+        carrier = self.vm.model.config.frequency / self._size
         for number, line in enumerate(self.lines):
             line.setVisible(number < len(points))
             if curve and number < len(points):
@@ -102,9 +103,9 @@ class SweepPlot(Plot):
                 line.setValue(x)
                 line.label.setColor(colours.text)
                 line.label.fill = pyqtgraph.mkBrush(theme.faded(colours.card, 0.8))
-                line.label.setFormat(
-                    f"{self.vm.markers.name(number)} {x:.6g} {unit}: {curve.name} {value}"
-                )
+                on_carrier = not number and np.isclose(x, carrier)
+                where = "" if on_carrier else f" {x:.6g} {unit}"
+                line.label.setFormat(f"{self.vm.markers.name(number)}{where}: {curve.name} {value}")
 
     def _clicked(self, event: Any) -> None:
         box, markers = self.canvas.getViewBox(), self.vm.markers
