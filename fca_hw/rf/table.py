@@ -60,6 +60,7 @@ class Table:
         self._text = read_text(file, MAX_BYTES)
         self._check_size()
         self.separator, above = self._find_header(rate, no_header)
+        self._titles = self._text.split("\n", above)[:above]
         self._rows = self._split(above)
         self.line, self._written = next(self._rows)
         self.header = _names(self._written, self.separator)
@@ -139,13 +140,21 @@ class Table:
             bare = [cells[0].lstrip("# "), *cells[1:]] + [""] * len(self.header)
             return all(re.match(rf"['(]?{NUMBER}", tidy(bare[c.index][:200])) for c in columns)
 
+        for line, title in enumerate(self._titles, 1):  # sorting a sheet moves its header down
+            cells = [cell.strip() for cell in next(_reader([title], self.separator), [])]
+            if cells and could_be_data(cells):
+                self.notes.append(
+                    f"{self.file}: skipped all above the header, although line {line} could be "
+                    "data. If it is, move the header to the top."
+                )
+                break
         rows = [row for row in self._rows if row[1] != self._written]
         # "#3" is a run's number, unless it comments out the 3 of a column of bare numbers.
         numbered = labelled and not any(cells[0].isdigit() for _, cells in rows)
         kept, doubtful = [], []
         for line, cells in rows:
             if _is_remark(cells[0]):
-                skipped = not (numbered and re.fullmatch(r"# ?[0-9]+", cells[0]))
+                skipped = not (numbered and re.fullmatch(r"# ?[0-9]+[a-z]?", cells[0]))
             elif cells[0].lower().rstrip(":") in _SUMMARIES:  # no place to send the stages
                 skipped = not (labelled and key and any(cells[key : key + 1]))
             else:

@@ -67,6 +67,11 @@ def open_touchstone(path: str | os.PathLike[str]) -> Touchstone:
         np.abs(matrices) < _MAX_VALUE,
         "a value at this frequency is missing or absurdly large. Check the option line's format.",
     )
+    if options.format == "MA" and (negative := (table[:, 1::2] < 0).any(axis=1)).any():
+        rows.notes.append(
+            f"Line {rows.starts[int(negative.argmax())]} has a negative magnitude. If the data are "
+            "RI or DB, say so in the option line; as it is, they are read as MA."
+        )
     if options.parameter in "HG" and matrices.shape[-1] != 2:
         raise at_line(file, rows.starts[0], "H and G exist for two ports only. Save S instead.")
     reference = _reference(file, rows, options, matrices.shape[-1])
@@ -140,7 +145,7 @@ def _reference(file: Path, rows: Rows, options: OptionLine, ports: int) -> Compl
     if options.parameter != "S":
         return reference
     if not rows.port_impedances:
-        if re.search("not renormali[sz]ed", rows.preamble, re.IGNORECASE):
+        if re.search("(not |un)re-?normali[sz]ed", rows.preamble, re.IGNORECASE):
             rows.notes.append(
                 "Its ports are not renormalised and it does not give their impedances, so Z is "
                 f"right only if they are {stated[0]:g} ohm. Export it with renormalised ports."

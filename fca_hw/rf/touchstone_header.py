@@ -8,6 +8,7 @@ from fca_hw.rf.numerals import number, quoted
 
 MAX_PORTS = 64
 MAX_POINTS = 200_001
+_MAX_OPTIONS = 30 * MAX_PORTS  # characters; a line may give a reference for each port
 _UNITS = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "THZ": 1e12}
 _CHOICES = {"unit": tuple(_UNITS), "parameter": tuple("SYZHG"), "format": ("RI", "MA", "DB")}
 _EXAMPLE = 'such as "# GHz S RI R 50"'
@@ -26,10 +27,13 @@ class OptionLine:
     format: str
     reference: tuple[float, ...]  # ohm: none stated, one for all, or one per port
     bare_r: bool  # "R" with no number, which leaves the references to comments
+    explicit: bool = field(default=False, compare=False)  # it names both unit and format
 
 
 def parse_options(text: str) -> OptionLine:
     """The words after "#", in any order and case."""
+    if len(text) > _MAX_OPTIONS:
+        raise Malformed(f"it is too long for an option line, {_EXAMPLE}.")
     found: dict[str, str] = {}
     reference: list[float] = []
     spaced = re.sub(r";|(?<!\d),|,(?!\d)|(?<=\d)(?=OHM)", " ", text.upper())
@@ -53,6 +57,7 @@ def parse_options(text: str) -> OptionLine:
         found.get("format", "MA"),
         tuple(reference),
         bare_r="reference" in found and not reference,
+        explicit="unit" in found and "format" in found,
     )
 
 

@@ -21,11 +21,14 @@ from fca_hw.rf.touchstone_header import (
 MAX_LINES = 2_000_000
 MAX_LINE_LENGTH = 1_000_000
 _MAX_TITLES = 20
+_MAX_HEADINGS = 1000  # keywords and option lines
 _MAX_HERTZ = 1e15
 _MAX_PREAMBLE = 20_000  # characters
 _AGAIN = "Save or copy the file again."
+_VAGUE = f'the line with "#" does not give both unit and format. {AS_TOUCHSTONE}'
 _PORT_IMPEDANCE = re.compile(r"\s*port impedance", re.IGNORECASE)
 _COLUMN_UNIT = re.compile(r"freq\w*\W{0,3}([kmgt]?hz)\b", re.IGNORECASE)
+_COLUMN_FORMATS = {"RI": "re|real|im|imag", "DB": "db|logmag"}  # "mag" may be in decibels too
 
 
 class Rows:
@@ -39,7 +42,8 @@ class Rows:
         self.port_impedances: dict[int, list[float]] = {}  # HFSS's comments, by row
         self.preamble = ""  # the first comments above the data
         self.notes: list[str] = []
-        self._options_line = 1
+        self._options_line, self._options_text, self._headings = 1, "", 0
+        self._is_csv = path.suffix.lower() == ".csv"
         self._transmission = False  # the rows of a one-port file hold S21 as well
         self._section = "header"  # then "data"; also "reference", "information", "noise", "end"
         self._filled = 0  # numbers in the row in hand
@@ -71,6 +75,11 @@ class Rows:
         if not content:
             return self._take_comment(comment)
         self._comment = None
+        if content == self._options_text:  # some programs repeat it at each frequency
+            return
+        self._headings += content[0] in "[#"
+        if self._headings > _MAX_HEADINGS:
+            raise Malformed(f"there are over {_MAX_HEADINGS} keywords and option lines. {_AGAIN}")
         if content[0] == "[":
             self._take_keyword(content)
         elif self._section == "information":
@@ -79,9 +88,12 @@ class Rows:
             options = parse_options(content[1:])
             if self.header.options not in (None, options):
                 raise Malformed("this option line contradicts the first. Remove the wrong one.")
-            self.header.options, self._options_line = options, self._line
+            if self._is_csv and not options.explicit:
+                raise Malformed(_VAGUE)
+            self.header.options = options
+            self._options_line, self._options_text = self._line, content
         elif self._section == "header" and _is_title(content, bool(self.header.options)):
-            self._check_column_unit(content)
+            self._check_column_names(content)
             self.notes.append(f"Line {self._line} is not Touchstone, and was taken as a title.")
             if len(self.notes) > _MAX_TITLES:
                 lacking = "data" if self.header.options else 'option line ("# ...")'
@@ -89,13 +101,22 @@ class Rows:
         else:
             self._take_numbers(_words(content))
 
-    def _check_column_unit(self, title: str) -> None:
-        """Column names below an option line must not contradict it."""
-        options, named = self.header.options, _COLUMN_UNIT.search(title)
-        if options and named and parse_options(named[1]).hertz != options.hertz:
-            raise Malformed(
-                f"the columns are in {named[1]}, but the option line is not. {AS_TOUCHSTONE}"
-            )
+    def _check_column_names(self, title: str) -> None:
+        """Below "#" they mark a CSV trace, unless that is an option line which they bear out."""
+        if not (options := self.header.options):
+            return
+        unit = _COLUMN_UNIT.search(title)
+        words = re.sub(r"[\W_]+|s\d+", " ", title.lower())
+        formats = [f for f, names in _COLUMN_FORMATS.items() if re.search(rf"\b({names})\b", words)]
+        if unit and parse_options(unit[1]).hertz != options.hertz:
+            clash = unit[1]
+        elif formats and options.format not in formats:
+            clash = formats[0]
+        elif options.explicit:
+            return
+        else:
+            raise Malformed(_VAGUE)
+        raise Malformed(f"the columns are in {clash}, but the option line is not. {AS_TOUCHSTONE}")
 
     def _take_comment(self, comment: str) -> None:
         if not self.starts:

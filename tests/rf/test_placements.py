@@ -45,7 +45,7 @@ def test_however_it_was_saved(tmp_path, data):
     ("labels", "kept", "reported"),
     [
         (("single", "average", "Total"), "abc", None),
-        (("#1", "#2", "# 3"), "abc", None),
+        (("#1", "#2", "# 3b"), "abc", None),
         (("1", "#2", "3"), "ac", "line 3 "),
         (("ok", "# loose cable", "#bad"), "a", "lines 3, 4 "),
     ],
@@ -55,6 +55,11 @@ def test_a_row_that_could_be_data_is_read_or_reported(tmp_path, labels, kept, re
     table = read(tmp_path, f"run,{HEADER}{rows}# the end\nTotal,,,\n")
     assert table.files == tuple(kept)
     assert [reported in note for note in table.notes] == [True] * bool(reported)
+
+
+def test_a_row_above_the_header_is_reported(tmp_path):
+    table = read(tmp_path, f"Bench 2, day 3\na.s2p,1,2\n{TABLE}")
+    assert ["line 2 could be data" in note for note in table.notes] == [True]
 
 
 def test_a_mean_is_no_placement(tmp_path):

@@ -154,6 +154,12 @@ def test_however_it_was_saved(saved, data):
         ("a.ts", V2.format("S", 1, "[Number of Frequencies] 1", "1 0 0\n2 0 0"), 7, "more freq"),
         ("a.ts", V2.format("S", 2, "[Mixed-Mode Order] D1,2 C1,2", ""), 4, "mixed-mode"),
         ("a.ts", "[Version] 3.0\n", 1, "unknown"),
+        ("a.csv", "#\n7;0.1;0.2\n", 1, "both unit and format"),
+        ("a.txt", "#\nf;a;b\n7;0.1;0.2\n", 2, "both unit and format"),
+        ("a.txt", "# GHz MA\nfreq[GHz];re:Trc1_S11;im:Trc1_S11\n7;0.1;0.2\n", 2, "are in RI"),
+        ("a.txt", "# GHz RI\nfreq dBS11 angS11\n7 -10 20\n", 2, "are in DB"),
+        pytest.param("a.s1p", "#" + " R" * 2000, 1, "too long", id="wide"),
+        pytest.param("a.s1p", "# S\n# s\n" * 600, 1001, "over 1000", id="many"),
     ],
 )
 def test_errors_name_file_line_and_cause(saved, name, text, line, cause):
@@ -245,3 +251,8 @@ def check_corpus(folder):
                 for z in (read["z"][index], expected[f"z_{end}"])
             )
             assert np.abs(ours - theirs).max() < 1e-9 * np.abs(theirs).max(), name
+
+
+def test_decibels_under_the_wrong_format_are_noted(saved):
+    notes = open_touchstone(saved("a.s1p", "# GHz S MA R 50\n6 0.5 20\n7 -0.5 20\n")).notes
+    assert ["Line 3 has a negative magnitude" in note for note in notes] == [True]
