@@ -7,7 +7,7 @@ connection that is made again must read the same.
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from fca_hw.arrays import Complex
 from fca_hw.calibration.kit import REFLECTS
 from fca_hw.calibration.solving import PortTerms, Solver
 from fca_hw.calibration.steps import Ports, Step
-from fca_hw.rf.checks import TOLERANCE, asymmetry, check_sweep, largest_gain
+from fca_hw.rf.checks import TOLERANCE, asymmetry, check_sweep, largest_gain, roughness
 from fca_hw.rf.sweep import Sweep
 
 _ALIKE = 0.05  # of a full reflection: two readings this close are of one standard
@@ -23,8 +23,10 @@ _WORST_MATCH = 0.7  # a return loss of 3 dB
 _THRU_LIMIT = 0.05  # 3 degrees or 0.4 dB, there and back
 _LEAST_BARE = 0.8  # reflection; an open connector radiates little
 _MOST_TURN = 15.0  # degrees between a bare port and an open
+_LEAST_TURN = 0.3  # degrees, likewise
 _MOST_LAG = 15e-12  # s one way; the pin and fringe of a bare connector may add that much
 _NO_ERROR = 0.02  # no raw analyser is this perfect at the end of a cable
+_MOST_NOISE = 0.02  # in S; more is no excuse
 _UNSTEADY = 0.004  # of a full reflection
 _UNCHANGED = 0.003  # likewise, where no connection was made in between
 
@@ -204,6 +206,11 @@ def _bare_ports(solver: Solver, done: Sequence[Step], report: CheckReport) -> No
             f"A bare port reads {-turns.min():.0f} degrees behind an open, as if the short and "
             f"the open were up to {delay * 1e12:.0f} ps shorter than [kit] says. Check it."
         )
+    elif np.abs(turns).min() < _LEAST_TURN and not _noise(solver):  # else `_left_off` can tell
+        port = [at[1] for at, raw in read.items() if raw is not None][np.abs(turns).argmin()]
+        report.unchecked.append(
+            f"The open on port {port} reads like the bare port, so it may have been left off."
+        )
     else:
         report.passed.append(f"Bare ports read as opens, to {np.abs(turns).max():.0f} degrees.")
 
@@ -223,26 +230,47 @@ def _thrus(solver: Solver, done: Sequence[Step], report: CheckReport) -> None:
             text = f"{where} gives a load match of {match:.2f}: it is loose, or no thru."
             report.problems.append(StepProblem("thru", text, (step.name,)))
         elif not solver.port_map.one_path:
-            ratio = terms[a, b].tracking * terms[b, a].tracking
-            ratio /= solver.ports[path, a].round_trip(terms[b, a].match)
-            ratio /= solver.ports[path, b].round_trip(terms[a, b].match)
+            ratio = _closure(solver, path, a, b)
             errors.append(error := _rms(ratio - 1))
+            noise = max(6 * _noise(solver) / _scale(solver, path, a), 2 * _roughness(ratio))
+            if error <= _THRU_LIMIT + noise:
+                continue
             suspects = tuple(f"{name}-{port}" for port in (b, a) for name in ("short", "open"))
-            if _rms(ratio + 1) < 0.3:
+            if _rms(_closure(_exchanging(solver, b), path, a, b) - 1) < min(error, 0.3):
                 text = (
                     f"{where} is half a turn from their reflections: on one of the two, the short "
                     "and the open were exchanged. Or kit.thru.delay is wrong."
                 )
                 report.problems.append(StepProblem("exchanged", text, suspects))
-            elif error > _THRU_LIMIT + 6 * _noise(solver) / _scale(solver, path, a):
+            else:
                 text = (
                     f"{where} disagrees with their shorts and opens by {error:.2g} "
                     f"({np.degrees(np.angle(ratio.mean())):.0f} degrees there and back). "
-                    "One of them is loose, or a delay in [kit] is wrong."
+                    "One of them is loose, a delay in [kit] is wrong, or the sweeps are noisy."
                 )
                 report.problems.append(StepProblem("thru", text, (step.name, *suspects)))
     if errors and not report.problems:
         report.passed.append(f"Each thru agrees with the shorts and opens to {max(errors):.2g}.")
+
+
+def _closure(solver: Solver, path: Ports, a: int, b: int) -> Complex:
+    """(P,): the way there and back by the thru, over that by the reflections; ideally 1."""
+    terms = solver.thru(path, a, b)
+    there, back = terms[a, b], terms[b, a]
+    by_reflection = solver.ports[path, a].round_trip(back.match)
+    by_reflection *= solver.ports[path, b].round_trip(there.match)
+    return np.asarray(there.tracking * back.tracking / by_reflection)
+
+
+def _exchanging(solver: Solver, port: int) -> Solver:
+    """As if the short and the open of that port had been connected the other way round."""
+    raw, short, opened = solver.raw, f"short-{port}", f"open-{port}"
+    return replace(solver, raw=raw | {short: raw[opened], opened: raw[short]})
+
+
+def _roughness(corrected: Complex) -> float:
+    """Noise along a sweep (P,), which is all that files tell of theirs. A fault runs smoothly."""
+    return min(roughness(corrected), _MOST_NOISE)
 
 
 def _reconnections(solver: Solver, done: Sequence[Step], report: CheckReport) -> None:
@@ -251,14 +279,15 @@ def _reconnections(solver: Solver, done: Sequence[Step], report: CheckReport) ->
         raw, terms = solver.reflection(step.name, path, port), solver.ports.get((path, port))
         if raw is None or terms is None:
             continue
-        error = _rms(terms.correct(raw) - solver.standards[step.standard])
+        miss = terms.correct(raw) - solver.standards[step.standard]
+        error, noise = _rms(miss), max(_noise(solver) / _rms(terms.tracking), _roughness(miss))
         text = (
             f"Connected again, the {step.standard} on port {port} reads {error:.2g} from its value."
         )
-        if error <= TOLERANCE + 2 * _noise(solver) / _rms(terms.tracking):
+        if error <= TOLERANCE + 2 * noise:
             report.passed.append(text)
         else:
-            text += " It was loose or wrong one of the two times, or the analyser has drifted."
+            text += " Once it was loose or wrong, or the analyser has drifted or is noisy."
             report.problems.append(
                 StepProblem("check", text, (step.name, f"{step.standard}-{port}"))
             )

@@ -279,6 +279,41 @@ def test_wrong_raw_files_are_named(lab, tmp_path):
         calibrate_from_files(bench.config, folder)
 
 
+BARE = np.exp(-0.08j)
+
+
+def saved_behind_mismatch(folder, ports, noise, **mistakes):
+    """Raw files as scikit-rf cascades them, with a standard on every port at once."""
+    rng, frequencies = np.random.default_rng(1), np.linspace(2.3e9, 2.5e9, 21)
+    turns = np.exp(-2j * np.pi * frequencies[:, None, None] * rng.uniform(0, 8e-9, (2, 1, 2, 2)))
+    left, right = (to_network(Sweep(frequencies, [[0.3, 0.7], [0.7, 0.4]] * t)) for t in turns)
+    reflections = {"short": -1, "check-short-1": -1, "open": 1, "load": 0, "bare": BARE} | mistakes
+    true = {name: np.eye(2) * value for name, value in reflections.items() if value is not None}
+    for name, s in (true | {"thru": 1 - np.eye(2)}).items():
+        standard = to_network(Sweep(frequencies, np.tile(s + 0j, (21, 1, 1))))
+        raw = ((left**standard) ** right.flipped()).s
+        raw = raw + rng.normal(0, noise, (*raw.shape, 2)) @ [1, 1j]
+        write(folder / f"{name}.s{ports}p", frequencies, raw[:, :ports, :ports])
+    vna = FEED if ports == 1 else {}
+    return parse_config({"frequency": "2.4 GHz", "couplers": {"count": 1}, "vna": vna}, folder)
+
+
+def test_noise_in_raw_files_is_not_taken_for_a_fault(tmp_path):
+    config = saved_behind_mismatch(tmp_path, 2, 0.005)
+    assert len(calibrate_from_files(config, tmp_path).calibration.checks) == 3
+
+
+def test_an_open_that_was_left_off_is_suspected_in_raw_files(tmp_path):
+    config = saved_behind_mismatch(tmp_path, 1, 0.001, open=BARE)
+    assert "may have been left off" in calibrate_from_files(config, tmp_path).unchecked[0]
+
+
+def test_an_exchange_is_named_behind_a_poor_match_with_no_bare_sweep(tmp_path):
+    config = saved_behind_mismatch(tmp_path, 2, 0.001, short=[-1, 1], open=[1, -1], bare=None)
+    with pytest.raises(BenchFault, match="the short and the open were exchanged"):
+        calibrate_from_files(config, tmp_path)
+
+
 def test_version_1_still_applies(lab, tmp_path):
     shutil.copy(DATA / "formats" / "calibration-1.json", tmp_path / "cal.json")
     assert error_of(lab(2, {"switch": MATRIX}, noise=0)) < 1e-6
