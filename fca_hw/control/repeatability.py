@@ -58,14 +58,29 @@ def check_repeatability(bench: Bench, *, confirmed: bool = False) -> list[Diagno
         return found  # what still rings would pass for backlash
     for (coupler, k), trial in trials.items():
         found += _hysteresis(bench, coupler, k, trial, noise)
-    if len(found) == 1:
-        worst = max(_size(trial.difference) for trial in trials.values())
-        text = (
-            f"From opposite sides, S differs by at most {worst:.2g}, with noise of {noise:.2g}: "
-            "no backlash or lagging cable shows."
-        )
-        found.append(Diagnosis("ok", text))
-    return found
+    return found if len(found) > 1 else [*found, _nothing_shows(bench, trials, noise)]
+
+
+def _nothing_shows(bench: Bench, trials: dict[Axis, _Trial], noise: float) -> Diagnosis:
+    """With how much could have hidden: along some axes, S hardly changes."""
+    worst = max(_size(trial.difference) for trial in trials.values())
+    axis = min(trials, key=lambda axis: _size(trials[axis].slope))
+    slope, where = trials[axis].slope, _name(bench, *axis)
+    steepest, whole = max(_size(slope), 1e-9), max(float(np.linalg.norm(slope)), 1e-9)
+    hidden = max(_MATTERS / steepest, _SIGMAS * noise / whole)
+    unseen = f"Play under {hidden * 1e3:.2g} mm could go unseen on {where}."
+    if hidden > _EXCURSIONS[-1] * bench.config.wavelength:
+        unseen = f"But S hardly changes with {where}, so play there is not tested."
+    text = (
+        f"From opposite sides, S differs by at most {worst:.2g}, with noise of {noise:.2g}: "
+        f"no backlash or lagging cable shows. {unseen}"
+    )
+    return Diagnosis("ok", text)
+
+
+def _name(bench: Bench, coupler: int, k: int) -> str:
+    mount = bench.frame.mechanism.mounts[coupler].kind
+    return f"coupler {coupler + 1} " + (f"along {'xy'[k]}" if mount == "xy" else f"on its {mount}")
 
 
 def _size(change: Complex) -> float:
@@ -138,8 +153,7 @@ def _hysteresis(
         _size(amount * shape) > _MATTERS and abs(amount) > _SIGMAS * error
         for amount, error, shape in zip(amounts, errors, shapes, strict=True)
     ]
-    mount = bench.frame.mechanism.mounts[coupler].kind
-    where = f"coupler {coupler + 1} " + (f"along {'xy'[k]}" if mount == "xy" else f"on its {mount}")
+    where = _name(bench, coupler, k)
     change = f"S differs by {_size(trial.difference):.2g} between the two sides"
     if shows[0]:
         play = abs(amounts[0]) * 1e3

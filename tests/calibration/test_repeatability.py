@@ -59,3 +59,4 @@ def test_the_doctor_moves_only_when_asked(tmp_path):
     for flags, expected in (([], []), (["--repeatability"], ["ok", "ok"])):
         rows = invoke_json("doctor", config, *flags)["findings"]
         assert [row["level"] for row in rows if row["subject"] == "repeatability"] == expected
+    assert "play there is not tested" in rows[-1]["text"]  # one wire reads alike all round its ring
