@@ -9,7 +9,7 @@ from fca_hw.calibration.files import calibration_to_dict, load_calibration
 from fca_hw.calibration.steps import PortMap
 from fca_hw.calibration.terms import Calibration
 from fca_hw.config.describing import with_defaults
-from fca_hw.config.vna import Vna
+from fca_hw.config.vna import Switch, Vna
 from fca_hw.control.pinning import AMBIGUOUS
 from fca_hw.control.recording import PathLike
 from fca_hw.drivers.vna import correcting
@@ -53,12 +53,14 @@ def correct_run(run: PathLike, calibration: Calibration | PathLike, out: PathLik
     ports, vna = config.wiring.ports(config.couplers.count), config.vna
     if vna.switch and (key := vna.switch.own_correction()):
         raise InputError(f"{stored.path} has vna.switch.{key}, and is never corrected twice.")
+    if first.paths is not None and not vna.switch:
+        vna = _with_added_switch(vna, (stored.calibration or calibration).port_map)
     try:
         calibration.check_bench(_port_map(stored, vna), stored.instruments.get("analyser", ""))
         calibration = calibration.at(first.sweep.frequencies)
     except InputError as error:
         raise InputError(f"The calibration does not suit {stored.path}. {error}") from None
-    state = correcting.state_with(calibration, "off")
+    state = correcting.state_with(vna, calibration, "off")
     source, folder = with_defaults(config.source), str(config.folder)
     source["vna"]["calibration"] = named
     warnings = [note.text for note in stored.notes if AMBIGUOUS in note.text]
@@ -76,6 +78,14 @@ def correct_run(run: PathLike, calibration: Calibration | PathLike, out: PathLik
         Finished("complete", "", result.to_dict()),
     )
     return open_run(path)
+
+
+def _with_added_switch(vna: Vna, port_map: PortMap) -> Vna:
+    """The simulator adds a switch, which no configuration names, to an analyser of few ports."""
+    paths = zip(port_map.paths, port_map.commands, strict=False)
+    tables = [{"ports": ports, "commands": commands} for ports, commands in paths]
+    switch = Switch.model_validate({"kind": "commands", "commands": "{a},{b}", "paths": tables})
+    return vna.model_copy(update={"ports": (), "switch": switch})
 
 
 def _port_map(run: Run, vna: Vna) -> PortMap:

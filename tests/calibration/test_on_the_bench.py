@@ -11,6 +11,7 @@ import pytest
 import fca_hw
 from fca_hw.runs.events import Measured
 from fca_sim import SimulatedBench
+from tests.calibration.test_calibrator import MATRIX
 from tests.served import write_config
 from tests.support import DATA, FCA, invoke, invoke_json
 
@@ -54,13 +55,15 @@ def test_the_loop_ends_as_well_as_on_a_calibrated_analyser(tmp_path):
         fca_hw.correct_run(plain.run_file, made, tmp_path / "twice.fca")
 
 
-@pytest.mark.parametrize("dialect", ["pna", "librevna"], ids=["direct", "switch"])
-def test_a_run_is_corrected_later(tmp_path, dialect):
+@pytest.mark.parametrize(
+    ("dialect", "switch"),
+    [("pna", None), ("librevna", MATRIX), ("librevna", None)],
+    ids=["direct", "switch", "added switch"],
+)
+def test_a_run_is_corrected_later(tmp_path, dialect, switch):
     values = QUICK | {"couplers.count": 2, "vna.delays": "20 ps", "simulation.noise": 0}
     values |= {"simulation.vna_dialect": dialect, "simulation.calibrated": False}
-    if dialect == "librevna":
-        switch = {"kind": "commands", "commands": ["PATH {a},{b}"], "reply": "OK"}
-        values |= {"frequency": "5 GHz", "vna.switch": switch}
+    values |= {"frequency": "5 GHz"} | ({"vna.switch": switch} if switch else {})
     with simulated(values) as simulator:
         fca_hw.scan(simulator.bench(), [[[-0.012, 0], [0.01, 0.01]]], tmp_path / "raw.fca")
         stored = fca_hw.open_run(tmp_path / "raw.fca").measurements[0].sweep

@@ -114,7 +114,7 @@ class MeasurementChain:
             if self.applied:
                 self._grid = correcting.grid_for(self.applied, settings, carrier, self._ports, info)
             if self._raw or self.applied:
-                correcting.state_with(self.applied, info.correction)
+                correcting.state_with(settings, self.applied, info.correction)
             self._found = self._found or info
             routes = list(fixtures.routes.values())
             setup = self._prepare(routes[0] if routes else None)
@@ -259,9 +259,9 @@ class MeasurementChain:
         assert self._found
         settings = self._settings
         if self._raw or self.applied:
-            state = correcting.state_with(self.applied, setup.correction)
+            state = correcting.state_with(settings, self.applied, setup.correction)
         else:
-            state = judge_calibration(settings, self._found, setup, setup.frequencies, self._used)
+            state = judge_calibration(settings, self._found, setup, setup.frequencies, self._ports)
         self.calibration = state
         if settings.require_correction and not (state.trusted or self._raw):
             raise BenchFault("correction_off", state.text, state.remedy)

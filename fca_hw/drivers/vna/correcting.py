@@ -80,7 +80,9 @@ def grid_for(
     return Grid(float(near[0]), float(near[-1]), len(near))
 
 
-def state_with(calibration: Calibration | None, correction: Correction) -> CalibrationState:
+def state_with(
+    settings: Vna, calibration: Calibration | None, correction: Correction
+) -> CalibrationState:
     """Of a bench that needs raw sweeps: to apply `calibration` or, with None, to make one."""
     if correction in ("on", "interpolated"):
         why = "its sweeps would be corrected twice" if calibration else "its sweeps are not raw"
@@ -97,18 +99,20 @@ def state_with(calibration: Calibration | None, correction: Correction) -> Calib
         f"from {spell_band(calibration.frequencies)}."
     )
     text = " ".join([text, *calibration.doubts])
-    if calibration.problems:
+    flag = "calibration_doubtful" if calibration.problems else None
+    if flag:
         text += f" It was kept although a check failed: {calibration.problems[0]}"
-        return CalibrationState("vouched", text, "Calibrate again.", "calibration_doubtful")
-    if correction == "unknown":
+    if correction == "unknown" and not settings.calibrated_band:
         text += " The analyser does not tell whether it corrects as well."
-        return CalibrationState("vouched", text, "Check that its own correction is off.")
+        remedy = "Check that its own correction is off, and vouch with vna.calibrated_band."
+        return CalibrationState("unknown", text, remedy, flag)
+    if flag:
+        return CalibrationState("vouched", text, "Calibrate again.", flag)
     if calibration.instrument is None:
         text += " It was made from files, which do not say from which analyser."
         return CalibrationState("vouched", text, "Name it with `fca calibrate --instrument`.")
-    if calibration.doubts:
-        return CalibrationState("covered", text, "Calibrate again to settle that.")
-    return CalibrationState("covered", text)
+    remedy = "Calibrate again to settle that." if calibration.doubts else ""
+    return CalibrationState("vouched" if correction == "unknown" else "covered", text, remedy)
 
 
 def at_terminals(

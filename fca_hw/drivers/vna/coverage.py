@@ -38,15 +38,34 @@ class CalibrationState:
 
 
 def judge_calibration(
-    settings: Vna, info: AnalyserInfo, setup: Setup | None, frequencies: Real, ports: Sequence[int]
+    settings: Vna, info: AnalyserInfo, setup: Setup | None, frequencies: Real, ports: int
 ) -> CalibrationState:
-    """The state for measuring `frequencies` (P,) in hertz between the analyser's `ports`.
+    """The state for measuring `frequencies` (P,) in hertz on an antenna with that many `ports`.
 
     `info` is the analyser as it was found, and `setup` as it was then prepared, if it has been.
-    What it tells counts before what the user vouches for.
     """
+    state = _of_the_analyser(settings, info, setup, frequencies, settings.analyser_ports(ports))
     switch = settings.switch
-    if switch and (switch.recall or any(path.recall for path in switch.paths)):
+    routes = switch.routes(ports) if switch and switch.kind != "manual" else []
+    bare = [route.ports for route in routes if not (any(route.corrections) or route.recall)]
+    if len(routes) == 1 or not bare:
+        return state
+    # The analyser knows nothing of the switch, so its calibration holds for one path at most.
+    text = f"Of the switch's {len(routes)} paths, {len(bare)} have no correction, as for {bare[0]}."
+    remedy = "For the switch, use `fca calibrate`, vna.switch.corrections or vna.switch.recall."
+    kind = state.kind
+    if kind == "covered":
+        kind = "vouched" if settings.calibrated_band else "unknown"
+    text, remedy = f"{state.text} {text}", f"{state.remedy} {remedy}".lstrip()
+    tentative = state.tentative and bool(settings.calibrated_band)
+    return replace(state, kind=kind, text=text, remedy=remedy, tentative=tentative)
+
+
+def _of_the_analyser(
+    settings: Vna, info: AnalyserInfo, setup: Setup | None, frequencies: Real, ports: Sequence[int]
+) -> CalibrationState:
+    """Between its own `ports`. What it tells counts before what the user vouches for."""
+    if settings.switch and settings.switch.own_correction() == "recall":
         info = replace(info, grid=None)  # each recalled calibration brings a sweep of its own
     told = setup or info
     swept = float(frequencies.min()), float(frequencies.max())

@@ -1,5 +1,7 @@
 """The analyser's part of `fca doctor`."""
 
+import math
+
 from fca_hw.config.vna import Vna
 from fca_hw.drivers.diagnosis import Diagnosis, noting
 from fca_hw.drivers.switches import SwitchDriver
@@ -21,12 +23,11 @@ def examine(
         found += planning.check_frequencies(settings, carrier, info)
         if calibration := correcting.read_calibration(settings):
             correcting.grid_for(calibration, settings, carrier, ports, info)
-            state = correcting.state_with(calibration, info.correction)
+            state = correcting.state_with(settings, calibration, info.correction)
         else:
             grid = planning.choose_grid(settings, carrier, info) or info.grid
             frequencies = (grid or Grid(carrier, carrier, 1)).frequencies
-            used = settings.analyser_ports(ports)
-            state = judge_calibration(settings, info, None, frequencies, used)
+            state = judge_calibration(settings, info, None, frequencies, ports)
         found.append(state.diagnosis(settings.require_correction))
     with noting(found, "Correct the key, or supply the file."):
         fixtures = Fixtures(settings, ports)
@@ -37,6 +38,5 @@ def examine(
     if switch and settings.switch:
         with noting(found, "Correct the table [vna.switch]."):
             found.append(Diagnosis("ok", f"Switch: {switch.connect()}."))
-        if not settings.calibration:
-            found += planning.check_paths(settings.switch, ports)
+        found.append(Diagnosis("ok", f"Paths per measurement: {math.comb(ports, 2)}."))
     return found

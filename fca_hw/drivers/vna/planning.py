@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fca_hw.arrays import Real
-from fca_hw.config.vna import Switch, Vna
+from fca_hw.config.vna import Vna
 from fca_hw.drivers.diagnosis import Diagnosis
 from fca_hw.drivers.vna.base import AnalyserInfo, Grid, same_frequencies
 
@@ -37,8 +37,7 @@ def choose_grid(settings: Vna, carrier: float, info: AnalyserInfo) -> Grid | Non
     if settings.sweep == "instrument":
         return None
     if settings.sweep == "auto" and not (settings.span or settings.points):
-        switch = settings.switch
-        if switch and (switch.recall or any(path.recall for path in switch.paths)):
+        if settings.switch and settings.switch.own_correction() == "recall":
             return None  # each calibration brings its own
         own = info.grid
         calibrated = info.correction in ("on", "interpolated")
@@ -123,12 +122,3 @@ def misses_carrier(sweep: str, carrier: float) -> Diagnosis:
         f"The analyser's sweep ({sweep}) has no point at or near {in_units(carrier)}.",
         'Calibrate it with a point at the carrier, or set vna.sweep = "configured".',
     )
-
-
-def check_paths(switch: Switch, ports: int) -> list[Diagnosis]:
-    routes = switch.routes(ports)
-    bare = [route.ports for route in routes if not (any(route.corrections) or route.recall)]
-    if switch.kind == "manual" or len(routes) == 1 or not bare:
-        return [Diagnosis("ok", f"Paths per measurement: {len(routes)}.")]
-    text = f"{len(bare)} of {len(routes)} paths have no correction, such as ports {bare[0]}."
-    return [Diagnosis("warning", text, "Give vna.switch.corrections or vna.switch.recall.")]

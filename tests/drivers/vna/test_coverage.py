@@ -6,13 +6,16 @@ import re
 import numpy as np
 import pytest
 
+from fca_hw import load_calibration
 from fca_hw.config import ConfigError, parse_config
 from fca_hw.drivers.vna.base import AnalyserInfo, Grid, Setup
+from fca_hw.drivers.vna.correcting import state_with
 from fca_hw.drivers.vna.coverage import judge_calibration
 from fca_hw.drivers.vna.registry import create_analyser
 from fca_hw.errors import BenchFault
 from fca_sim.analysers.contract.basics import read_table
 from fca_sim.analysers.contract.stand import TOLERANCE
+from tests.support import DATA
 
 WIRING = {"librevna": {"couplers": 1}, "nanovna": {"wiring": "feed", "receiver": True}}
 TELL_THE_BAND, DO_NOT = ["pna", "rs"], ["ena", "cmt", "librevna", "nanovna"]
@@ -168,11 +171,36 @@ def test_a_failed_recall_names_its_file(serve, held, dialect, command):
 def test_a_driver_that_gives_no_coverage(correction, tells, kind):
     info = AnalyserInfo("mine", 2, tells_interpolation=tells)
     setup = Setup(np.array([2.39e9, 2.41e9]), 1.0, correction)
-    judged = judge_calibration(read_table({}), info, setup, setup.frequencies, [1, 2])
+    judged = judge_calibration(read_table({}), info, setup, setup.frequencies, 2)
     assert judged.kind == kind
-    assert judge_calibration(read_table(VOUCH), info, setup, setup.frequencies, [1, 2]).trusted
+    assert judge_calibration(read_table(VOUCH), info, setup, setup.frequencies, 2).trusted
     off = dataclasses.replace(setup, correction="off")
-    assert judge_calibration(read_table(VOUCH), info, off, setup.frequencies, [1, 2]).kind == "off"
+    assert judge_calibration(read_table(VOUCH), info, off, setup.frequencies, 2).kind == "off"
+
+
+@pytest.mark.parametrize(
+    ("switch", "keys", "ports", "kind"),
+    [
+        ({}, {}, 3, "unknown"),
+        ({"paths": [{"ports": [1, 2], "recall": "LOAD 12"}]}, {}, 3, "unknown"),
+        ({}, VOUCH, 3, "vouched"),
+        ({}, {}, 2, "covered"),
+        ({"recall": "LOAD {a}{b}"}, {}, 3, "covered"),
+        ({"corrections": ["a{a}.s2p", "b{b}.s2p"]}, {}, 3, "covered"),
+        ({"kind": "manual"}, {}, 3, "covered"),
+    ],
+)
+def test_the_analysers_calibration_covers_one_path_of_a_switch(switch, keys, ports, kind):
+    table = read_table({"switch": {"kind": "commands", "commands": "P {a},{b}"} | switch, **keys})
+    setup = Setup(np.array([2.39e9, 2.41e9]), 1.0, "on")
+    judged = judge_calibration(table, AnalyserInfo("mine", 2), setup, setup.frequencies, ports)
+    assert (judged.kind, "no correction" in judged.text) == (kind, kind != "covered")
+
+
+@pytest.mark.parametrize(("keys", "trusted"), [({}, False), (VOUCH, True)])
+def test_a_file_is_not_trusted_on_an_analyser_that_may_correct_as_well(keys, trusted):
+    calibration = load_calibration(DATA / "formats" / "calibration-1.json")
+    assert state_with(read_table(keys), calibration, "unknown").trusted == trusted
 
 
 @pytest.mark.parametrize("band", [["2.5 GHz", "2.3 GHz"], ["2.4 GHz"], "2.4 GHz", True])
