@@ -82,6 +82,8 @@ class Narrator:
                     if flag not in self._flags:
                         say(f"Warning: {explain_flag(flag)}", style="yellow")
                 self._flags = m.flags
+            case Fitted(_, 0):
+                say("Using the twin that was given")
             case Fitted(fit, count):
                 errors = f"residual {fit.residual_ohm:.2f} ohm, held out {fit.held_out_ohm:.2f} ohm"
                 say(f"Fitted the twin to {count}: {errors}")

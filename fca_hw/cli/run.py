@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
     from fca_hw.cli.session import Session
     from fca_hw.runs.reading import Run
+    from fca_hw.twin.fit import Fit
 
 
 def run(
@@ -76,7 +77,7 @@ def run(
     else:
         with open_session(config, terminal, traffic_log) as session:
             if dry_run:
-                plan = _dry_run(terminal, session, stored)
+                plan = _dry_run(terminal, session, stored, fit)
                 return print_json(plan) if as_json else None
             if stored:
                 result = experiments.resume(session.bench, stored.path, confirmed=yes)
@@ -109,13 +110,15 @@ def run(
         print_json({**result.to_dict(), "simulated": config.simulated, **extra})
 
 
-def _dry_run(terminal: "Console", session: "Session", stored: "Run | None") -> dict[str, Any]:
+def _dry_run(
+    terminal: "Console", session: "Session", stored: "Run | None", twin: "Fit | None"
+) -> dict[str, Any]:
     from fca_hw.cli.summary import describe_plan
     from fca_hw.control.closed_loop import ClosedLoop
     from fca_hw.control.schedule import prepare
 
     bench = session.bench
-    loop = ClosedLoop(bench)
+    loop = ClosedLoop(bench, given=twin)
     if stored is None:
         schedule, done = loop.survey(), 0
     else:

@@ -158,7 +158,7 @@ class ClosedLoop:
             raise BenchFault("no_result", "No sweep could be trusted.", "Run `fca doctor`.")
         first = next(index for index in range(len(seen)) if index not in fit.outliers)
         problem = self._strategy.problem_at(fit, seen[best])
-        start = self._read(self._strategy.problem(fit), seen[first])
+        start = self._read(problem if first == best else self._strategy.problem(fit), seen[first])
         final = self._read(problem, seen[best])
         scaled, antenna = self._strategy.measured(problem, seen[best])
         users, interferers = scaled.receptions(antenna)

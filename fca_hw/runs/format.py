@@ -2,9 +2,9 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, get_origin
 
 import numpy as np
 
@@ -92,6 +92,8 @@ def event_from(kind: str, text: str) -> Event:
         value = getattr(event, field.name)
         if field.type is str and not isinstance(value, str):
             raise TypeError(f"the {field.name} of an event is not text")
+        if get_origin(field.type) is Mapping and not isinstance(value, dict):
+            raise TypeError(f"the {field.name} of an event is not a table")
         if kind == "drift" and field.type is not str and not math.isfinite(value):
             raise ValueError(f"the {field.name} of a drift check is not a number")
     return event

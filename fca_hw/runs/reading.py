@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -70,6 +71,7 @@ def _reading(path: Path) -> Iterator[sqlite3.Connection]:
         sqlite3.Error,
         ValueError,
         TypeError,
+        AttributeError,
         LookupError,
         ArithmeticError,
         RecursionError,
@@ -121,6 +123,8 @@ class Measurements(Sequence[Measurement]):
         if not (
             m.commanded.shape == m.read_back.shape == (self._couplers, 2)
             and s.shape[1:] == (self._ports, self._ports)
+            and (m.paths is None or len(m.paths) == math.comb(self._ports, 2))
+            and (m.raw is None or m.raw.s.shape[1:] == s.shape[1:])
             and all((np.abs(each) < _ABSURD).all() for each in (m.commanded, m.read_back, s))
             and (np.diff(frequencies, prepend=-1, append=_ABSURD**2) > 0).all()
             and all(isinstance(text, str) for text in (m.purpose, *m.flags))
@@ -171,9 +175,16 @@ class Run:
         self.status: str = finished.status if finished else self._open_status()
         self.message = finished.message if finished else ""
         self.result: dict[str, Any] = dict(finished.result) if finished else {}
-        if self.kind == "loop" and self.status == "complete":
-            with _reading(path):  # which turns a garbled result into a sentence
-                LoopResult.from_dict(self.result, path)
+        with _reading(path):  # which turns a garbled result into a sentence
+            if self.kind == "loop" and self.status == "complete":
+                self._check_result(LoopResult.from_dict(self.result, path))
+
+    def _check_result(self, result: LoopResult) -> None:
+        couplers = self.config.couplers.count
+        if not 0 <= result.best_measurement < len(self.measurements):
+            raise LookupError("its best measurement is missing")
+        if len(result.positions) != couplers or not (np.abs(result.positions) < _ABSURD).all():
+            raise ValueError("its best placement is garbled")
 
     @cached_property
     def fits(self) -> list[Fit]:

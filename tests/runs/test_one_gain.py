@@ -64,6 +64,15 @@ def test_a_twin_that_the_bench_bears_out_spares_the_survey(fitted):
     assert result["true_gain_db"] == pytest.approx(fitted[0].gain_db, abs=0.15)
 
 
+def test_a_first_measurement_that_is_the_best_has_one_gain_with_free_loads(fitted, tmp_path):
+    (tmp_path / "free.toml").write_text('couplers.reactance = ["0 ohm", "40 ohm"]')
+    command = "run", "free.toml", "--twin", fitted[1]
+    plan, result = invoke_json(*command, "--dry-run"), invoke_json(*command)
+    assert result["best_measurement"] == 0
+    assert result["start_gain_db"] == pytest.approx(exported(result["run_file"], tmp_path)[0][0])
+    assert np.array(plan["placements_m"][0]) == pytest.approx(np.array(result["positions_m"]))
+
+
 def test_the_twin_of_another_bench_is_replaced_also_after_a_resume(fitted):
     config = fca_hw.parse_config({"simulation": {"seed": 5}})
 

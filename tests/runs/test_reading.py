@@ -10,6 +10,7 @@ import pytest
 
 import fca_hw
 from fca_hw import InputError
+from fca_hw.control.recording import check_same_setup
 from fca_sim import SimulatedBench
 from tests.support import DATA, invoke, invoke_json
 
@@ -45,6 +46,14 @@ def test_unfinished_version_1_resumes(tmp_path):
         assert fca_hw.resume(simulator.bench(), path).gain_db > 5
 
 
+def test_the_operator_may_vouch_for_the_calibration_before_a_resume(tmp_path):
+    run = fca_hw.open_run(shutil.copy(FORMATS / "run-1-unfinished.fca", tmp_path))
+    vouching = {"vna.calibrated_band": ["6 GHz", "8 GHz"], "vna.require_correction": True}
+    check_same_setup(fca_hw.with_values(run.config, vouching), run)
+    with pytest.raises(InputError, match=r"vna\.delays"):
+        check_same_setup(fca_hw.with_values(run.config, vouching | {"vna.delays": "9 ps"}), run)
+
+
 def test_configuration_of_version_1_loads():
     config = fca_hw.load_config(FORMATS / "configuration-1.toml")
     assert (config.frequency, config.stages.couplers[1].x.origin) == pytest.approx((7e9, 0.0225))
@@ -76,6 +85,10 @@ def test_garbled_result_is_called_damage(sample, key):
         "UPDATE events SET id = 1e18 WHERE kind = 'finished'",
         "UPDATE events SET body = '[]' WHERE kind = 'fitted'",
         "UPDATE events SET body = '{\"level\": 1, \"text\": []}' WHERE kind = 'note'",
+        "UPDATE events SET body = json_set(body, '$.config', 1) WHERE kind = 'started'",
+        "UPDATE events SET body = json_set(body, '$.instruments', 1) WHERE kind = 'started'",
+        "UPDATE events SET body = json_set(body, '$.result', 'x') WHERE kind = 'finished'",
+        "DELETE FROM measurements WHERE id > 0",
         "DROP TABLE measurements; CREATE VIEW measurements AS "
         "WITH RECURSIVE c(id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM c) SELECT * FROM c",
     ],
