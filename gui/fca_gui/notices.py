@@ -49,6 +49,9 @@ def notice(vm: ViewModel) -> Notice | None:
         return _unconfirmed(session, stop)
     if question := session.question:
         return _asking(session, question)
+    if session.silent:
+        text = "An instrument has stopped answering, and is being tried again. Check the cables."
+        return Notice("error", "No answer", text, ())
     if text := vm.problem or session.failure:
         return Notice("error", "Not done", text, (Choice("Dismiss", vm.dismiss),))
     if session.job or vm.replay:

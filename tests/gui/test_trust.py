@@ -40,6 +40,15 @@ def test_a_cable_pulled_at_rest_shows_and_so_does_the_stop_that_cannot_be_confir
     user.until(lambda: not user.banner)
 
 
+def test_a_controller_that_falls_silent_shows_before_its_driver_gives_up(start, monkeypatch):
+    monkeypatch.setattr("fca_gui.workers.session._SILENCE", 0.1)
+    user = start(QUICK)
+    with user.session.simulator.servers["stage1"].lock:
+        user.until(lambda: user.banner.startswith("No answer"))
+        assert user.bench.state.whole == "No answer" and not user.bench.run.isEnabled()
+        assert user.session.bench.fault is None
+
+
 def test_an_analyser_lost_at_rest_shows(start):
     user = start(QUICK)
     user.session.simulator.analyser.close()

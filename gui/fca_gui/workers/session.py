@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 B = TypeVar("B", bound=Bench)
 _CROSSING = 0.5  # s in which a simulated stage crosses the region: slow enough to watch
 _WATCH_PAUSE, _LIVE_PAUSE = 1.0, 0.1  # s between two looks at a resting bench
+_SILENCE = 2.5  # s without an answer before that shows; the drivers try for far longer
 
 
 class Session(JobRunner):
@@ -65,6 +66,8 @@ class Session(JobRunner):
         self._by_hand_twin: Fit | None = None
         self._watching = False  # a look at the resting bench is under way
         self._watched = 0.0  # when the last one ended
+        self._checking = False  # it has come to the links
+        self._waited, self._ticked = 0.0, 0.0  # s that they have taken, as of that time
 
     @property
     def state(self) -> events.State:
@@ -81,8 +84,13 @@ class Session(JobRunner):
         return isinstance(self.bench, OriginFinder)
 
     @property
+    def silent(self) -> bool:
+        """An instrument of the resting bench has not answered for a while."""
+        return self._waited > _SILENCE
+
+    @property
     def idle(self) -> bool:
-        return not self.job and self.state == "idle"
+        return not (self.job or self.silent) and self.state == "idle"
 
     @property
     def ready(self) -> bool:
@@ -94,7 +102,11 @@ class Session(JobRunner):
 
     def watch(self) -> None:
         """Call this often. It sweeps for the live view, and finds a link that is lost at rest."""
-        due = time.monotonic() - self._watched > (_LIVE_PAUSE if self.live else _WATCH_PAUSE)
+        now, silent = time.monotonic(), self.silent
+        step = min(now - self._ticked, 0.2)  # a computer that stalls is no silent instrument
+        self._waited, self._ticked = (self._waited + step) * self._checking, now
+        self.revision += self.silent != silent
+        due = now - self._watched > (_LIVE_PAUSE if self.live else _WATCH_PAUSE)
         if due and self.idle and not self._watching and (bench := self.bench):
             self._watching = True
             self._thread.submit(self._watch, bench)
@@ -251,6 +263,7 @@ class Session(JobRunner):
                 with bench.working("measuring"):
                     self.live_sweep = bench.analyser().measure(bench.cancel).sweep
                 self.revision += 1
+            self._checking = True
             bench.check_links()
             if bench.fault:
                 raise bench.fault
@@ -262,7 +275,7 @@ class Session(JobRunner):
             self.failure = "" if bench.fault else why
             self.scene = replace(self.scene, present=None if bench.fault else self.scene.present)
         finally:
-            self._watching, self._watched = False, time.monotonic()
+            self._watching, self._checking, self._watched = False, False, time.monotonic()
             self.revision += bench.state != "idle" or bool(self.failure)
 
     def heeding(self, bench: B, work: Callable[[B], object]) -> None:

@@ -62,14 +62,15 @@ class BenchControls(QWidget):
         state: str = session.state
         if session.job and state in ("idle", "disconnected"):
             state = "connecting" if session.job in ("Connect", "Identify", "Doctor") else "working"
+        if session.silent and state not in ("stopping", "fault"):
+            state = "no answer"
         pausing = session.paused and state != "paused"
         ending = "Run not confirmed" if session.ready and session.scene.doubts else ""
         if self._vm.setup.step and state in ("idle", "disconnected"):
             state = "setting up"
         self.state.say("Pausing…" if pausing else ending or _STATES.get(state, sentence(state)))
-        set_look(
-            self.state, "problem" if ending or state in ("stopping", "stopped", "fault") else ""
-        )
+        alarming = ending or state in ("no answer", "stopping", "stopped", "fault")
+        set_look(self.state, "problem" if alarming else "")
         self.detail.say(self._detail())
         progress = session.progress
         self.progress.setVisible(progress is not None)
