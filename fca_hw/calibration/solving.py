@@ -1,12 +1,11 @@
 """From raw sweeps of the standards to error terms, with scikit-rf's calibrations."""
 
-import contextlib
 import itertools
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,6 @@ from fca_hw.calibration.steps import Arm, PortMap, Ports, RawSteps, thru_name
 from fca_hw.calibration.terms import Calibration
 from fca_hw.rf.network import to_network
 from fca_hw.rf.sweep import Sweep
-
-if TYPE_CHECKING:
-    import skrf
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +50,9 @@ class Solver:
     frequencies: Real  # (P,) Hz
     standards: Standards
     raw: RawSteps
+    # Terms by the readings behind them. Solvers of one kit and sweep may share it, since the
+    # checks after each step would otherwise solve all earlier steps again.
+    solved: dict[bytes, dict[str, Complex]] = field(default_factory=dict)
 
     def reflection(self, step: str, path: Ports, port: int) -> Complex | None:
         """(P,) as it was read at that port, if it was."""
@@ -70,10 +69,8 @@ class Solver:
         """From readings (P,) that are taken for the short, the open and the load."""
         from skrf.calibration import OnePort
 
-        measured = [self._network(each[:, None, None]) for each in readings]
-        ideals = [self._network(self.standards[name][:, None, None]) for name in REFLECTS]
-        with _quietly():
-            terms = OnePort(measured=measured, ideals=ideals).coefs
+        ideals = [self.standards[name][:, None, None] for name in REFLECTS]
+        terms = self._solve(OnePort, [each[:, None, None] for each in readings], ideals)
         return PortTerms(terms["directivity"], terms["reflection tracking"], terms["source match"])
 
     @cached_property
@@ -94,14 +91,9 @@ class Solver:
         places = np.array([path.index(a), path.index(b)])
         measured = [_diagonal(first[name], second[name]) for name in REFLECTS]
         ideals = [_diagonal(self.standards[name], self.standards[name]) for name in REFLECTS]
-        with _quietly():
-            terms = (TwoPortOnePath if one_path else TwelveTerm)(
-                measured=[
-                    *map(self._network, [*measured, step.s[path][:, places[:, None], places]])
-                ],
-                ideals=[*map(self._network, [*ideals, self.standards["thru"]])],
-                n_thrus=1,
-            ).coefs
+        measured.append(step.s[path][:, places[:, None], places])
+        method = partial(TwoPortOnePath if one_path else TwelveTerm, n_thrus=1)
+        terms = self._solve(method, measured, [*ideals, self.standards["thru"]])
         return {
             pair: ThruTerms(terms[f"{way} transmission tracking"], terms[f"{way} load match"])
             for pair, way in (((a, b), "forward"), ((b, a), "reverse"))
@@ -176,17 +168,22 @@ class Solver:
         two_way = replace(calibration, port_map=replace(self.port_map, one_path=False))
         return two_way.correct(both[None])[0, :, 1, 1]
 
-    def _network(self, s: Complex) -> "skrf.Network":
-        return to_network(Sweep(self.frequencies, s))
+    def _solve(
+        self, method: Callable[..., Any], measured: list[Complex], ideals: list[Complex]
+    ) -> dict[str, Complex]:
+        """The terms that a scikit-rf calibration finds from S (P, n, n) of each standard."""
+        key = np.array(measured).tobytes()
+        if key not in self.solved:
+            read, known = (
+                [to_network(Sweep(self.frequencies, s)) for s in each]
+                for each in (measured, ideals)
+            )
+            # Wrong standards make the equations singular. The checks say so in plain words.
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")
+                self.solved[key] = method(measured=read, ideals=known).coefs
+        return self.solved[key]
 
 
 def _diagonal(first: Complex, second: Complex) -> Complex:
     return np.asarray(np.stack([first, second], axis=1)[:, :, None] * np.eye(2))
-
-
-@contextlib.contextmanager
-def _quietly() -> Iterator[None]:
-    """Wrong standards make the equations singular. The checks say so in the operator's words."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        yield

@@ -134,6 +134,7 @@ class Calibrator:
             info, chain = self._chain.connect(), self._chain
             self.notes = list(info.notes)
             self._standards = standards(self.config.kit, chain.frequencies)
+            self._solved: dict[bytes, dict[str, Complex]] = {}
             self._journal = files.Journal(
                 info.identity, chain.port_map, chain.frequencies, time.time()
             )
@@ -228,7 +229,7 @@ class Calibrator:
         raw = (
             {step.name: journal.raw[step.name] for step in self.done} if self.steps else journal.raw
         )
-        return Solver(journal.port_map, journal.frequencies, self._standards, raw)
+        return Solver(journal.port_map, journal.frequencies, self._standards, raw, self._solved)
 
     def _list_steps(self) -> None:
         every_thru = self._thorough or not arms_are_shared(self._solver())

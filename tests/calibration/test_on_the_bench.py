@@ -57,7 +57,7 @@ def test_the_loop_ends_as_well_as_on_a_calibrated_analyser(tmp_path):
 
 @pytest.mark.parametrize(
     ("dialect", "switch"),
-    [("pna", None), ("librevna", MATRIX), ("librevna", None)],
+    [("pna", None), ("pna", MATRIX), ("librevna", None)],
     ids=["direct", "switch", "added switch"],
 )
 def test_a_run_is_corrected_later(tmp_path, dialect, switch):
