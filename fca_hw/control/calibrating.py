@@ -133,6 +133,11 @@ class Calibrator:
             held.callback(self._chain.close)
             info, chain = self._chain.connect(), self._chain
             self.notes = list(info.notes)
+            if (backup := _backup_name(self.path, info.identity)).suffix != ".previous":
+                self.notes.append(
+                    f"{self.path} is for another instrument. It will be replaced, and kept as "
+                    f"{backup.name}."
+                )
             self._standards = standards(self.config.kit, chain.frequencies)
             self._solved: dict[bytes, dict[str, Complex]] = {}
             self._journal = files.Journal(
@@ -319,13 +324,22 @@ def _conclude(
     found = replace(found, instrument=instrument, time=began)
     found = replace(found, checks=tuple(report.passed), problems=problems, doubts=tuple(doubts))
     if path.exists():
-        previous = path.with_name(path.name + ".previous")
+        previous = _backup_name(path, instrument)
         try:
             shutil.copyfile(path, previous)
         except OSError as error:
             raise cannot_write(previous, error) from None
     files.save_calibration(found, path, overwrite=True)
     return CalibrationResult(path, found, found.doubts)
+
+
+def _backup_name(path: Path, instrument: str | None) -> Path:
+    """Another instrument's gets a name of its own, so that no rehearsal costs a real one."""
+    with contextlib.suppress(InputError):
+        if (older := files.load_calibration(path)).instrument != instrument:
+            made = time.strftime("%Y%m%d-%H%M%S", time.localtime(older.time))
+            return path.with_name(f"{path.name}.{made}")
+    return path.with_name(f"{path.name}.previous")
 
 
 def _destination(config: Config, out: PathLike | None) -> Path:

@@ -205,6 +205,15 @@ def test_interrupted_then_one_step_repeated(lab, tmp_path):
         bench.calibrator(out=tmp_path / "cal.json.steps")
 
 
+def test_rehearsals_never_cost_another_instruments_calibration(lab, tmp_path):
+    lab(vna=FEED, vna_dialect="ena").calibrate()
+    real, bench = (tmp_path / "cal.json").read_bytes(), lab(vna=FEED)
+    bench.calibrate()
+    kept = bench.last.notes[-1].split()[-1].rstrip(".")
+    bench.calibrate()
+    assert (tmp_path / kept).read_bytes() == real != (tmp_path / "cal.json.previous").read_bytes()
+
+
 def test_the_bench_refuses_what_the_calibration_is_not_for(lab):
     bench = lab()
     with pytest.raises(InputError, match=r"does not exist. Make it with `fca calibrate`"):

@@ -6,8 +6,8 @@ from fca_hw.config.vna import Vna
 from fca_hw.drivers.diagnosis import Diagnosis, noting
 from fca_hw.drivers.switches import SwitchDriver
 from fca_hw.drivers.vna import correcting, planning
-from fca_hw.drivers.vna.base import Analyser, Grid
-from fca_hw.drivers.vna.coverage import judge_calibration
+from fca_hw.drivers.vna.base import Analyser, AnalyserInfo, Grid
+from fca_hw.drivers.vna.coverage import CalibrationState, judge_calibration
 from fca_hw.drivers.vna.fixtures import Fixtures
 
 
@@ -21,14 +21,9 @@ def examine(
         found.append(Diagnosis("ok", f"{info.identity}, at {settings.resource}."))
         found.append(planning.check_ports(settings, ports, info))
         found += planning.check_frequencies(settings, carrier, info)
-        if calibration := correcting.read_calibration(settings):
-            correcting.grid_for(calibration, settings, carrier, ports, info)
-            state = correcting.state_with(settings, calibration, info.correction)
-        else:
-            grid = planning.choose_grid(settings, carrier, info) or info.grid
-            frequencies = (grid or Grid(carrier, carrier, 1)).frequencies
-            state = judge_calibration(settings, info, None, frequencies, ports)
-        found.append(state.diagnosis(settings.require_correction))
+        with noting(found, "Then run the doctor again."):  # its errors bring their own remedy
+            state = _calibration(settings, carrier, ports, info)
+            found.append(state.diagnosis(settings.require_correction))
     with noting(found, "Correct the key, or supply the file."):
         fixtures = Fixtures(settings, ports)
         found += (problems := fixtures.check(carrier))
@@ -40,3 +35,11 @@ def examine(
             found.append(Diagnosis("ok", f"Switch: {switch.connect()}."))
         found.append(Diagnosis("ok", f"Paths per measurement: {math.comb(ports, 2)}."))
     return found
+
+
+def _calibration(settings: Vna, carrier: float, ports: int, info: AnalyserInfo) -> CalibrationState:
+    if calibration := correcting.read_calibration(settings):
+        correcting.grid_for(calibration, settings, carrier, ports, info)
+        return correcting.state_with(settings, calibration, info.correction)
+    grid = planning.choose_grid(settings, carrier, info) or info.grid or Grid(carrier, carrier, 1)
+    return judge_calibration(settings, info, None, grid.frequencies, ports)
