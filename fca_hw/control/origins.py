@@ -163,8 +163,7 @@ class OriginFinder(Bench):
             coordinate = _same_angle(coordinate, near=axis.coordinate)
         moved = coordinate - axis.anchor[1]
         direction = axis.direction or (1 if moved * counted > 0 else -1)
-        slack = 2 * self.config.uncertainty / mechanism.scale[axis.slot]
-        if abs(moved - direction * counted) > min(slack, _MOST_MISS * abs(counted)):
+        if abs(moved - direction * counted) > min(self._slack(axis), _MOST_MISS * abs(counted)):
             axis.direction = 0
             self._forget()
             raise InputError(_mismatch(axis, moved, counted))
@@ -173,14 +172,40 @@ class OriginFinder(Bench):
         axis.anchor = axis.reading, (coordinate + axis.anchor[1] + direction * counted) / 2
 
     def settings(self) -> dict[str, Any]:
-        """The origins and directions that were found, by dotted key as `with_values` takes them."""
+        """The origins, directions and `limits` that were found, as `with_values` takes them."""
         values: dict[str, Any] = {}
         for axis in filter(lambda axis: axis.found, self.axes):
             key, rotary = f"stages.couplers[{axis.slot[0] + 1}].{axis.key}", axis.info.rotary
             origin = math.degrees(axis.origin) if rotary else axis.origin * 1e3
             values[f"{key}.origin"] = f"{origin:z.9g} {'deg' if rotary else 'mm'}"
             values[f"{key}.direction"] = axis.direction
+            if limits := self.limits(axis):
+                table = [mount.coupler - 1 for mount in self.config.couplers.mounts]
+                key = f"couplers.mounts[{table.index(axis.slot[0]) + 1}].limits"
+                values[key] = [f"{math.degrees(limit):z.9g} deg" for limit in limits]
         return values
+
+    def limits(self, axis: AxisSearch) -> tuple[float, float] | None:
+        """A ring's limits in radians, if its origin shows that the stated ones cannot stay.
+
+        They must lie within the travel and include the home, which is often the travel's end. So
+        they are cut to the travel, and reach a home that they miss by the error of measuring.
+        """
+        info, mechanism = axis.info, self.frame.mechanism
+        stated = tuple(mechanism.bounds[axis.slot].tolist())
+        if not (axis.found and info.rotary and math.isfinite(stated[0])):
+            return None
+        readings = info.home, info.minimum, info.maximum
+        home, *ends = (axis.direction * (reading - axis.origin) for reading in readings)
+        low, high = max(stated[0], min(ends)), min(stated[1], max(ends))
+        if not low - self._slack(axis) <= home <= high + self._slack(axis):
+            return None  # more than that is for the operator to settle
+        limits = min(low, home), max(high, home)
+        return None if np.allclose(limits, stated, rtol=0, atol=info.resolution / 4) else limits
+
+    def _slack(self, axis: AxisSearch) -> float:
+        """By how much a measured coordinate may be off."""
+        return float(2 * self.config.uncertainty / self.frame.mechanism.scale[axis.slot])
 
     def _forget(self) -> None:
         """Any coupler may have moved that is not known to follow its axis."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fca_hw.config import parse_config, with_values
+from fca_hw.control.bench import Bench
 from fca_hw.control.origins import OriginFinder
 from fca_hw.errors import InputError, Interrupted
 from fca_sim.bench import SimulatedBench
@@ -52,6 +53,29 @@ def test_the_origins_that_are_found_are_the_true_ones(dialect):
                 assert ours.axes[key].direction == axis.direction
                 assert ours.axes[key].origin == pytest.approx(axis.origin, abs=0.1 * MM)
         assert not lab.world.collisions
+
+
+@pytest.mark.parametrize("misread", [-0.5, 0.5])
+def test_a_ring_whose_switch_is_at_its_limit_connects_after_measuring(misread):
+    ring = {"coupler": 1, "kind": "ring", "radius": "20 mm", "limits": ["-90 deg", "200 deg"]}
+    with SimulatedBench(parse_config({"couplers": {"count": 1, "mounts": [ring]}})) as lab:
+        tables, options = lab.tables(), {"ask": lambda _: True, "time_scale": lab.clock.speed}
+        tables["stages"]["couplers"][0]["ring"] |= {"origin": "0 deg", "direction": 1}
+
+        def protractor():
+            ((x, y),) = lab.world.nominal_positions()
+            return np.arctan2(y, x) + np.radians(misread)
+
+        with OriginFinder(parse_config(tables), **options) as finder:
+            finder.home()
+            finder.locate(0, protractor())
+            finder.jog(0, inwards(finder.axes[0], 0.2))
+            finder.locate(0, protractor())
+            found = with_values(finder.config, finder.settings())
+        low, high = np.degrees(found.couplers.mounts[0].limits)
+        assert low == pytest.approx(-90 + misread, abs=0.1) and 199 < high < 200.001
+        with Bench(found, **options) as bench:
+            bench.move([[0, 20 * MM]])
 
 
 def test_nothing_moves_unconfirmed_or_unmeasured():

@@ -123,7 +123,7 @@ class OriginsPage(StepPage):
             own.reading.setText(
                 axis.info.show(axis.reading) if axis and finder and finder.homed else "–"
             )
-            own.status.setText(_status(axis) if axis and finder and finder.homed else "")
+            own.status.setText(_status(finder, axis) if axis and finder and finder.homed else "")
             set_look(own.status, "good" if axis and axis.found else "muted")
 
     def conclude(self, then: Action) -> None:
@@ -149,9 +149,11 @@ class OriginsPage(StepPage):
         self.rows[(index + 1) % len(self.rows)].measured.setFocus()
 
 
-def _status(axis: AxisSearch) -> str:
+def _status(finder: OriginFinder, axis: AxisSearch) -> str:
     if axis.found:
-        return f"Origin {axis.info.show(axis.origin)}, direction {axis.direction:+d}"
+        limits = " to ".join(map(axis.info.show, finder.limits(axis) or ()))
+        cut = f"; its limits become {limits}" * bool(limits)
+        return f"Origin {axis.info.show(axis.origin)}, direction {axis.direction:+d}{cut}"
     if not axis.begun:
         return "Measure it"
     before = axis.info.show(axis.coordinate)
