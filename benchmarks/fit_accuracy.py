@@ -95,7 +95,7 @@ def main():
     parser.add_argument("--cases", nargs="+", default=["open", "metal", "rings"], choices=CASES)
     parser.add_argument("--wirings", nargs="+", default=["multiport", "feed"])
     parser.add_argument("--benches", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--rivals", action="store_true", help="the ideal twin and blind searches")
     parser.add_argument("--each", action="store_true", help="print every bench")
     options = parser.parse_args()

@@ -49,7 +49,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--benches", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--couplers", type=int, nargs="+", default=[3, 5])
     parser.add_argument("--wirings", nargs="+", default=["multiport", "feed"])
     parser.add_argument("--places", nargs="+", default=["open", "posts"], choices=PLACES)

@@ -10,7 +10,7 @@ from fca_hw.placement.problem import Problem
 from fca_hw.rf.network import REFERENCE_OHM
 from fca_hw.twin import dipole
 from fca_hw.twin.channel import DB_PER_LOG, Channel
-from fca_hw.twin.model import Twin
+from fca_hw.twin.model import Twin, proximity_shape
 
 _STEP = 1e-30  # wavelengths; nothing is subtracted, so it can be this small
 
@@ -63,10 +63,11 @@ def _split_objective(problem: Problem, twin: Twin, channel: Channel, points: Com
     weights = weights * twin.image_factor
     si, ci = _sine_and_cosine_integrals(dipole.K * paths.T.astype(complex))
     own = twin.self_impedance + (twin.loss + 1j * twin.reactance) / twin.scale**2
+    near = (twin.proximity[rows] + twin.proximity[columns]) * proximity_shape(spacing**2)
     parts = []
     for diagonal, mutual in (
         (own.real, ci @ weights.real + si @ weights.imag),
-        (own.imag, ci @ weights.imag - si @ weights.real),
+        (own.imag, ci @ weights.imag - si @ weights.real + near),
     ):
         part = np.diag(diagonal).astype(complex)
         part[rows, columns] = part[columns, rows] = mutual

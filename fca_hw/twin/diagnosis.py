@@ -10,7 +10,7 @@ from fca_hw.twin.solver import Solution
 
 MIN_PLACEMENTS = 3
 # Rms in S beyond which faults are looked for: with allowance for close wires, and without.
-SUSPECT_ERROR, SUSPECT_RAW_ERROR = 0.003, 0.015
+SUSPECT_ERROR, SUSPECT_RAW_ERROR = 0.0025, 0.015
 MAX_ASYMMETRY = 0.03  # of S_mn against S_nm, if it is the same in every sweep
 
 

@@ -229,6 +229,7 @@ def _parameters(twin: Twin, spread: Twin, mounts: Sequence[Mount]) -> tuple[Para
         ("loss", "ohm", twin.loss, spread.loss, 0),
         ("susceptance", "S", twin.susceptance, spread.susceptance, 0),
         ("delay", "s", twin.delay, spread.delay, 0),
+        ("proximity", "ohm", twin.proximity, spread.proximity, 0),
         ("offset_x", "m", twin.offsets[:, 0], spread.offsets[:, 0], 1),
         ("offset_y", "m", twin.offsets[:, 1], spread.offsets[:, 1], 1),
         ("radius_error", "m", radii * (np.abs(factors) - 1), radii * spread.distortion.real, 1),

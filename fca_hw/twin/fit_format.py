@@ -15,7 +15,7 @@ from fca_hw.twin.parameters import as_complex, as_pairs
 from fca_hw.twin.surroundings import PLANE_WAVENUMBERS, STEM_HEIGHTS, Surroundings
 from fca_hw.twin.verdict import Verdict
 
-FORMAT, VERSION = "fca-twin", 2
+FORMAT, VERSION = "fca-twin", 3
 MAX_COUPLERS, MAX_PATHS, MAX_SITES = 64, 1024, 256
 HUGE = 1e30
 
@@ -36,6 +36,7 @@ def fit_to_dict(fit: Fit) -> dict[str, Any]:
         "loss_ohm": twin.loss.tolist(),
         "susceptance_siemens": twin.susceptance.tolist(),
         "delay_s": twin.delay.tolist(),
+        "proximity_ohm": twin.proximity.tolist(),
         "offsets_m": twin.offsets.tolist(),
         "distortion": as_pairs(twin.distortion).tolist(),
         "pivots_m": twin.pivots.tolist(),
@@ -77,17 +78,19 @@ def fit_from_dict(source: object) -> Fit:
             f"The twin has format version {version:g}, and this release reads up to {VERSION}. "
             "Upgrade fca-hw, or fit again."
         )
-    if version == 1:
-        still = [[0, 0]] * len(table.items("offsets_m", 1, MAX_COUPLERS))
-        source = {**source, "distortion": still, "pivots_m": still}
+    couplers = len(table.items("offsets_m", 1, MAX_COUPLERS))
+    if version < 2:
+        source = {**source, "distortion": [[0, 0]] * couplers, "pivots_m": [[0, 0]] * couplers}
         source |= {"surroundings": None, "surroundings_ohm": 0, "cause": None}
-        table = _Table(source)
+    if version < 3:
+        source = {**source, "proximity_ohm": [0] * (couplers + 1)}
+    table = _Table(source)
     return Fit(
         twin=_twin(table),
         channel=_channel(paths) if (paths := table.optional("channel")) else None,
         residual_ohm=table.number("residual_ohm", 0, HUGE),
         held_out_ohm=table.number("held_out_ohm", 0, HUGE),
-        parameters=tuple(map(_parameter, table.items("parameters", 0, 9 * MAX_COUPLERS + 5))),
+        parameters=tuple(map(_parameter, table.items("parameters", 0, 10 * MAX_COUPLERS + 6))),
         outliers=tuple(int(index) for index in table.numbers("outliers", None, 0, 1e9)),
         verdict=table.choice("verdict", get_args(Verdict)),
         message=table.text("message"),
@@ -118,6 +121,7 @@ def _twin(table: "_Table") -> Twin:
         loss=table.numbers("loss_ohm", ports, 0, 1e9),
         susceptance=table.numbers("susceptance_siemens", ports, -1e3, 1e3),
         delay=table.numbers("delay_s", ports, -1, 1),
+        proximity=table.numbers("proximity_ohm", ports, -1e9, 1e9),
         offsets=table.pairs("offsets_m", couplers, wavelength),
         distortion=as_complex(table.pairs("distortion", couplers, 0.5)),
         pivots=table.pairs("pivots_m", couplers, 1e4 * wavelength),

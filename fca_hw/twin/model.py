@@ -6,6 +6,7 @@ circuit; docs/model.md draws it.
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,12 @@ from fca_hw.twin import dipole
 from fca_hw.twin.surroundings import Scattering, Surroundings
 
 SPEED_OF_LIGHT = 299_792_458.0
+PROXIMITY_RANGE = 0.17  # wavelengths; where the proximity effect has fallen to a quarter
+
+
+def proximity_shape(squares: Any) -> Any:
+    """How the proximity effect falls from 1, with the squared spacing in wavelengths."""
+    return (1 + squares / PROXIMITY_RANGE**2) ** -2
 
 
 @cache
@@ -49,6 +56,7 @@ class Twin:
     loss: Real  # ohm
     susceptance: Real  # siemens
     delay: Real  # s, one way, from the measurement plane to the terminals; not part of Z
+    proximity: Real  # ohm; a close wire bends this one's current, which adds mutual reactance
     # With points as x + jy: true position = commanded + offset + distortion·(commanded - pivot).
     offsets: Real  # (N, 2) m, true less commanded position
     distortion: Complex  # (N,): a ring's error of radius and zero angle, a rail's of direction
@@ -69,6 +77,7 @@ class Twin:
             loss=np.zeros(ports),
             susceptance=np.zeros(ports),
             delay=np.zeros(ports),
+            proximity=np.zeros(ports),
             offsets=np.zeros((couplers, 2)),
             distortion=np.zeros(couplers, complex),
             pivots=np.zeros((couplers, 2)),
@@ -140,12 +149,19 @@ class Twin:
         array[..., rows, columns] = array[..., columns, rows] = mutual
         return array
 
+    def proximity_reactance(self, spacing: Real) -> Real:
+        """What is added to `free_array`, in ohms, for wires `spacing` (..., n, n) metres apart."""
+        both = (self.proximity[:, None] + self.proximity) * (1 - np.eye(len(self.proximity)))
+        return np.asarray(both * proximity_shape((spacing / self.wavelength) ** 2))
+
     def core(self, positions: Real) -> Complex:
         """The impedance matrix behind the shunts, (..., N+1, N+1) in ohms."""
         points = self.points(positions)
-        array = self.free_array(distances(points))
+        array = self.free_array(spacing := distances(points))
         if self.surroundings:
             array = Scattering(self.surroundings, points, array, self.wavelength).passive()
+        if self.proximity.any():
+            array += 1j * self.proximity_reactance(spacing)
         core: Complex = array * np.outer(self.scale, self.scale)
         core += np.diag(self.loss + 1j * self.reactance)
         return core

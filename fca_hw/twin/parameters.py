@@ -8,14 +8,14 @@ import numpy as np
 from fca_hw.arrays import Complex, Real
 from fca_hw.twin.model import Twin
 
-SCALE, REACTANCE, LOSS, SUSCEPTANCE, PHASE = range(5)
-PER_PORT = 5
+SCALE, REACTANCE, LOSS, SUSCEPTANCE, PHASE, PROXIMITY = range(6)
+PER_PORT = 6
 
 
 class Parts(NamedTuple):
     """Views of a parameter vector, in its order. A complex number takes two columns."""
 
-    circuit: Real  # (5, N+1), with the delay as a phase in radians
+    circuit: Real  # (6, N+1), with the delay as a phase in radians
     offsets: Real  # (N, 2) wavelengths
     distortion: Real  # (N, 2)
     surroundings: Real  # (V, 2) ohm, `Surroundings.values`; empty without them
@@ -34,7 +34,7 @@ def split(vector: Real, couplers: int) -> Parts:
 
 def to_vector(twin: Twin) -> Real:
     phase = 2 * np.pi * twin.frequency * twin.delay
-    circuit = [twin.scale, twin.reactance, twin.loss, twin.susceptance, phase]
+    circuit = [twin.scale, twin.reactance, twin.loss, twin.susceptance, phase, twin.proximity]
     metal = twin.surroundings.values if twin.surroundings else np.empty(0)
     pairs = np.concatenate([twin.distortion, metal]).astype(complex).view(float)
     return np.concatenate([*circuit, twin.offsets.ravel() / twin.wavelength, pairs])
@@ -49,6 +49,7 @@ def from_vector(nominal: Twin, vector: Real) -> Twin:
         loss=circuit[LOSS],
         susceptance=circuit[SUSCEPTANCE],
         delay=circuit[PHASE] / (2 * np.pi * nominal.frequency),
+        proximity=circuit[PROXIMITY],
         offsets=offsets * nominal.wavelength,
         distortion=as_complex(distortion),
         surroundings=nominal.surroundings and nominal.surroundings.with_values(as_complex(metal)),

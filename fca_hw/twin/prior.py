@@ -10,13 +10,23 @@ from fca_hw.arrays import Complex, Real
 from fca_hw.mechanism import Mount, Rail, Ring
 from fca_hw.twin import dipole
 from fca_hw.twin.model import Twin
-from fca_hw.twin.parameters import LOSS, PHASE, REACTANCE, SCALE, SUSCEPTANCE, split, to_vector
+from fca_hw.twin.parameters import (
+    LOSS,
+    PHASE,
+    PROXIMITY,
+    REACTANCE,
+    SCALE,
+    SUSCEPTANCE,
+    split,
+    to_vector,
+)
 
 # Standard deviations. They are wide: they steady a fit of few data and yield to more.
-LENGTH_ERROR = 0.08  # relative; moves the scale and the reactance together
+LENGTH_ERROR = 0.08  # relative; moves the scale, the reactance and the proximity together
 SCALE_ERROR = 0.05  # beyond what the length explains
 REACTANCE_ERROR = 25.0  # ohm, likewise
 LOSS_ERROR = 3.0  # ohm
+PROXIMITY_ERROR, THICKNESS_PROXIMITY = 1.0, 2.5  # ohm, likewise: of each wire, and of all alike
 GAP_SUSCEPTANCE = 0.7e-3  # S; also the mean, as the feed gap of a real wire is a capacitance
 LOAD_ERROR = 0.3  # relative, for loads that are really there
 OFFSET_ERROR = 0.02  # wavelengths; also of a ring's radius, and of its zero along the ring
@@ -25,6 +35,7 @@ PLANE_ERROR, ECHO_ERROR = 2.0, 2.0  # ohm; first guesses, which the data rescale
 STEM_COUPLING_ERROR = 15.0  # ohm
 STEM_IMPEDANCE, STEM_IMPEDANCE_ERROR = (1.0, -100.0), (20.0, 200.0)  # ohm, real and imaginary
 
+PROXIMITY_BY_LENGTH = 60.0  # ohm per relative change of length, as NEC-2 has it near resonance
 SCALE_RANGE = (0.2, 5.0)
 MAX_OFFSET = 0.25  # wavelengths
 MAX_DISTORTION = 0.5
@@ -117,6 +128,7 @@ def make_prior(nominal: Twin, loads: Complex | None, mounts: Sequence[Mount] = (
     circuit[REACTANCE] = REACTANCE_ERROR * nominal.image_factor
     circuit[LOSS] = LOSS_ERROR * nominal.image_factor
     circuit[SUSCEPTANCE] = GAP_SUSCEPTANCE / np.sqrt(nominal.image_factor)
+    circuit[PROXIMITY] = PROXIMITY_ERROR * nominal.image_factor
     offsets[:] = OFFSET_ERROR
     distortion_errors = np.zeros((couplers, 2))
     for n, mount in enumerate(mounts):
@@ -133,9 +145,12 @@ def make_prior(nominal: Twin, loads: Complex | None, mounts: Sequence[Mount] = (
 
     ports = nominal.couplers + 1
     lengthen = np.zeros((len(mean), ports))
-    for row, slope in zip((SCALE, REACTANCE), _by_length(nominal), strict=True):
+    slopes = *_by_length(nominal), PROXIMITY_BY_LENGTH * nominal.image_factor
+    for row, slope in zip((SCALE, REACTANCE, PROXIMITY), slopes, strict=True):
         lengthen[row * ports : (row + 1) * ports] = np.eye(ports) * slope * LENGTH_ERROR
-    covariance = np.diag(spread**2) + lengthen @ lengthen.T
+    thicken = np.zeros(len(mean))
+    split(thicken, couplers).circuit[PROXIMITY] = THICKNESS_PROXIMITY * nominal.image_factor
+    covariance = np.diag(spread**2) + lengthen @ lengthen.T + np.outer(thicken, thicken)
 
     for vector, end in ((low, 0), (high, 1)):
         circuit, offsets, distortion, _ = split(vector, couplers)

@@ -13,7 +13,7 @@ import numpy as np
 from fca_hw.arrays import Complex, Real
 from fca_hw.twin import dipole
 from fca_hw.twin.circuit import REFERENCE_OHM
-from fca_hw.twin.model import Twin, pairs
+from fca_hw.twin.model import PROXIMITY_RANGE, Twin, pairs, proximity_shape
 from fca_hw.twin.parameters import as_complex
 from fca_hw.twin.surroundings import Scattering
 
@@ -83,7 +83,9 @@ class Response:
         slope[:, upper, lower] = slope[:, lower, upper] = twin.mutual_slope(gaps) / gaps
         slope *= twin.wavelength**2
         arms = np.moveaxis(self.arms, -1, 1) / twin.wavelength
-        moved = product(scaled[:, None], (slope[:, None] * arms) @ scaled[:, None])
+        squares = (self.spacing / twin.wavelength) ** 2
+        near = -4j * twin.proximity_reactance(self.spacing) / (squares + PROXIMITY_RANGE**2)
+        moved = product(scaled[:, None], ((slope + near)[:, None] * arms) @ scaled[:, None])
         by_surroundings = []
         if self.scattering:
             for flowing, gradient in self.scattering.by_position(scaled, slope):
@@ -102,6 +104,7 @@ class Response:
                 series,
                 -0.5j * self.voltages[..., rows] * self.voltages[..., columns],
                 -1j * through * self.s[:, None, rows, columns],
+                1j * product(scaled, (proximity_shape(squares) * (1 - np.eye(elements))) @ scaled),
                 paired(by_x, by_y),
                 paired(
                     by_x * lever.real + by_y * lever.imag, by_y * lever.real - by_x * lever.imag
@@ -133,6 +136,7 @@ def respond(twin: Twin, positions: Real, loads: Complex | None) -> Response:
     if twin.surroundings:  # without the guard, which would hide the slope that leads back
         scattering = Scattering(twin.surroundings, points, array, twin.wavelength)
         array = array + scattering.impedance
+    array = array + 1j * twin.proximity_reactance(spacing)
     loops = array * np.outer(twin.scale, twin.scale)
     loops += np.diag(twin.loss + 1j * twin.reactance + terminations)
 

@@ -21,7 +21,7 @@ CLOSE_FIT = 0.006  # rms error of S below which no other start can do much bette
 RESTARTS = 6
 
 # Surroundings also soak up the circuit's own small errors. They are tried only beyond those.
-OPEN_ERROR = 0.0045  # rms in S
+OPEN_ERROR = 0.0025  # rms in S
 # They would fit nonsense too, so the wires must explain most of how S varies, or miss it by little.
 MAX_SHARE, SMALL_ERROR = 0.5, 0.02
 SURROUNDINGS_PRICE, STEMS_PRICE = 20.0, 20.0  # deviance that each must save

@@ -50,6 +50,7 @@ def imperfect(twin, rng):
         loss=rng.uniform(0, 2, ports),
         susceptance=rng.uniform(0, 1.5e-3, ports),
         offsets=rng.uniform(-0.02, 0.02, (ports - 1, 2)) * twin.wavelength,
+        proximity=np.linspace(-3, 2, ports),
     )
 
 

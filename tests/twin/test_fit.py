@@ -8,6 +8,7 @@ import pytest
 
 from fca_hw.errors import InputError
 from fca_hw.placement.feasible import random_placement
+from fca_hw.rf.network import s_to_z
 from fca_hw.twin.channel import Channel
 from fca_hw.twin.circuit import excite
 from fca_hw.twin.fit import fit_twin
@@ -65,6 +66,16 @@ def test_twin_predicts_the_field_at_new_placements(wiring, hardware):
     assert (fit.verdict, fit.outliers) == ("good", ())
     assert field_error(truth, fit.twin) < 0.03
     assert field_error(truth, truth.config.ideal_twin()) > 0.1
+
+
+def test_the_proximity_effect_of_unequal_wires_is_learnt():
+    truth, rng = Truth.random(1), np.random.default_rng(0)
+    twin, new = truth.fit(truth.sample(6, rng)).twin, truth.sample(12, rng, noise=0)
+    z = s_to_z(np.array([each.s for each in new]))
+    errors = twin.impedance(np.array([each.positions for each in new])) - z
+    assert twin.surroundings is None
+    assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.6
+    assert list(np.argsort(twin.proximity)) == list(np.argsort(truth.wires.lengths))
 
 
 def test_loss_and_delays_are_recovered():
@@ -128,7 +139,7 @@ def test_jacobian_matches_central_differences(loads):
     rng, nominal = np.random.default_rng(6), Twin.ideal(2, SPEED_OF_LIGHT)
     nominal = replace(nominal, pivots=rng.random((2, 2)), surroundings=Surroundings.empty(0.4, 1))
     metal = 2 * len(nominal.surroundings.values)
-    sizes = np.repeat([0.1, 20, 3, 1e-3, 1, 0.02, 1, 20], [3, 3, 3, 3, 3, 8, metal - 8, 8])
+    sizes = np.repeat([0.1, 20, 3, 1e-3, 1, 3, 0.02, 1, 20], [3] * 6 + [8, metal - 8, 8])
     vector = to_vector(nominal) + sizes * rng.random(len(sizes))
     positions = np.array([[[0.2, 0.1], [-0.3, 0.25]]])
 

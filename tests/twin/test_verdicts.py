@@ -36,6 +36,15 @@ def test_healthy_benches_raise_no_alarm(wiring, receiver, seed):
     assert (fit.verdict, fit.outliers) == ("good", ())
 
 
+@pytest.mark.parametrize(
+    "bench",
+    [lambda: Truth.random(1), lambda: Truth.random(26), lambda: Truth.random(1).on_rings()],
+)
+def test_short_wires_that_end_close_together_are_taken_for_no_fault(bench):
+    decision, _ = bench().realised().run_loop(np.random.default_rng(0))
+    assert (decision.fit.verdict, decision.fit.outliers, decision.agreed) == ("good", (), True)
+
+
 @both_wirings
 @pytest.mark.parametrize("fault", ["stale", "zeros", "not a number"])
 def test_one_bad_sweep_is_named_and_left_out(wiring, fault):

@@ -11,6 +11,7 @@ from fca_hw.placement.kernel.primitives import least, mul, scaled, square
 from fca_hw.placement.kernel.reduced import Reduced
 from fca_hw.placement.kernel.tables import KNOTS_PER_ROOT, mutual_table
 from fca_hw.placement.problem import Problem
+from fca_hw.twin.model import PROXIMITY_RANGE
 
 Indices = np.typing.NDArray[np.int64]
 
@@ -25,6 +26,7 @@ class Circuit(NamedTuple):
 
     cubics: Complex  # (F, cells, 4) of the mutual impedance
     diagonal: Complex  # (F, n)
+    proximity: Real  # (n,), as in `Twin`
     dissipation: Real  # (F, n); zero for the realised gain, which has no such term
     constants: Real  # (F, 2): the gain's constant, and the wavenumber over the carrier's
     source: Complex  # (F, 2)
@@ -69,6 +71,7 @@ def make_circuit(problem: Problem, start: Real | None = None, travel_cost: float
     return Circuit(
         np.array(tables),
         np.array([circuit.diagonal for circuit in circuits]),
+        np.array(carrier.proximity, dtype=float),
         np.array([circuit.dissipation for circuit in circuits]) * (not realised),
         np.array([(c.constant, ratio) for c, ratio in zip(circuits, ratios, strict=True)]),
         np.array([circuit.source for circuit in circuits]),
@@ -102,7 +105,7 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
     members, lower, vectors, gradient = factors
     cubics, paths, circle, offsets = circuit.cubics, circuit.paths, circuit.circle, circuit.offsets
     diagonal, dissipation = circuit.diagonal, circuit.dissipation
-    constants, source = circuit.constants, circuit.source
+    constants, source, proximity = circuit.constants, circuit.source, circuit.proximity
     slope = first == 0 and count == len(members)
     worst, total = 1e300, 0.0
     for i in range(len(gradient) if slope else 0):
@@ -140,6 +143,14 @@ def score(circuit: Circuit, factors: Factors, x: Real, first: int, count: int) -
                 if slope:
                     stretch = 0.5 * knots / (root * root * root)
                     lower[f, j, k] = scaled(low + scaled(middle + top, t), stretch)
+                near = proximity[members[k]] + proximity[members[j]]
+                if near != 0.0:
+                    inverse = (ratio / PROXIMITY_RANGE) ** 2
+                    fall = 1.0 / (1.0 + (dx * dx + dy * dy) * inverse)
+                    near *= fall * fall
+                    vectors[f, _SPARE, j] += complex(0.0, near)
+                    if slope:
+                        lower[f, j, k] -= complex(0.0, 4.0 * near * fall * inverse)
 
             # Its row of L. A passive circuit needs no pivoting.
             pivot, feed = diagonal[f, members[k]], complex(0.0 if k else 1.0, 0.0)

@@ -1,8 +1,8 @@
 """Any twin, folded into the ideal array with one impedance in series with each wire.
 
 With the shunts folded into the loads and everything referred through the transformers, the wire
-currents for one volt behind the feed's transformer are i = M⁻¹e₀, where M holds the ideal
-mutual impedances and `diagonal`. Then
+currents for one volt behind the feed's transformer are i = M⁻¹e₀, where M holds the mutual
+impedances and `diagonal`. Then
 
     gain = constant · |hᵀi|² / (Re i₀ - Σ dissipation·|i|²)
     realised gain = constant · |hᵀi|² / |source[0] + source[1]·i₀|²

@@ -30,6 +30,7 @@ _PARAMETERS: dict[str, tuple[str, float | None]] = {
     "loss": ("Loss\nΩ", 1),
     "susceptance": ("Shunt\nmS", 1e3),
     "delay": ("Delay\nps", 1e12),
+    "proximity": ("Proximity\nΩ", 1),
     "offset_x": ("Offset x\n", None),
     "offset_y": ("Offset y\n", None),
     "radius_error": ("Radius\n", None),
