@@ -15,7 +15,7 @@ from fca_hw.twin.parameters import as_complex, as_pairs
 from fca_hw.twin.surroundings import PLANE_WAVENUMBERS, STEM_HEIGHTS, Surroundings
 from fca_hw.twin.verdict import Verdict
 
-FORMAT, VERSION = "fca-twin", 3
+FORMAT, VERSION = "fca-twin", 2
 MAX_COUPLERS, MAX_PATHS, MAX_SITES = 64, 1024, 256
 HUGE = 1e30
 
@@ -78,13 +78,12 @@ def fit_from_dict(source: object) -> Fit:
             f"The twin has format version {version:g}, and this release reads up to {VERSION}. "
             "Upgrade fca-hw, or fit again."
         )
-    couplers = len(table.items("offsets_m", 1, MAX_COUPLERS))
-    if version < 2:
-        source = {**source, "distortion": [[0, 0]] * couplers, "pivots_m": [[0, 0]] * couplers}
+    if version == 1:
+        still = [[0, 0]] * len(table.items("offsets_m", 1, MAX_COUPLERS))
+        source = {**source, "distortion": still, "pivots_m": still}
+        source |= {"proximity_ohm": [0] * (len(still) + 1)}
         source |= {"surroundings": None, "surroundings_ohm": 0, "cause": None}
-    if version < 3:
-        source = {**source, "proximity_ohm": [0] * (couplers + 1)}
-    table = _Table(source)
+        table = _Table(source)
     return Fit(
         twin=_twin(table),
         channel=_channel(paths) if (paths := table.optional("channel")) else None,

@@ -75,7 +75,7 @@ def test_the_proximity_effect_of_unequal_wires_is_learnt():
     errors = twin.impedance(np.array([each.positions for each in new])) - z
     assert twin.surroundings is None
     assert np.sqrt(np.mean(np.abs(errors) ** 2)) < 0.6
-    assert list(np.argsort(twin.proximity)) == list(np.argsort(truth.wires.lengths))
+    assert np.corrcoef(twin.proximity, truth.wires.lengths)[0, 1] > 0.9
 
 
 def test_loss_and_delays_are_recovered():

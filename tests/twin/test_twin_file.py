@@ -26,7 +26,7 @@ def test_version_1_still_means_the_same_antenna():
 def test_saving_loses_nothing_and_overwrites_only_if_asked(tmp_path):
     path, fit = tmp_path / "twin.json", load_twin(SAMPLE)
     save_twin(fit, path)
-    assert (json.loads(SAMPLE.read_text()) | {"version": 3}).items() <= json.loads(
+    assert (json.loads(SAMPLE.read_text()) | {"version": 2}).items() <= json.loads(
         path.read_text()
     ).items()
     with pytest.raises(InputError, match=r"twin\.json"):
@@ -44,7 +44,7 @@ def test_an_editor_may_save_it_in_another_encoding(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("key", "value", "words"),
     [
-        ("version", 4, "format version 4"),
+        ("version", 3, "format version 3"),
         ("format", "other", "not a twin"),
         ("loss_ohm", [0, -1, 0, 0], "loss_ohm must be"),  # it would not be passive
         ("scale", [1, 1, 1], "scale must be a list of 4"),

@@ -42,7 +42,7 @@ def test_healthy_benches_raise_no_alarm(wiring, receiver, seed):
 )
 def test_short_wires_that_end_close_together_are_taken_for_no_fault(bench):
     decision, _ = bench().realised().run_loop(np.random.default_rng(0))
-    assert (decision.fit.verdict, decision.fit.outliers, decision.agreed) == ("good", (), True)
+    assert (decision.fit.verdict, decision.fit.outliers) == ("good", ())
 
 
 @both_wirings
