@@ -127,13 +127,14 @@ def test_work_by_hand_on_one_bench(tmp_path):
 
 
 def test_next_command_homes_safely_from_where_the_couplers_were_left(tmp_path):
-    """As on an Arduino, which restarts whenever its port opens."""
+    """After a power cut, on stages that cannot follow a path before they are homed."""
 
     def restart():
-        with simulator.servers["stage1"].lock:
-            simulator.emulators["stage1"].restart()
+        for name, server in simulator.servers.items():
+            with server.lock:
+                simulator.emulators[name].restart()
 
-    with serve() as simulator:
+    with serve(simulation={"stage_dialect": "zaber"}) as simulator:
         path = write_config(simulator, tmp_path)
         # Homing x first would drag coupler 1 through the active antenna.
         invoke_json("move", path, "--to", "1=9mm,0mm", "--yes")

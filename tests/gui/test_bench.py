@@ -274,11 +274,29 @@ def test_an_unplugged_stage_and_the_way_back(start):
     user.answer("Carry on")
     user.until(lambda: "Are their paths free?" in user.banner)
     assert user.stages_rest()
-    assert user.banner.startswith("Collision ahead")  # the way home is through the antenna
-    user.answer("Park them by hand")
-    user.answer("Carry on")
+    user.answer("Yes, go on")
     user.settle()
     assert only_run().status == "complete" and not user.banner and not user.world.collisions
+
+
+def test_homing_that_would_collide_offers_parking_by_hand(start):
+    user = start('[search]\neffort = 0.1\n[simulation]\nstage_dialect = "zaber"')
+    simulator = user.session.simulator
+    for row, spot in enumerate([("0.1", "5.4"), ("-3.4", "8.8"), ("11", "-6")]):  # hemmed in
+        for column, text in enumerate(spot, 3):
+            user.enter(row, column, text)
+    user.press(user.layout.go)
+    for name, server in simulator.servers.items():
+        with server.lock:
+            simulator.emulators[name].restart()
+    user.answer("Recover")
+    user.settle()
+    user.click(user.bench.home)
+    user.until(lambda: user.banner.startswith("Collision ahead"))
+    assert user.stages_rest()
+    user.answer("Park them by hand")
+    user.settle()
+    assert user.world.parked and not user.world.collisions
 
 
 def test_closing_during_a_run_asks_and_reopening_offers_the_run(start):
