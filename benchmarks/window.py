@@ -66,22 +66,22 @@ def drag(window, view, start, place, frames):
     does the same work for each; the CPU time of all threads then gives the rate on one free core.
     """
     cpu, began = time.process_time(), time.perf_counter()
-    done, reports, painted, shown = 0, 0, view.frames, None
+    preview = window.vm.preview
+    done, reports, painted, shown = 0, 0, view.frames, preview.target
 
     def count():
         nonlocal done, reports, painted, shown
         if view.frames != painted:
-            painted, before, shown = view.frames, shown, window.vm.readout.figures
-            if before is None or shown is None or (shown.weights != before.weights).any():
+            painted, before, shown = view.frames, shown, preview.target
+            if shown is not before:
                 done, reports = done + 1, 0
         return done >= frames
 
     def report():
         nonlocal reports
-        if reports >= 4 and window.vm.preview.following:  # as many as at 30 frames/s
-            return
         reports += 1
-        QTest.mouseMove(view, place(_PACE * (done + 1 + reports // 4)).toPoint())
+        if reports <= 4:  # as many as at 30 frames/s
+            QTest.mouseMove(view, place(_PACE * (done + 1 + reports / 4)).toPoint())
 
     QTest.mousePress(view, LEFT, pos=start.toPoint())
     with every(8, report):
