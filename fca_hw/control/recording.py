@@ -38,7 +38,8 @@ PathLike = str | os.PathLike[str]
 _FREE_KEYS = re.compile(
     r"stages\.controllers\[\d+\]\.(port|identity|baudrate|timeout|boot_time)"
     r"|stages\.controllers\[\d+\]\.options\.lift_soft_limits|stages\.(speed|settle|homing_order)"
-    r"|vna\.(resource|timeout|visa_library)|simulation\.(faults|speed)|loop\.budget"
+    r"|vna\.(resource|timeout|visa_library|switch\.(resource|baud_rate))"
+    r"|simulation\.(faults|speed)|loop\.budget"
     r"|vna\.(calibration|calibrated_band|require_correction)|kit\.|drift\."
 )
 

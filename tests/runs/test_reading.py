@@ -4,6 +4,7 @@ import contextlib
 import random
 import shutil
 import sqlite3
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -44,6 +45,22 @@ def test_unfinished_version_1_resumes(tmp_path):
     path = shutil.copy(FORMATS / "run-1-unfinished.fca", tmp_path)
     with SimulatedBench(fca_hw.open_run(path).config) as simulator:
         assert fca_hw.resume(simulator.bench(), path).gain_db > 5
+
+
+def test_a_switch_may_have_another_port_at_a_resume(tmp_path):
+    run = fca_hw.open_run(shutil.copy(FORMATS / "run-1-unfinished.fca", tmp_path))
+    with SimulatedBench(run.config) as simulator:
+        config = fca_hw.parse_config(simulator.tables())
+
+    def switched(port, settle="30 ms"):
+        switch = {"kind": "mini-circuits", "resource": port, "settle": settle}
+        switch["commands"] = ["SP4TA:STATE:{a}", "SP4TB:STATE:{b}"]
+        return fca_hw.with_values(config, {"vna.switch": switch})
+
+    run = SimpleNamespace(config=switched("COM3"), path=run.path)
+    check_same_setup(switched("COM4"), run)
+    with pytest.raises(InputError, match=r"vna\.switch\.settle"):
+        check_same_setup(switched("COM3", "1 ms"), run)
 
 
 def test_the_operator_may_vouch_for_the_calibration_before_a_resume(tmp_path):
