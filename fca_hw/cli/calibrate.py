@@ -24,7 +24,10 @@ def calibrate(
     config_file: ConfigArgument = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Default: vna.calibration, else calibration.json."),
+        typer.Option(
+            metavar="FILE",
+            help="Default: vna.calibration, else calibration.json, or rehearsal.json if simulated.",
+        ),
     ] = None,
     folder: Annotated[
         Path | None,

@@ -96,11 +96,10 @@ def serve(
     ):
         if as_json:
             print_json(_addresses(simulator) | {"config_file": path})
-        _announce(terminal, simulator, path)
+        _announce(terminal, simulator, path, uncalibrated)
         if uncalibrated:
-            terminal.print(f'To rehearse, run there: fca calibrate "{path}"')
             terminal.print(
-                'Type here what it asks for: "bare", "short 1", "thru 1 2" or "antenna".'
+                'Type here what calibrate asks for: "bare", "short 1", "thru 1 2" or "antenna".'
             )
             threading.Thread(target=_connect_typed, args=(terminal, simulator), daemon=True).start()
         reported = looks = 0
@@ -143,7 +142,9 @@ def _addresses(simulator: "SimulatedBench") -> dict[str, Any]:
     }
 
 
-def _announce(terminal: "Console", simulator: "SimulatedBench", path: Path) -> None:
+def _announce(
+    terminal: "Console", simulator: "SimulatedBench", path: Path, uncalibrated: bool
+) -> None:
     speed = float(f"{simulator.clock.speed:.3g}")
     terminal.print(f"The SIMULATED bench is serving, at {speed:g} times real time.")
     terminal.print(f"  analyser ({simulator.analyser.dialect}): {simulator.vna.resource}")
@@ -151,7 +152,8 @@ def _announce(terminal: "Console", simulator: "SimulatedBench", path: Path) -> N
         terminal.print(f"  switch ({switch.kind}): {switch.resource}")
     for controller in simulator.stages.controllers:
         terminal.print(f"  {controller.name} ({controller.driver}): {controller.port}")
-    terminal.print(f'The couplers are parked. In another terminal: fca run --yes "{path}"')
+    first = f'fca calibrate "{path}", then ' if uncalibrated else ""
+    terminal.print(f'The couplers are parked. In another terminal: {first}fca run --yes "{path}"')
     terminal.print("Ctrl-C ends it.")
 
 

@@ -71,6 +71,8 @@ class SimulatedBench:
 
     def calibrator(self, out: PathLike | None = None, *, thorough: bool = False) -> Calibrator:
         """A `Calibrator` of this VNA, with `out` and `thorough`. `connect` plays the operator."""
+        # A rehearsal must not replace the real bench's calibration.json in the same folder.
+        out = out or self.config.vna.calibration or self.config.folder / "rehearsal.json"
         calibrator = Calibrator(
             self.config, out, thorough=thorough, vna=self.vna, time_scale=self.clock.speed
         )

@@ -168,6 +168,14 @@ def test_a_newcomer_errs_quits_and_carries_on(tmp_path, monkeypatch):
     assert "The calibration of" in invoke("doctor", config).stdout
 
 
+def test_a_rehearsal_leaves_the_real_calibration_alone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (real := tmp_path / "calibration.json").write_text("of the real bench")
+    assert invoke("calibrate", "--yes").returncode == 0
+    assert real.read_text() == "of the real bench"
+    assert (tmp_path / "rehearsal.json").exists()
+
+
 def test_rehearsal_on_the_served_bench(tmp_path):
     (tmp_path / "in.toml").write_text('[vna]\nwiring = "feed"\n')
     command = [*FCA, "sim", "serve", "in.toml", "--uncalibrated", "--out", "bench.toml"]

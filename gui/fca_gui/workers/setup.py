@@ -99,9 +99,7 @@ class Setup:
 
         def work() -> None:
             simulator = session.simulate(uncalibrated=True)
-            # A rehearsal must not replace the real bench's calibration.json in the same folder.
-            out = config.vna.calibration or config.folder / "rehearsal.json"
-            calibrator = simulator.calibrator(out) if simulator else Calibrator(config)
+            calibrator = simulator.calibrator() if simulator else Calibrator(config)
             calibrator.connect(restart)
             session.calibrator = calibrator
 
