@@ -118,9 +118,9 @@ class Multistart:
         """Vectors (S, P, D) with the couplers in rows, as in a Yagi: free loads favour those."""
         rng, twin, shape = self._rng, self._problem.twin, x.shape[:-1]
         places = np.arange(twin.couplers) + 1 - rng.integers(2, size=(len(x), 1, 1))
-        places = np.where(places, places, -1) * rng.uniform(0.12, 0.3, (*shape, 1))
+        radii = np.where(places, places, -1) * rng.uniform(0.12, 0.3, (*shape, 1))
         directions = unit_vector(rng.uniform(0, 2 * np.pi, (*shape, 1)))
-        rows = places[..., None] * directions + rng.normal(0, 0.02, (*places.shape, 2))
+        rows = radii[..., None] * directions + rng.normal(0, 0.02, (*radii.shape, 2))
         return self._variables.of(rows * twin.wavelength, self._variables.loads(x))
 
     def _with_start(self, x: Real) -> Real:

@@ -63,8 +63,8 @@ class SettingsDialog(Dialog):
             self._stack.addWidget(scrolling(page))
         for n, controller in enumerate(config.stages.controllers, 1):
             for key in ("port", "identity"):
-                title = label(f"{key.capitalize()} of {controller.name}")
-                self._forms["Stages"].addRow(title, self._entry(f"stages.controllers[{n}].{key}"))
+                caption = label(f"{key.capitalize()} of {controller.name}")
+                self._forms["Stages"].addRow(caption, self._entry(f"stages.controllers[{n}].{key}"))
         for n in range(1, len(config.interferers) + 1):
             self._forms["Search"].addRow(
                 f"Interferer {n} over noise", self._entry(f"interferers[{n}].inr")
