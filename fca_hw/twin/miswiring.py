@@ -103,7 +103,7 @@ def _shortlist(free: Solution, s: Complex) -> list[_Mistake]:
     scored = [(likeness(data.nominal, each.positions), each) for each in _scalings(data)]
     scored += [(likeness(placed, each.positions), each) for each in _axis_mistakes(data)]
     if s.shape[-1] > 1:
-        scored.append(_best_order(data, modelled(data.nominal, data.positions), s[chosen]))
+        scored += _best_order(data, modelled(data.nominal, data.positions), s[chosen])
     families: dict[str, tuple[float, _Mistake]] = {}
     for score, mistake in sorted(scored, key=lambda each: -each[0]):
         families.setdefault(mistake.family or mistake.text, (score, mistake))
@@ -127,7 +127,7 @@ def _varying(entries: Complex, normalised: bool = False) -> Complex:
     return np.asarray(entries / sizes)
 
 
-def _best_order(data: Data, modelled: Complex, s: Complex) -> tuple[float, _Mistake]:
+def _best_order(data: Data, modelled: Complex, s: Complex) -> Iterator[tuple[float, _Mistake]]:
     count, ports = s.shape[-1], data.s.shape[-1]
     given = tuple(range(count))
     if count <= ALL_ORDERS:
@@ -142,6 +142,11 @@ def _best_order(data: Data, modelled: Complex, s: Complex) -> tuple[float, _Mist
         orders += [given[:first] + given[first:ports][::-1] + given[ports:] for first in (0, 1)]
         orders += [_exchanged(count, a, b) for a, b in combinations(given, 2)]
     table = np.array([order[:ports] for order in orders if order[:ports] != given[:ports]])
+    # A receiver's port hardly varies, so any twin fits it well. It never replaces a livelier one.
+    liveliness = s.diagonal(axis1=1, axis2=2).var(axis=0)
+    table = table[liveliness[table].min(axis=1) >= liveliness[:ports].min()]
+    if not len(table):
+        return
     likeness = np.abs(modelled.conj().T @ _varying(s.reshape(len(s), -1))) ** 2
     rows, columns = data.entries
     scores = likeness[np.arange(len(rows)), table[:, rows] * count + table[:, columns]].sum(axis=1)
@@ -155,7 +160,7 @@ def _best_order(data: Data, modelled: Complex, s: Complex) -> tuple[float, _Mist
         f"the ports or couplers seem to be in another order ({moved}). "
         "Check the cables, vna.ports, and which stage carries which coupler."
     )
-    return float(scores.max()), _Mistake("port_order", text, data.positions, order)
+    yield float(scores.max()), _Mistake("port_order", text, data.positions, order)
 
 
 def _exchanged(count: int, a: int, b: int) -> tuple[int, ...]:

@@ -45,6 +45,15 @@ def test_short_wires_that_end_close_together_are_taken_for_no_fault(bench):
     assert (decision.fit.verdict, decision.fit.outliers) == ("good", ())
 
 
+def test_the_quiet_port_of_a_receiver_is_not_taken_for_the_feed():
+    """Among strong echoes, its constant reflection is far easier to fit than the feed's."""
+    truth = Truth.random(2000, paths=6, metal=("table", "posts", "stems")).wired("feed", True)
+    observations = truth.sample(70, np.random.default_rng([2000, 1]))
+    assert truth.fit(observations).cause != "port_order"
+    exchanged = [replace(each, s=each.s[::-1, ::-1]) for each in surveyed("feed", True)[1]]
+    assert surveyed("feed", True)[0].fit(exchanged).cause == "port_order"
+
+
 @both_wirings
 @pytest.mark.parametrize("fault", ["stale", "zeros", "not a number"])
 def test_one_bad_sweep_is_named_and_left_out(wiring, fault):
