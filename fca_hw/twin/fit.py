@@ -186,7 +186,7 @@ def _link(
     data, twin = solution.data, solution.twin
     parts = [part for _, part in data.responses(solution.vector)]
     wires, stems = np.concatenate([part.radiating for part in parts]), None
-    if twin.surroundings and twin.surroundings.has_stems:
+    if twin.surroundings:  # the link may show stems that Z does not
         stems = np.concatenate(
             [p.scattering.stem_sources(p.radiating) for p in parts if p.scattering]
         )
