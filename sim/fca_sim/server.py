@@ -169,7 +169,13 @@ class Server:
         owed = [client] if client and self._outgoing and now >= self._late_until else []
         quiet = 0.0 if getattr(self.device, "busy", False) else now - self._last_traffic
         tick = min(max(quiet / 5, _BUSY_TICK), _IDLE_TICK)
-        ready = select.select([end for end in heard if end], owed, [], tick)[0]
+        try:
+            ready = select.select([end for end in heard if end], owed, [], tick)[0]
+        except (ValueError, OSError):
+            with self.lock:
+                if self._client is client:
+                    raise
+            return  # `exchange` has hung up meanwhile
         if self._bell in ready:
             self._bell.recv(4096)
         if time.monotonic() < self._unplugged_until:
