@@ -61,7 +61,7 @@ class Model:
         return self.config.problem(self.twin, self.channel)
 
     @property
-    def learnt(self) -> bool:
+    def channel_estimated(self) -> bool:
         """Whether the channel comes from measurements, not from the settings."""
         return bool(self.fit and self.fit.channel) and self.followed is None
 

@@ -64,7 +64,7 @@ class ReadoutPanel(Card):
             self.sources[name].say(source)
         feed = f"Against 50 Ω. The feed impedance is {impedance(figures.feed_impedance)} Ω."
         self.values["Return loss"].setToolTip(tooltip(feed))
-        over = "a lone half-wave dipole" + " at the same distance" * vm.model.learnt
+        over = "a lone half-wave dipole" + " at the same distance" * vm.model.channel_estimated
         self.values["Realised gain"].setToolTip(tooltip(f"Over {over}, from a 50 Ω source."))
         self.values["Gain"].setToolTip(tooltip(f"Over {over}; mismatch is not counted."))
 

@@ -170,8 +170,8 @@ class PolarView(Canvas):
         notes = []
         for number, party in enumerate(parties):
             azimuths, held = party.channel.azimuths, self._held and number == self._chosen[0]
-            if self.vm.model.learnt and not number:
-                notes.append("learnt")
+            if self.vm.model.channel_estimated and not number:
+                notes.append("estimated")
             elif len(azimuths) > 1 and not held:
                 notes.append(f"{len(azimuths)} paths")
             else:
