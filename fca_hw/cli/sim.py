@@ -85,9 +85,11 @@ def serve(
     config = with_values(
         config, {k: value for k, value in changes.items() if value not in (None, [])}
     )
-    if uncalibrated and not config.vna.calibration:
+    # The calibration that a real bench's file names is not for a rehearsal to replace.
+    if (not config.simulated) if config.vna.calibration else uncalibrated:
         name = (out.parent if out else Path()).resolve() / "rehearsal.json"
         config = with_values(config, {"vna.calibration": name.as_posix()})
+        uncalibrated = not config.simulation.calibrated
     terminal = console(as_json)
     with (
         _until_a_signal() as ended,

@@ -13,7 +13,7 @@ from fca_hw.runs.events import Measured
 from fca_sim import SimulatedBench
 from tests.calibration.test_calibrator import MATRIX
 from tests.served import write_config
-from tests.support import DATA, FCA, invoke, invoke_json
+from tests.support import DATA, FCA, ROOT, invoke, invoke_json
 
 QUICK = {"simulation.speed": 1000, "search.effort": 0.2}
 ONE = QUICK | {"couplers.count": 1}
@@ -176,8 +176,10 @@ def test_a_rehearsal_leaves_the_real_calibration_alone(tmp_path, monkeypatch):
     assert (tmp_path / "rehearsal.json").exists()
 
 
-def test_rehearsal_on_the_served_bench(tmp_path):
-    (tmp_path / "in.toml").write_text('[vna]\nwiring = "feed"\n')
+@pytest.mark.parametrize("real", [False, True])
+def test_rehearsal_on_the_served_bench(tmp_path, real):
+    example = (ROOT / "examples" / "rings-2.4ghz.toml").read_text("utf-8")  # names a calibration
+    (tmp_path / "in.toml").write_text(example if real else '[vna]\nwiring = "feed"\n', "utf-8")
     command = [*FCA, "sim", "serve", "in.toml", "--uncalibrated", "--out", "bench.toml"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen(command, cwd=tmp_path, **pipes) as server:

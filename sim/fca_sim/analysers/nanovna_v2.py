@@ -129,7 +129,9 @@ class NanoVnaV2Emulator:
 
 
 class LiteVnaEmulator(NanoVnaV2Emulator):
-    VERSION = (2, 1, 2, 2, 2)
+    # It has no serial number. With a version that no firmware has, a real one refuses its
+    # calibrations.
+    VERSION = (2, 1, 2, 2, 250)
 
 
 def _record(s11: complex, s21: complex, *, index: int) -> bytes:
