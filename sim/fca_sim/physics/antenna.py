@@ -90,13 +90,14 @@ class TrueAntenna:
         realised: bool = False,
         channel: Channel | None = None,
         loads: Complex | None = None,
+        wavelength: float | None = None,
     ) -> float:
         """Over a lone half-wave dipole in free space, with the loads at the couplers' terminals.
 
-        `realised` counts the mismatch to a 50 Ω source. `channel` and `loads` (N,) in ohms
-        replace the bench's own.
+        `realised` counts the mismatch to a 50 Ω source. `channel`, `loads` (N,) in ohms and
+        `wavelength` in metres replace the bench's own.
         """
-        channel, carrier = channel or self.channel, np.array([self._wavelength])
+        channel, carrier = channel or self.channel, np.array([wavelength or self._wavelength])
         z, fields = self._solver(
             self.wires, self._points(true_positions), carrier, channel.azimuths
         )

@@ -1,6 +1,6 @@
 """The best that a simulated bench could have done, found with its hidden truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, permutations
 from typing import cast
 
@@ -26,18 +26,23 @@ class Truth:
     world: World
     positions: Real  # (N, 2) m, as commanded
     loads: Complex  # (N,) ohm
+    wavelength: float | None = None  # m; by default the carrier's
 
     def gain_db(self, channel: Channel, realised: bool = False) -> float:
         true = self.world.displaced(self.positions)
-        return self.world.antenna.gain_db(true, realised, channel, self.loads)
+        return self.world.antenna.gain_db(true, realised, channel, self.loads, self.wavelength)
 
     def realised_gain_db(self, channel: Channel) -> float:
         return self.gain_db(channel, realised=True)
 
     def objective_db(self, problem: Problem) -> float:
-        """At the carrier."""
+        """The worst over the problem's band."""
         terms_db = Objective.of(problem.objective).terms_db
-        return float(terms_db(cast(DrivenAntenna, self), problem.scenario).min())
+        antennas = (
+            (cast(DrivenAntenna, replace(self, wavelength=twin.wavelength)), scenario)
+            for twin, scenario in problem.band
+        )
+        return min(float(terms_db(*each).min()) for each in antennas)
 
 
 def best_objective_db(problem: Problem, ideal: Truth, reached: Truth) -> float:

@@ -49,12 +49,12 @@ def _for_trial(config: Config, seed: int, trial: int) -> Config:
 
 def _score(config: Config, ideal: Design, reached: Truth) -> dict[str, Any]:
     problem, start = config.problem(), _commanded(reached.world, ideal)
-    objective = reached.objective_db(problem)
+    coarse = problem.coarse()  # a climb on the truth is slow
     return {
         "gain_db": reached.gain_db(problem.channel),
         "realised_gain_db": reached.realised_gain_db(problem.channel),
-        "objective_db": objective,
-        "loss_db": best_objective_db(problem, start, reached) - objective,
+        "objective_db": reached.objective_db(problem),
+        "loss_db": best_objective_db(coarse, start, reached) - reached.objective_db(coarse),
     }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fca_hw.config import Config, with_values
 from fca_hw.errors import InputError
+from fca_hw.placement.objective import ObjectiveLike
 from fca_hw.placement.paper import conditional_gradient
 from fca_hw.placement.search import search
 from fca_hw.twin.channel import Channel
@@ -43,7 +44,13 @@ def known_scheme(name: str, known: dict[str, str]) -> str:
     return spelled
 
 
-def design(scheme: str, config: Config, channel: Channel | None = None, seed: int = 0) -> Design:
+def design(
+    scheme: str,
+    config: Config,
+    channel: Channel | None = None,
+    seed: int = 0,
+    objective: ObjectiveLike | None = None,
+) -> Design:
     """Optimise one scheme for one channel, on the ideal twin.
 
     Args:
@@ -51,18 +58,19 @@ def design(scheme: str, config: Config, channel: Channel | None = None, seed: in
         config: Gives the wires, the region and the loads.
         channel: By default that of the configuration.
         seed: Of the random starts.
+        objective: Replaces that of [search], for "global" and "paper".
     """
     twin, loads, couplers = config.ideal_twin(), config.loads, config.couplers
     channel = channel or config.channel.build()
     fixed = baselines.fixed_layout(couplers.count, config.wavelength)
     match name := known_scheme(scheme, SCHEMES):
         case "global":
-            problem = config.problem(twin, channel)
+            problem = config.problem(twin, channel, objective)
             found = search(problem, seed=seed, effort=config.search.effort, threads=1)
             return baselines.passive(twin, channel, found.positions, found.loads)
         case "paper":
             start = None if couplers.positions is None else np.array(couplers.positions)
-            found = conditional_gradient(config.problem(twin, channel), start, seed)
+            found = conditional_gradient(config.problem(twin, channel, objective), start, seed)
             return baselines.passive(twin, channel, found.positions, found.loads)
         case "single":
             return baselines.active(twin, channel, np.zeros((1, 2)), coupled=False)

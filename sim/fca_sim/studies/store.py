@@ -109,6 +109,6 @@ def _claim(database: sqlite3.Connection, path: Path, identity: str) -> None:
         database.execute("INSERT INTO study VALUES (?)", [identity])
     elif stored[0] != identity:
         raise InputError(
-            f"{path.parent} holds a study with another configuration, other varied keys or "
-            "another seed. Name a new folder, so that its results are kept."
+            f"{path.parent} holds a study with another configuration, objective, seed or "
+            "set of keys. Name a new folder, so that its results are kept."
         )

@@ -1,14 +1,17 @@
 """The user's own study: any keys of a configuration over a grid."""
 
+import inspect
 import json
 import math
 import os
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fca_hw.config import Config
+from fca_hw.config import Config, with_values
 from fca_hw.errors import InputError
+from fca_hw.placement.objective import Objective, ObjectiveLike
 from fca_hw.twin.channel import rate
 from fca_sim.studies import publishing
 from fca_sim.studies.charts import Axis, Chart, Series
@@ -55,6 +58,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    objective: ObjectiveLike | None = None,
 ) -> Study:
     """Run schemes at every combination of some keys' values, as `fca study sweep` does.
 
@@ -70,23 +74,34 @@ def sweep(
         workers: Local processes; by default one for each core.
         scheduler: The address of a Dask cluster, in place of local processes.
         progress: Is called with the trials done and their total.
+        objective: Replaces that of [search], as in `fca_hw.optimize`. Define it at the top level
+            of a module, so that workers can import it. Not for the simulated bench.
 
     Returns:
         The study, whose `table` has one row for each point and scheme.
     """
+    if isinstance(objective, str):
+        config, objective = with_values(config, {"search.objective": objective}), None
     folder, grid = Path(out), ValueGrid(config, vary)
     names = _schemes(schemes, list(vary))
     if trials is None:
         drawn = any(c.channel.random_paths or random_others(c) for c in grid.configs.values())
         trials = 200 if drawn and "closed_loop" not in names else 20
     check_options(trials, seed, workers, scheduler)
-    cells = {(p, s): Cell(c, s, trials, seed) for p, c in grid.configs.items() for s in names}
+    own = [] if objective is None else [_fingerprint(objective, names, workers)]
+    cells = {
+        (point, name): Cell(each, name, trials, seed, objective=objective)
+        for point, each in grid.configs.items()
+        for name in names
+    }
     metrics = METRICS | (BENCH_METRICS if ON_THE_BENCH.keys() & names else {})
     metrics |= LOOP_METRICS if "closed_loop" in names else {}
     metrics |= MATCH_METRICS
-    if any(c.search.objective != "gain" or c.search.bandwidth for c in grid.configs.values()):
+    if own or any(
+        c.search.objective != "gain" or c.search.bandwidth for c in grid.configs.values()
+    ):
         metrics |= OBJECTIVE_METRICS
-    identity = json.dumps([config.source, sorted(vary), seed], sort_keys=True, default=str)
+    identity = json.dumps([config.source, sorted(vary), seed, *own], sort_keys=True, default=str)
     with open_store(folder, identity) as store:
         complete(store, list(cells.values()), workers, scheduler, progress)
         means = {key: _means(store, cell, metrics) for key, cell in cells.items()}
@@ -165,6 +180,29 @@ def _schemes(schemes: Sequence[str], keys: Sequence[str]) -> list[str]:
                 "use --scheme global --scheme paper in its place."
             )
     return names
+
+
+def _fingerprint(objective: ObjectiveLike, schemes: Sequence[str], workers: int | None) -> str:
+    """The source of the user's objective, so that a study does not carry on with another."""
+    if ON_THE_BENCH.keys() & schemes:
+        raise InputError(
+            "The simulator's truth scores the built-in objectives only. Leave out closed_loop and "
+            "open_loop, or give your objective to fca_hw.run."
+        )
+    checked = Objective.of(objective)
+    try:
+        if workers != 1:
+            pickle.dumps(objective)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        raise InputError(
+            "Workers cannot import this objective. Define it with `def` at the top level of a "
+            "module, or pass workers=1."
+        ) from None
+    function: Any = checked.terms_db if checked is objective else objective
+    try:
+        return inspect.getsource(function)
+    except (OSError, TypeError):
+        return repr(function)
 
 
 def _rows(store: Store, cell: Cell) -> Iterator[Row]:

@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 from fca_hw.arrays import Complex, Real
 from fca_hw.config import Config, parse_config
 from fca_hw.errors import BenchFault, InputError
+from fca_hw.placement.objective import ObjectiveLike
 from fca_hw.placement.paper import climb_all
 from fca_hw.placement.problem import Problem
 from fca_hw.version import __version__
@@ -37,12 +38,13 @@ class Task:
     first: int
     count: int
     detailed: bool
+    objective: ObjectiveLike | None = None  # the user's own; the study's identity covers it
     release: str = __version__
 
     @property
     def key(self) -> str:
         """Names the result, wherever the study's folder is moved."""
-        fields = [value for name, value in vars(self).items() if name != "folder"]
+        fields = [each for name, each in vars(self).items() if name not in ("folder", "objective")]
         return hashlib.sha256(json.dumps(fields).encode()).hexdigest()[:32]
 
 
@@ -55,13 +57,16 @@ class Cell:
     trials: int
     seed: int
     detailed: bool = False
+    objective: ObjectiveLike | None = None
 
     def tasks(self) -> Iterator[Task]:
         source = json.dumps(self.config.source, sort_keys=True, default=str)
         folder, block = str(self.config.folder), _BLOCKS.get(self.scheme, _USUAL_BLOCK)
         for first in range(0, self.trials, block):
             count = min(block, self.trials - first)
-            yield Task(source, folder, self.scheme, self.seed, first, count, self.detailed)
+            yield Task(
+                source, folder, self.scheme, self.seed, first, count, self.detailed, self.objective
+            )
 
 
 @functools.cache
@@ -94,10 +99,12 @@ def _trial(task: Task, config: Config, trial: int) -> Row:
 
         return bench_trial(task.scheme, config, task.seed, trial)
     channel = trial_channel(config, task.seed, trial)
-    found = design(task.scheme, config, channel, trial_seed(task.seed, trial, config.search.seed))
+    seed = trial_seed(task.seed, trial, config.search.seed)
+    found = design(task.scheme, config, channel, seed, task.objective)
     details: Row = {"positions": found.points[1:].tolist()} if task.detailed else {}
     if found.loads is not None:
-        details |= _passive(config.problem(channel=channel), found.points[1:], found.loads)
+        problem = config.problem(None, channel, task.objective)
+        details |= _passive(problem, found.points[1:], found.loads)
     return {"gain_db": found.gain_db, **details}
 
 
@@ -109,7 +116,9 @@ def _passive(problem: Problem, positions: Real, loads: Complex) -> Row:
 
 def _climbs(task: Task, config: Config, trials: range) -> list[Row]:
     problems = [
-        trial_config(config, task.seed, k).problem(channel=trial_channel(config, task.seed, k))
+        trial_config(config, task.seed, k).problem(
+            None, trial_channel(config, task.seed, k), task.objective
+        )
         for k in trials
     ]
     seeds = [trial_seed(task.seed, k, config.search.seed) for k in trials]

@@ -186,6 +186,35 @@ def test_a_sweep_follows_the_objective_on_rings(tmp_path, undrawn):
     assert table[3]["loss_db"] > 0.1
 
 
+def away_from_the_user(antenna):
+    return antenna.pattern_db(math.radians(210))
+
+
+def test_a_sweep_takes_a_function_and_carries_on_with_no_other(tmp_path, undrawn):
+    config, options = load_config(), {"schemes": ["global", "paper"], "trials": 1, "workers": 1}
+    table = sweep(
+        config, {"couplers.count": [1]}, tmp_path, objective=away_from_the_user, **options
+    ).table
+    for row in table:  # one reflector gives 3.07 dB in any direction
+        assert row["objective_db"] == pytest.approx(3.07, abs=0.02)
+        assert row["gain_db"] < 0
+    with pytest.raises(InputError, match="another configuration, objective"):
+        sweep(config, {"couplers.count": [1]}, tmp_path, objective=lambda a: 0.0, **options)
+    with pytest.raises(InputError, match="top level"):
+        sweep(config, {}, tmp_path / "b", objective=lambda a: 0.0)
+    with pytest.raises(InputError, match="built-in"):
+        sweep(config, {}, tmp_path / "b", objective=away_from_the_user, schemes=["open_loop"])
+
+
+def test_a_flawless_bench_scores_the_band_as_the_twin_does(tmp_path, undrawn):
+    values = {"search.objective": "realised_gain", "search.bandwidth": "700 MHz"}
+    values |= {"couplers.count": 1, "simulation.length_error": 0, "simulation.offset": "0 mm"}
+    config, schemes = with_values(load_config(), values), ["global", "open_loop"]
+    ideal, bench = sweep(config, {}, tmp_path, schemes=schemes, trials=1, workers=1).table
+    assert bench["objective_db"] == pytest.approx(ideal["objective_db"], abs=0.05)
+    assert bench["objective_db"] < bench["realised_gain_db"] - 0.3
+
+
 def test_each_trial_draws_its_own_random_interferer(tmp_path, undrawn):
     values = {"couplers.count": 1, "search.objective": "sinr"}
     config = with_values(load_config(), values | {"interferers": [{"random_paths": 2, "seed": 5}]})
