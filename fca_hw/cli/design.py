@@ -133,6 +133,8 @@ def design(
     write_atomically(out, text + tomlkit.dumps(found.config.source), force)
     figure = design_figure(found, np.array(azimuths) if all_directions else None)
     write_atomically(picture, as_png(figure), force)
+    if azimuth or sector or paths:
+        terminal.print(f"Before `fca run`, state the user to serve under [channel] in {out}.")
     terminal.print(f"Configuration: {out}\nPicture:       {picture}")
     if as_json:
         print_json(

@@ -92,6 +92,9 @@ def read_paths(path: str | os.PathLike[str]) -> PathTable:
         raise table.error("every path has a gain of zero. Check the column.")
     if "phase" not in found and (kind == "power" or "db" in level.unit) and len(rows) > 1:
         table.notes.append(f"{table.file} has no phase column, so all paths are taken in phase.")
+    if not (sound := np.abs(values("azimuth")) < 4.001 * np.pi).all():
+        problem = f"{found['azimuth'].name} is beyond two turns. Check its unit."
+        raise table.error(problem, rows[int(sound.argmin())][0])
     gains = gains * np.exp(1j * values("phase"))
     table.check_end(rows, [cells[max(c.index for c in columns)] for _, cells in rows[-8:]])
     return PathTable(values("azimuth"), gains, values("delay"), tuple(table.notes))

@@ -54,6 +54,7 @@ def test_what_was_assumed_is_said(tmp_path):
         ("azimuth_deg,gain\n1,0\n", 1, "zero"),
         (TABLE + "5,nan,1\n", 4, "'nan'"),
         (TABLE + "5,1e999j,1\n", 4, "absurdly"),
+        ("azimuth_rad,gain\n130,1\n", 2, "two turns"),
         (TABLE + "5,1\n", 4, "2 cells"),
         pytest.param(TABLE + "5,1,0\n" * 1000, 1, "strongest", id="long"),
     ],
