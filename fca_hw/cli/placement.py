@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fca_hw.cli.common import ConfigArgument, JsonOption, TwinOption, console, print_json
-from fca_hw.cli.objectives import objective_rows
 
 if TYPE_CHECKING:
     from fca_hw.config import Config
@@ -103,7 +102,9 @@ def _draw(
 def _print(
     title: str, result: "Prediction", config: "Config", twin: Path | None, as_json: bool
 ) -> None:
-    out, wish, spread = console(as_json), config.search, result.sensitivity
+    from fca_hw.placement.figures import Figure, objective_figures, tolerance_figures
+
+    out = console(as_json)
     model = f"the twin in {twin}" if twin else "the ideal twin"
     out.print(f"{title}; all figures are predicted by {model}", style="bold")
     for n, (x, y) in enumerate(result.positions, 1):
@@ -113,35 +114,25 @@ def _print(
         for n, (load, part) in enumerate(zip(result.loads, parts.components, strict=True), 1):
             out.print(f"  load {n:<10} {load:.2f} ohm; the nearest part is {part}")
     feed, peak = result.feed_impedance, int(result.pattern_db.argmax())
-    band = f"{wish.objective.replace('_', ' ')} over {wish.bandwidth / 1e6:g} MHz"
+    users = result.users if len(result.users) > 1 else []
     rows = [
-        ("gain", result.gain_db, "dB", "over a lone half-wave dipole, mismatch not counted"),
-        ("realised gain", result.realised_gain_db, "dB", "from a 50 ohm source"),
-        *([("worst in band", result.objective_db, "dB", band)] if wish.bandwidth else []),
-        *objective_rows(result, banded=wish.bandwidth > 0),
-        ("pattern peak", result.pattern_db[peak], "dB", f"towards {peak} deg"),
-        ("SNR", result.snr_db, "dB", "from the gain and the link budget"),
-        ("rate", result.rate_bps_hz, "bit/s/Hz", ""),
-        ("return loss", result.return_loss_db, "dB", f"feed impedance {feed:.1f} ohm"),
-        (
-            "loss to errors",
-            spread.mean_loss_db,
-            "dB",
-            f"mean, at {spread.position_error * 1e3:.3g} mm rms per axis; "
-            f"95% within {spread.loss_95_db:z.2f} dB",
-        ),
+        Figure("gain", result.gain_db, "dB", "over a lone half-wave dipole, mismatch not counted"),
+        Figure("realised gain", result.realised_gain_db, "dB", "from a 50 ohm source"),
+        *objective_figures(result.objective, result.objective_db, config.search.bandwidth),
     ]
-    for n, levels in enumerate(
-        zip(spread.interferer_mean_db, spread.interferer_95_db, strict=True), 1
-    ):
-        remark = f"mean realised gain under those errors; 95% below {levels[1]:z.2f} dB"
-        rows.append((f"interferer {n}", levels[0], "dB", remark))
-    if parts:
-        remark = f"mean, at {parts.tolerance:.0%} tolerance; 95% within {parts.loss_95_db:z.2f} dB"
-        rows.append(("loss to parts", parts.mean_loss_db, "dB", remark))
-    for name, value, unit, remark in rows:
-        line = f"  {name:<15} {value:z6.2f} {unit:<9} {remark}".rstrip()
-        out.print(line, style="bold" if name == "gain" else None)
+    for kind, listed in (("user", users), ("interferer", result.interferers)):
+        for n, each in enumerate(listed, 1):
+            remark = f"realised gain; the gain is {each.gain_db:z.2f} dB"
+            rows.append(Figure(f"{kind} {n}", each.realised_gain_db, "dB", remark))
+    rows += [
+        Figure("pattern peak", result.pattern_db[peak], "dB", f"towards {peak} deg"),
+        Figure("SNR", result.snr_db, "dB", "from the gain and the link budget"),
+        Figure("rate", result.rate_bps_hz, "bit/s/Hz", ""),
+        Figure("return loss", result.return_loss_db, "dB", f"feed impedance {feed:.1f} ohm"),
+        *tolerance_figures(result.sensitivity, parts),
+    ]
+    for row in rows:
+        out.print(str(row), style="bold" if row.name == "gain" else None)
     for note in result.notes:
         out.print(note, style="yellow")
     if result.violation:
@@ -168,13 +159,7 @@ def _payload(result: "Prediction", config: "Config") -> dict[str, Any]:
         "users": [asdict(each) for each in result.users],
         "interferers": [asdict(each) for each in result.interferers],
         "load_tolerance": result.load_tolerance and asdict(result.load_tolerance),
-        "sensitivity": {
-            "position_error_m": result.sensitivity.position_error,
-            "mean_loss_db": result.sensitivity.mean_loss_db,
-            "loss_95_db": result.sensitivity.loss_95_db,
-            "interferer_mean_db": result.sensitivity.interferer_mean_db,
-            "interferer_95_db": result.sensitivity.interferer_95_db,
-        },
+        "sensitivity": result.sensitivity.to_dict(),
         "violation": result.violation,
         "notes": [*result.notes, *filter(None, [result.advice])],
     }

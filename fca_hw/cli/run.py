@@ -52,7 +52,6 @@ def run(
     from fca_hw.control.recording import check_same_setup, new_run_path
     from fca_hw.runs.reading import open_run
     from fca_hw.runs.result import LoopResult
-    from fca_hw.runs.summary import doubts
 
     if resume and out and resume.resolve() != out.resolve():
         raise InputError("--resume carries on in the same run file. Leave out --out.")
@@ -92,20 +91,17 @@ def run(
 
     if isinstance(result, LoopResult):
         print_loop(terminal, result, config, extra.get("true_gain_db"))
-        for sentence in result.advice:
-            terminal.print(sentence)
         if not done:
             extra["picture"] = _picture(terminal, result.run_file)
     for warning in result.warnings:  # they have long scrolled away
         terminal.print(f"Warning: {warning}", style="yellow")
     if "collisions" in extra:
         terminal.print(f"Collisions of the simulator's true positions: {extra['collisions']}")
-    terminal.print(f"Run file: {result.run_file} ({result.measurements} measurements)")
+    terminal.print(f"Run file: {result.run_file} (measurements: {result.measurements})")
     if extra.get("picture"):
         terminal.print(f"Picture:  {extra['picture']}")
     if isinstance(result, LoopResult):
-        extra["doubts"] = doubts(open_run(result.run_file))
-        print_doubts(terminal, extra["doubts"])
+        print_doubts(terminal, result.doubts)
     if as_json:
         print_json({**result.to_dict(), "simulated": config.simulated, **extra})
 

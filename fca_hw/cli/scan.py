@@ -92,7 +92,7 @@ def scan(
             return print_json(plan) if as_json else None
         result = experiments.scan(bench, placements, out, reorder=reorder, confirmed=yes, twin=fit)
     extra = _pair_table(terminal, result.run_file, *pair) if pair else {}
-    terminal.print(f"Run file: {result.run_file} ({result.measurements} measurements)")
+    terminal.print(f"Run file: {result.run_file} (measurements: {result.measurements})")
     if as_json:
         print_json({**result.to_dict(), **extra})
 

@@ -24,7 +24,8 @@ def show(
 
     from fca_hw.cli.narrator import spell_duration
     from fca_hw.cli.summary import print_doubts, print_loop
-    from fca_hw.runs.events import explain_flag
+    from fca_hw.runs.antenna import last_reading
+    from fca_hw.runs.events import GAIN_SOURCES, explain_flag
     from fca_hw.runs.reading import open_run
     from fca_hw.runs.summary import doubts, loop_result
 
@@ -49,6 +50,13 @@ def show(
         "measurements": str(len(run.measurements)),
         **({"fit": run.fit.message} if run.fit else {}),
     }
+    gains = {}
+    if last := last_reading(run):
+        gains = {"gain_db": last.gain_db, "realised_gain_db": last.realised_gain_db}
+        rows["last gain"] = (
+            f"{last.gain_db:.2f} dB, realised {last.realised_gain_db:.2f} dB; "
+            f"{GAIN_SOURCES[last.source]}"
+        )
     for name, text in rows.items():
         out.print(f"  {name:<15} {text}")
     for text, count in warnings.most_common(_SHOWN_WARNINGS):
@@ -63,6 +71,7 @@ def show(
     if as_json:
         print_json(
             {
+                **gains,
                 **run.result,
                 "status": run.status,
                 "message": run.message,

@@ -8,9 +8,10 @@ from fca_hw.cli.narrator import spell_duration, spell_positions
 from fca_hw.config import Config
 from fca_hw.control.bench import Bench
 from fca_hw.control.schedule import Schedule
+from fca_hw.placement.figures import Figure
 from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.result import LoopResult
-from fca_hw.runs.summary import Figure, figures
+from fca_hw.runs.summary import figures
 
 _SHOWN_PLACEMENTS = 20
 
@@ -20,20 +21,22 @@ def print_loop(out: Console, result: LoopResult, config: Config, truth: float | 
     for n, (x, y) in enumerate(result.positions, 1):
         scaled = f"({x / config.wavelength:6.3f}, {y / config.wavelength:6.3f}) lambda"
         out.print(f"  coupler {n:<7} ({x * 1e3:8.3f}, {y * 1e3:8.3f}) mm   {scaled}")
-        if config.couplers.reactance and result.loads is not None:
-            out.print(f"{'':18}load {result.loads[n - 1]:.2f} ohm")
-    rows = figures(result)
+        if result.load_tolerance and result.loads is not None:
+            part = result.load_tolerance.components[n - 1]
+            out.print(f"{'':18}load {result.loads[n - 1]:.2f} ohm; the nearest part is {part}")
+    rows = figures(result, config.search.bandwidth)
     if truth is not None:
         place = 1 + [row.name for row in rows].index("gain")
         rows.insert(place, Figure("true gain", truth, "dB", GAIN_SOURCES["truth"]))
     for row in rows:
-        line = f"  {row.name:<15} {row.value:6.2f} {row.unit:<9} {row.remark}".rstrip()
-        out.print(line, style="bold" if row is rows[0] else None)
+        out.print(str(row), style="bold" if row is rows[0] else None)
     if result.track:
         out.print("Tracking; the couplers stay at the last placement", style="bold")
     for step in result.track:
         gain = f"{step['gain_db']:6.2f} dB  {GAIN_SOURCES[step['gain_source']]}"
         out.print(f"  {step['azimuth_deg']:7.1f} deg  {gain}")
+    for sentence in result.advice:
+        out.print(sentence)
 
 
 def print_doubts(out: Console, reasons: list[str]) -> None:

@@ -21,6 +21,7 @@ from fca_hw.placement.caution import cautiously, mismatch_advice
 from fca_hw.placement.objective import Objective, ObjectiveLike
 from fca_hw.placement.problem import Problem
 from fca_hw.placement.search import search, tune_loads
+from fca_hw.placement.sensitivity import load_tolerance, sensitivity
 from fca_hw.rf.network import z_to_s
 from fca_hw.runs.events import Fitted, Measurement, Note, Progress, Proposed, Purpose
 from fca_hw.runs.result import LoopResult, loads_as_json
@@ -118,6 +119,7 @@ class ClosedLoop:
         """The end of the loop, if the first placement (1, N, 2) bears the given twin out."""
         if (fit := self._given) is None or len(seen) > 1:
             return None
+        self._bench.emit(Note("info", "The others are skipped if the first bears out the twin."))
         seen += [self._observe(each) for each in measure_remaining(self._bench, first, "verify")]
         problem, positions = self._strategy.problem_at(fit, seen[0]), seen[0].positions
         predicted, reading = problem.antenna(positions), self._read(problem, seen[0])
@@ -168,9 +170,10 @@ class ClosedLoop:
         if noise and noise > _NOISY_DB:
             text = (
                 f"Noise makes the measured gain uncertain by {noise:.1f} dB, and the best of "
-                "several measurements reads high. Average more, or if the return loss is poor, "
-                'set search.objective = "realised_gain".'
+                "several measurements reads high. Average more."
             )
+            if problem.objective == "gain":
+                text += ' If the return loss is poor, set search.objective = "realised_gain".'
             self._bench.emit(Note("warning", text))
         realised, advice = users[0].realised_gain_db, []
         with self._bench.working("computing"):
@@ -179,11 +182,14 @@ class ClosedLoop:
             advice.append(mismatch_advice(final.gain_db, realised, max(matched, realised)))
         if fit.surroundings_ohm and fit.verdict == "good":  # any other verdict is shown in full
             advice.append(describe_surroundings(fit.surroundings_ohm, self._config.wiring))
-        if decision.budget_spent:
+        if decision.budget_spent and fit.verdict != "mismatch":  # which more sweeps do not mend
             advice.append(self._how_to_go_on(path, len(seen)))
+        wish, positions, parts = self._config.search, seen[best].positions, None
+        if self._config.couplers.reactance:
+            parts = load_tolerance(problem, positions, problem.loads, wish.load_tolerance)
         return LoopResult(
             run_file=path,
-            positions=seen[best].positions,
+            positions=positions,
             gain_db=final.gain_db,
             gain_source=final.source,
             start_gain_db=start.gain_db,
@@ -209,6 +215,8 @@ class ClosedLoop:
             budget_spent=decision.budget_spent,
             best_realised_gain_db=matched and max(matched, realised),
             advice=advice,
+            sensitivity=sensitivity(problem, positions, wish.position_error),
+            load_tolerance=parts,
         )
 
     def _best_realised_gain_db(self, problem: Problem, cost_db: float) -> float | None:
@@ -225,6 +233,11 @@ class ClosedLoop:
         if self._config.loop.track:  # which has taken the couplers elsewhere
             return "The budget ended the loop early. Start a new run, with a larger loop.budget."
         more = used + max(8, used // 2)
+        if self._objective is not None:  # which the run file does not hold
+            return (
+                f"The budget ended the loop early. To go on, set loop.budget = {more} and call "
+                "fca_hw.resume(bench, path, objective=...)."
+            )
         name = f'"{path}"' if " " in str(path) else path
         return f"The budget ended the loop early. To go on: fca run --resume {name} --budget {more}"
 

@@ -21,6 +21,7 @@ from fca_hw.placement.objective import ObjectiveLike
 from fca_hw.runs.events import Finished, Measurement, Note
 from fca_hw.runs.reading import Run, open_run
 from fca_hw.runs.result import LoopResult, ScanResult
+from fca_hw.runs.summary import doubts
 
 _OWN_OBJECTIVE = "The objective comes from Python, so this file does not hold it."
 
@@ -139,7 +140,7 @@ def stored_result(stored: Run, config: Config | None = None) -> LoopResult | Sca
         result = LoopResult.from_dict(stored.result, stored.path)
         budget = (config and config.loop.budget) or 0
         lifted = result.budget_spent and not result.track and budget > result.measurements
-        return None if lifted else result
+        return None if lifted else replace(result, doubts=doubts(stored))
     drift, warnings = stored.result.get("drift"), stored.result.get("warnings", [])
     return ScanResult(stored.path, len(stored.measurements), drift, warnings)
 
@@ -156,6 +157,7 @@ def _loop(
         result = loop.carry_out(survey, stored, path)
         suspect = result.verdict == "mismatch" or not result.agreed
         result = replace(result, drift=watch.finish(suspect), warnings=_warnings(bench, path))
+    result = replace(result, doubts=doubts(open_run(path), result))
     _finish(bench, result)
     return result
 

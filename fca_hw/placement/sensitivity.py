@@ -1,6 +1,7 @@
 """What a placement loses when the couplers miss their targets, or the loads their values."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,11 @@ class Sensitivity:
     # Each interferer's realised gain: the mean of its power, and what is exceeded one time in 20.
     interferer_mean_db: tuple[float, ...] = ()  # the mean power of each, in dB
     interferer_95_db: tuple[float, ...] = ()  # exceeded one time in twenty
+
+    def to_dict(self) -> dict[str, Any]:
+        """As in the commands' JSON."""
+        values = asdict(self)
+        return {"position_error_m": values.pop("position_error"), **values}
 
 
 def sensitivity(problem: Problem, positions: Real, position_error: float) -> Sensitivity:

@@ -72,6 +72,15 @@ def readings(
         yield measurement, seen, measured_gain(antenna.twin, channel, seen, wiring, loads)
 
 
+def last_reading(run: Run) -> Reading | None:
+    """That of a scan's or a manual run's last measurement, as `readings` has it."""
+    if run.kind == "loop" or not len(run.measurements):
+        return None
+    config, antenna, last = run.config, final_antenna(run), run.measurements[-1]
+    seen = observe(last.read_back, last.sweep, config.frequency)
+    return measured_gain(antenna.twin, antenna.channel, seen, config.wiring, config.loads)
+
+
 def _loads(config: Config, result: dict[str, Any]) -> Complex:
     stated = result.get("loads_ohm")
     return np.array([load["re"] + 1j * load["im"] for load in stated]) if stated else config.loads

@@ -13,7 +13,7 @@ from matplotlib.projections.polar import PolarAxes
 
 from fca_hw.arrays import Real
 from fca_hw.config import Config
-from fca_hw.runs.antenna import FinalAntenna, final_antenna
+from fca_hw.runs.antenna import FinalAntenna, final_antenna, last_reading
 from fca_hw.runs.drawing import BLUE, GREEN, GREY, INK, ORANGE, draw_bench
 from fca_hw.runs.events import GAIN_SOURCES
 from fca_hw.runs.reading import Run
@@ -100,10 +100,15 @@ def _draw_pattern(axes: PolarAxes, run: Run, antenna: FinalAntenna) -> None:
     gain, label = None, ""
     if result := loop_result(run):
         gain = result.gain_db
-        label = f"Gain {gain:.2f} dB, realised {realised_gain_db(result):.2f} dB"
-        label += f",\n{GAIN_SOURCES[result.gain_source]}"
+        label = _gain_label(gain, realised_gain_db(result), result.gain_source)
+    elif last := last_reading(run):
+        gain, label = last.gain_db, _gain_label(last.gain_db, last.realised_gain_db, last.source)
     stated = not run.config.wiring.receiver  # a receiver's channel is an estimate, with no paths
     _draw_beam(axes, run.config, final, antenna.model, stated, first, gain, label)
+
+
+def _gain_label(gain_db: float, realised_db: float, source: str) -> str:
+    return f"Gain {gain_db:.2f} dB, realised {realised_db:.2f} dB,\n{GAIN_SOURCES[source]}"
 
 
 def _draw_beam(

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.placement.problem import Reception
+from fca_hw.placement.sensitivity import LoadTolerance, Sensitivity
 from fca_hw.runs.events import GAIN_SOURCES
 
 
@@ -54,10 +55,14 @@ class LoopResult:
     # By the twin, what "realised_gain" would reach; set if "gain" ended poorly matched.
     best_realised_gain_db: float | None = None
     advice: list[str] = field(default_factory=list)  # on cause, budget and mismatch
+    sensitivity: Sensitivity | None = None  # by the twin, under `search.position_error`
+    load_tolerance: LoadTolerance | None = None  # likewise, if the loop chose the loads
+    doubts: list[str] = field(default_factory=list)  # why it is not confirmed; empty if it is
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of `fca run --json`."""
         values: dict[str, Any] = asdict(self) | {"run_file": str(self.run_file)}
+        values["sensitivity"] = self.sensitivity and self.sensitivity.to_dict()
         loads = values.pop("loads")
         values["loads_ohm"] = None if loads is None else loads_as_json(loads)
         return {"status": "complete", "positions_m": values.pop("positions").tolist(), **values}
@@ -65,6 +70,9 @@ class LoopResult:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any], run_file: Path) -> "LoopResult":
         """Raises ValueError, TypeError or KeyError if `stored` is not what `to_dict` gives."""
+        if spread := stored.get("sensitivity"):
+            spread = {**spread, "position_error": spread["position_error_m"]}
+            stored = {**stored, "sensitivity": spread}
         values = {
             name: TypeAdapter(kind).validate_python(stored[name])
             for name, kind in get_type_hints(cls).items()

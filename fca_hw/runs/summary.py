@@ -1,20 +1,12 @@
 """A loop's result in words, alike in the terminal, the report and the picture."""
 
-from typing import NamedTuple
-
+from fca_hw.placement.figures import Figure, objective_figures, tolerance_figures
 from fca_hw.runs.events import GAIN_SOURCES, explain_flag
 from fca_hw.runs.reading import Run
 from fca_hw.runs.result import LoopResult
 from fca_hw.twin.channel import decibels
 
 HARMLESS_FLAGS = ("correction_interpolated", "wild_points")
-
-
-class Figure(NamedTuple):
-    name: str
-    value: float
-    unit: str
-    remark: str
 
 
 def loop_result(run: Run) -> LoopResult | None:
@@ -30,7 +22,8 @@ def realised_gain_db(result: LoopResult) -> float:
     return result.gain_db + decibels(1 - 10 ** (-result.return_loss_db / 10))
 
 
-def figures(result: LoopResult) -> list[Figure]:
+def figures(result: LoopResult, bandwidth: float) -> list[Figure]:
+    """`bandwidth` is that of the search, in hertz."""
     source = GAIN_SOURCES[result.gain_source]
     noise = "" if result.gain_noise_db is None else f"; noise {result.gain_noise_db:.2f} dB"
     rows = [
@@ -42,8 +35,8 @@ def figures(result: LoopResult) -> list[Figure]:
         Figure("SNR", result.snr_db, "dB", "from the gain and the link budget"),
         Figure("rate", result.rate_bps_hz, "bit/s/Hz", ""),
     ]
-    if result.objective_db is not None and result.objective not in ("gain", "realised_gain"):
-        rows.insert(0, Figure("objective", result.objective_db, "dB", str(result.objective)))
+    if result.objective and result.objective_db is not None:
+        rows[:0] = objective_figures(result.objective, result.objective_db, bandwidth)
     # A receiver stands in one direction only.
     others = GAIN_SOURCES["predicted" if result.gain_source == "predicted" else "impedances"]
     if result.gain_source == "link":
@@ -56,12 +49,13 @@ def figures(result: LoopResult) -> list[Figure]:
             Figure(f"{name} {n}", each.realised_gain_db, "dB", f"realised gain, {others}")
             for n, each in enumerate(receptions, first)
         ]
-    return rows
+    tolerances = tolerance_figures(result.sensitivity, result.load_tolerance)
+    return rows + [row._replace(remark=f"predicted {row.remark}") for row in tolerances]
 
 
-def doubts(run: Run) -> list[str]:
-    """Why the result of a complete loop is not confirmed; empty if it is."""
-    if not (result := loop_result(run)):
+def doubts(run: Run, result: LoopResult | None = None) -> list[str]:
+    """Why `result`, or else that of a complete loop, is not confirmed; empty if it is."""
+    if not (result := result or loop_result(run)):
         return []
     reasons = []
     if not result.agreed:

@@ -51,6 +51,8 @@ def test_a_measurement_keeps_the_twin_that_read_it(fitted, tmp_path):
     live = invoke_json("measure", *TO, "--twin", fitted[1])
     gains = exported(live["run_file"], tmp_path)
     assert gains == [pytest.approx([live["gain_db"], live["realised_gain_db"]])]
+    shown = invoke_json("show", live["run_file"])
+    assert gains == [pytest.approx([shown["gain_db"], shown["realised_gain_db"]])]
     kept, given = (json.loads(path.read_text()) for path in (tmp_path / "out/twin.json", fitted[1]))
     assert kept == given
     assert abs(invoke_json("measure", *TO)["gain_db"] - live["gain_db"]) > 0.005
@@ -104,6 +106,29 @@ def test_an_uncalibrated_run_does_not_end_like_a_success(tmp_path):
     assert any("correction" in why for why in invoke_json("show", "run.fca")["doubts"])
     fca_hw.export_run(fca_hw.open_run("run.fca"), "out", ["report"])
     assert "Not confirmed" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_python_is_told_of_drift_too():
+    config = fca_hw.parse_config({"simulation": {"drift": "0.5 deg"}})
+    with SimulatedBench(config) as simulator:
+        result = fca_hw.run(simulator.bench(), "run.fca")
+        assert any("drifted" in why for why in result.doubts)
+        assert fca_hw.resume(simulator.bench(), "run.fca").doubts == result.doubts
+
+
+def test_a_run_shows_its_band_its_parts_and_how_fragile_its_null_is(tmp_path):
+    (tmp_path / "null.toml").write_text(
+        'couplers = {count = 1, reactance = ["-99 ohm", "99 ohm"]}\n'
+        'interferers = [{paths = [{azimuth = "200 deg"}]}]\n'
+        'search = {objective = "sinr", bandwidth = "200 MHz", effort = 0.2}'
+    )
+    result, planned = invoke_json("run", "null.toml"), invoke_json("optimize", "null.toml")
+    assert result["sensitivity"].keys() == planned["sensitivity"].keys()
+    assert result["load_tolerance"].keys() == planned["load_tolerance"].keys()
+    shown = " ".join(invoke("show", result["run_file"]).stdout.split())
+    assert f"worst in band {result['objective_db']:.2f} dB sinr over 200 MHz" in shown
+    assert f"95% below {result['sensitivity']['interferer_95_db'][0]:.2f} dB" in shown
+    assert "the nearest part is" in shown and "loss to parts" in shown
 
 
 def test_a_run_of_the_first_release_shows_its_realised_gain(tmp_path):

@@ -104,7 +104,8 @@ def _result(digest: Digest) -> list[str]:
     if loop := loop_result(digest.run):
         parts += [f"<p>{_tag('strong', f'Not confirmed. {why}')}</p>" for why in doubts(digest.run)]
         parts += [_tag("p", sentence) for sentence in loop.advice]
-        lines = [(f.name, f"{f.value:.2f} {f.unit}", f.remark) for f in figures(loop)]
+        shown = figures(loop, digest.run.config.search.bandwidth)
+        lines = [(f.name, f"{f.value:.2f} {f.unit}", f.remark) for f in shown]
         parts.append(_table((name[0].upper() + name[1:], *rest) for name, *rest in lines))
     rows = [
         (n + 1, *(f"{value:.3f}" for value in (*point * 1e3, *point / antenna.twin.wavelength)))
@@ -117,6 +118,9 @@ def _result(digest: Digest) -> list[str]:
         places = zip(mechanism.mounts, mechanism.coordinates(antenna.positions)[:, 0], strict=True)
         mounts = [m.kind if m.kind == "xy" else f"{m.kind}, at {m.spell(q)}" for m, q in places]
         loaded = [(*row, mount) for row, mount in zip(loaded, mounts, strict=True)]
+    if loop and (stock := loop.load_tolerance):
+        header.append("Nearest part")
+        loaded = [(*row, str(part)) for row, part in zip(loaded, stock.components, strict=True)]
     parts.append(_table(loaded, header))
     if track := result.get("track"):
         steps = [
