@@ -130,7 +130,7 @@ class TestFolder:
                 self.run(out)
         assert (tmp_path / "results.csv").read_text() == "mine"
         self.run(tmp_path / "study", trials=1)
-        with pytest.raises(InputError, match="another seed"):
+        with pytest.raises(InputError, match="objective, seed or"):
             self.run(tmp_path / "study", seed=1)
 
     def test_one_study_at_a_time(self, tmp_path):
