@@ -71,15 +71,17 @@ def test_loop_gives_up_on_a_tolerance_that_the_model_cannot_meet():
 
 
 def test_a_resonance_of_close_wires_is_not_trusted():
-    truth = Truth.random(15, couplers=5).realised().wired("feed")
+    truth = Truth.random(96, couplers=5).wired("feed")
     truth = truth.with_values({"couplers.min_spacing": "0.07 lambda"})
-    decision, observations = truth.run_loop(np.random.default_rng(0), budget=40)
+    rng = np.random.default_rng([96, 1])
+    decision, observations = truth.run_loop(rng, budget=40)
     problem = truth.config.problem(truth.fit(observations[:30]).twin)
-    greedy = search(problem, effort=2)
-    delivered = truth.objective_db(greedy.positions)
-    assert delivered < greedy.objective_db - 0.5
+    greedy = search(problem, effort=4)
+    assert truth.gain_db(greedy.positions) < greedy.gain_db - 1
     assert risk_db(problem, greedy.positions) > 1
-    assert truth.objective_db(observations[decision.best].positions) > delivered + 0.5
+    gain = truth.gain_db(observations[decision.best].positions)
+    assert gain == pytest.approx(decision.predicted_db, abs=0.3)
+    assert gain > truth.gain_db(greedy.positions) + 1
 
 
 @pytest.mark.parametrize("budget", [2, 3, 5])
