@@ -19,6 +19,7 @@ from fca_hw.config.channel import read_path_tables
 from fca_hw.config.fields import KeyProblem, Section
 from fca_hw.config.schema import Config
 from fca_hw.errors import InputError
+from fca_hw.placement.objective import Objective, ObjectiveLike
 from fca_hw.textfile import read_text
 from fca_hw.twin.model import SPEED_OF_LIGHT
 
@@ -107,6 +108,15 @@ def parse_config(source: Mapping[str, Any], folder: Path | None = None) -> Confi
         raise ConfigError(problems) from None
     config._source, config._folder = tables, folder
     return config
+
+
+def with_objective(
+    config: Config, objective: ObjectiveLike | None
+) -> tuple[Config, Objective | None]:
+    """A built-in's name goes into the configuration; the user's own comes back beside it."""
+    if isinstance(objective, str):
+        return with_values(config, {"search.objective": objective}), None
+    return config, None if objective is None else Objective.of(objective)
 
 
 def with_values(config: Config, values: Mapping[str, Any]) -> Config:

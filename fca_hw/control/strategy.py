@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fca_hw.arrays import Complex, Real
-from fca_hw.config import Config, with_values
+from fca_hw.config import Config
+from fca_hw.config.reading import with_objective
 from fca_hw.errors import InputError, Interrupted
 from fca_hw.placement.caution import cautiously, ever_safer, expected_error, risk_db, shortfall_db
 from fca_hw.placement.constraints import Constraints
 from fca_hw.placement.feasible import random_placement
-from fca_hw.placement.objective import Objective, ObjectiveLike
+from fca_hw.placement.objective import ObjectiveLike
 from fca_hw.placement.problem import Placement, Problem
 from fca_hw.placement.search import refine, search, solve, tune_loads
 from fca_hw.twin.channel import DB_PER_LOG, Channel
@@ -83,10 +84,8 @@ class Strategy:
                 "so the loop cannot vary them. Choose them with `fca optimize`, solder them, state "
                 "them in couplers.load and remove this key; or use the multiport wiring."
             )
-        if isinstance(objective, str):
-            config, objective = with_values(config, {"search.objective": objective}), None
+        config, self._objective = with_objective(config, objective)
         self._config = config
-        self._objective = None if objective is None else Objective.of(objective)
         self._loads: dict[tuple[Fit, Observation], Complex] = {}
         self._snap = snap or (lambda positions: positions)
         self._cancel = cancel

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from fca_hw.arrays import Complex, Real
 from fca_hw.config import Config, ConfigError, load_config, with_values
+from fca_hw.config.reading import with_objective
 from fca_hw.errors import InputError
 from fca_hw.geometry import distances
 from fca_hw.placement.caution import cautiously, mismatch_advice, risk_db
@@ -231,10 +232,7 @@ def _pose(
     config: Config, source: TwinSource, objective: ObjectiveLike | None
 ) -> tuple[Problem, tuple[str, ...]]:
     """The problem on the given twin, and notes on how far that can be trusted."""
-    if isinstance(objective, str):
-        config, objective = with_values(config, {"search.objective": objective}), None
-    elif objective is not None:
-        objective = Objective.of(objective)
+    config, objective = with_objective(config, objective)
     if source is None:
         return config.problem(objective=objective), ()
     from fca_hw.offline.twin_file import tuned_twin, twin_for

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fca_hw.config import Config, with_values
+from fca_hw.config import Config
+from fca_hw.config.reading import with_objective
 from fca_hw.errors import InputError
 from fca_hw.placement.objective import Objective, ObjectiveLike
 from fca_hw.twin.channel import rate
@@ -75,22 +76,22 @@ def sweep(
         scheduler: The address of a Dask cluster, in place of local processes.
         progress: Is called with the trials done and their total.
         objective: Replaces that of [search], as in `fca_hw.optimize`. Define it at the top level
-            of a module, so that workers can import it. Not for the simulated bench.
+            of a module, so that workers can import it. Not for the simulated bench. A study
+            knows it by its source alone, so use a new folder if a value that it reads changes.
 
     Returns:
         The study, whose `table` has one row for each point and scheme.
     """
-    if isinstance(objective, str):
-        config, objective = with_values(config, {"search.objective": objective}), None
+    config, checked = with_objective(config, objective)
     folder, grid = Path(out), ValueGrid(config, vary)
     names = _schemes(schemes, list(vary))
     if trials is None:
         drawn = any(c.channel.random_paths or random_others(c) for c in grid.configs.values())
         trials = 200 if drawn and "closed_loop" not in names else 20
     check_options(trials, seed, workers, scheduler)
-    own = [] if objective is None else [_fingerprint(objective, names, workers)]
+    own = [_fingerprint(objective, names, workers)] if objective and checked else []
     cells = {
-        (point, name): Cell(each, name, trials, seed, objective=objective)
+        (point, name): Cell(each, name, trials, seed, objective=checked)
         for point, each in grid.configs.items()
         for name in names
     }
@@ -189,7 +190,6 @@ def _fingerprint(objective: ObjectiveLike, schemes: Sequence[str], workers: int 
             "The simulator's truth scores the built-in objectives only. Leave out closed_loop and "
             "open_loop, or give your objective to fca_hw.run."
         )
-    checked = Objective.of(objective)
     try:
         if workers != 1:
             pickle.dumps(objective)
@@ -198,7 +198,7 @@ def _fingerprint(objective: ObjectiveLike, schemes: Sequence[str], workers: int 
             "Workers cannot import this objective. Define it with `def` at the top level of a "
             "module, or pass workers=1."
         ) from None
-    function: Any = checked.terms_db if checked is objective else objective
+    function: Any = objective.terms_db if isinstance(objective, Objective) else objective
     try:
         return inspect.getsource(function)
     except (OSError, TypeError):
