@@ -85,8 +85,9 @@ def serve(
     config = with_values(
         config, {k: value for k, value in changes.items() if value not in (None, [])}
     )
-    # The calibration that a real bench's file names is not for a rehearsal to replace.
-    if (not config.simulated) if config.vna.calibration else uncalibrated:
+    named = config.vna.calibration
+    of_a_real_bench = named and not config.simulated  # not for a rehearsal to replace
+    if of_a_real_bench or (uncalibrated and not named):
         name = (out.parent if out else Path()).resolve() / "rehearsal.json"
         config = with_values(config, {"vna.calibration": name.as_posix()})
         uncalibrated = not config.simulation.calibrated

@@ -156,8 +156,10 @@ def _loop(
     with watching_drift(bench, path) as watch:
         result = loop.carry_out(survey, stored, path)
         suspect = result.verdict == "mismatch" or not result.agreed
-        result = replace(result, drift=watch.finish(suspect), warnings=_warnings(bench, path))
-    result = replace(result, doubts=doubts(open_run(path), result))
+        drift, kept = watch.finish(suspect), open_run(path)
+        result = replace(
+            result, drift=drift, warnings=_warnings(bench, kept), doubts=doubts(kept, result)
+        )
     _finish(bench, result)
     return result
 
@@ -166,14 +168,14 @@ def _scan(bench: Bench, schedule: Real, path: Path) -> ScanResult:
     with watching_drift(bench, path) as watch:
         for _ in measure_remaining(bench, schedule, "scan"):
             pass
-        result = ScanResult(path, bench.measured, watch.finish(), _warnings(bench, path))
+        result = ScanResult(path, bench.measured, watch.finish(), _warnings(bench, open_run(path)))
     _finish(bench, result)
     return result
 
 
-def _warnings(bench: Bench, path: Path) -> list[str]:
+def _warnings(bench: Bench, stored: Run) -> list[str]:
     """Those of this connection. Pinning before a resume does not vouch for the earlier sweeps."""
-    earlier = [note.text for note in open_run(path).notes if AMBIGUOUS in note.text]
+    earlier = [note.text for note in stored.notes if AMBIGUOUS in note.text]
     return list(dict.fromkeys([*earlier, *bench.notes]))
 
 

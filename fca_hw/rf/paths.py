@@ -56,13 +56,15 @@ def read_paths(path: str | os.PathLike[str]) -> PathTable:
     if not 1 <= len(rows) <= MAX_PATHS:
         raise table.error(f"there are {len(rows)} paths. Give the strongest 1 to {MAX_PATHS}.")
 
+    def within(limit: float, read: Real | Complex, problem: str) -> None:
+        if not (sound := np.abs(read) < limit).all():
+            raise table.error(problem, rows[int(sound.argmin())][0])
+
     def values(quantity: str) -> Real:
         if quantity not in found:
             return np.zeros(len(rows))
         read = np.array([table.cell(row, found[quantity])[1] for row in rows])
-        if not (sound := np.abs(read) < 1e6).all():
-            problem = f"{found[quantity].name} is absurdly large. Check its unit."
-            raise table.error(problem, rows[int(sound.argmin())][0])
+        within(1e6, read, f"{found[quantity].name} is absurdly large. Check its unit.")
         return read
 
     kind = next(name for name in ("re", "gain", "power", "loss") if name in found)
@@ -86,18 +88,16 @@ def read_paths(path: str | os.PathLike[str]) -> PathTable:
         if level.unit in ("dbm", *_WATTS) and gains.any():
             gains /= np.abs(gains).max()
             table.notes.append(f"{table.file}: powers count relative to the strongest path.")
-    if not (sound := np.abs(gains) < 1e6).all():
-        raise table.error("the gain is absurdly large. Check it.", rows[int(sound.argmin())][0])
+    within(1e6, gains, "the gain is absurdly large. Check it.")
     if not gains.any():
         raise table.error("every path has a gain of zero. Check the column.")
     if "phase" not in found and (kind == "power" or "db" in level.unit) and len(rows) > 1:
         table.notes.append(f"{table.file} has no phase column, so all paths are taken in phase.")
-    if not (sound := np.abs(values("azimuth")) < 4.001 * np.pi).all():
-        problem = f"{found['azimuth'].name} is beyond two turns. Check its unit."
-        raise table.error(problem, rows[int(sound.argmin())][0])
+    azimuths, name = values("azimuth"), found["azimuth"].name
+    within(4.001 * np.pi, azimuths, f"{name} is beyond two turns. Check its unit.")
     gains = gains * np.exp(1j * values("phase"))
     table.check_end(rows, [cells[max(c.index for c in columns)] for _, cells in rows[-8:]])
-    return PathTable(values("azimuth"), gains, values("delay"), tuple(table.notes))
+    return PathTable(azimuths, gains, values("delay"), tuple(table.notes))
 
 
 def _quantity(name: str) -> tuple[str, str] | None:

@@ -1,6 +1,6 @@
 """The antenna that a stored run ended on, and the one gain that each measurement has on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -53,15 +53,16 @@ def final_antenna(run: Run, fit: Fit | None = None) -> FinalAntenna:
 
 
 def readings(
-    run: Run, fit: Fit | None = None
+    run: Run, fit: Fit | None = None, only: Iterable[Measurement] | None = None
 ) -> Iterator[tuple[Measurement, Observation, Reading]]:
     """Each measurement as `fit` or the run's last twin reads it, with the loads of its result.
 
-    While tracking, the gain is towards the direction followed.
+    While tracking, the gain is towards the direction followed. `only` picks from a run that
+    does not track.
     """
     config, antenna = run.config, final_antenna(run, fit)
     directions, steps = iter(config.loop.track), iter(run.result.get("track", ()))
-    for measurement in run.measurements:
+    for measurement in run.measurements if only is None else only:
         seen = observe(measurement.read_back, measurement.sweep, config.frequency)
         channel, wiring, loads = antenna.channel, config.wiring, config.loads
         if measurement.index == run.result.get("best_measurement"):
@@ -73,12 +74,10 @@ def readings(
 
 
 def last_reading(run: Run) -> Reading | None:
-    """That of a scan's or a manual run's last measurement, as `readings` has it."""
+    """That of a scan's or a manual run's last measurement."""
     if run.kind == "loop" or not len(run.measurements):
         return None
-    config, antenna, last = run.config, final_antenna(run), run.measurements[-1]
-    seen = observe(last.read_back, last.sweep, config.frequency)
-    return measured_gain(antenna.twin, antenna.channel, seen, config.wiring, config.loads)
+    return next(readings(run, only=[run.measurements[-1]]))[2]
 
 
 def _loads(config: Config, result: dict[str, Any]) -> Complex:
